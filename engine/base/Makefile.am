@@ -1,0 +1,9 @@
+engine_libcommon_la_SOURCES += \
+	%D%/array.h \
+	%D%/bytes.h \
+	%D%/checksum.c %D%/checksum.h \
+	%D%/clock.c %D%/clock.h \
+	%D%/error.c %D%/error.h \
+	%D%/log.c %D%/log.h \
+	%D%/size.c %D%/size.h \
+	%D%/text.c %D%/text.h

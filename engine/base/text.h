@@ -1,0 +1,20 @@
+/* Names are bytes.  These functions make them safe to show. */
+
+#ifndef MEMFIS_BASE_TEXT_H
+#define MEMFIS_BASE_TEXT_H
+
+#include <stddef.h>
+
+#define TEXT_ESCAPED_SIZE(length) (4 * (length) + 1)
+
+/* The length of the well-formed UTF-8 character that starts the string TEXT,
+ * or 0 if there is none.
+ */
+size_t text_character_length (const char *text);
+
+/* Copies TEXT, writing control characters and bytes that are not UTF-8 as
+ * \xNN and doubling backslashes.  Cuts what does not fit.  Returns OUT.
+ */
+const char *text_escape (const char *text, char *out, size_t size);
+
+#endif

@@ -1,0 +1,137 @@
+/* The types and flags of libmemfis, which the store shares.  Include
+ * <memfis.h> instead.  Times are nanoseconds since 1970.  Fields named
+ * "reserved" leave room for later releases; pass them as zero.
+ */
+
+#ifndef MEMFIS_TYPES_H
+#define MEMFIS_TYPES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define MEMFIS_NAME_MAX 255
+#define MEMFIS_PATH_MAX 4096 /* Without the final NUL. */
+#define MEMFIS_XATTR_VALUE_MAX 65536
+#define MEMFIS_CLASS_MAX 8
+#define MEMFIS_TRANSACTION_MAX 1024 /* Steps. */
+
+/* Flags of calls that take a path. */
+#define MEMFIS_NOFOLLOW 0x001U    /* Mean a final symlink itself. */
+#define MEMFIS_NO_SYMLINKS 0x002U /* ELOOP rather than follow any symlink. */
+#define MEMFIS_PARENTS 0x004U     /* Make missing parent folders. */
+#define MEMFIS_NOREPLACE 0x008U   /* EEXIST if the new name is taken. */
+#define MEMFIS_EXCHANGE 0x010U    /* Rename: swap the two names. */
+#define MEMFIS_FORCE 0x020U       /* Remove or replace even an open file. */
+#define MEMFIS_RECURSIVE 0x040U   /* Remove or clone a whole folder. */
+#define MEMFIS_FOLDER 0x080U      /* Remove an empty folder, as rmdir does. */
+#define MEMFIS_SNAPSHOT 0x100U    /* Clone: recursive, exact and read-only. */
+
+/* Conditions on a file's version.  Any other value must equal the version.
+ * A condition that does not hold gives ECANCELED and changes nothing.
+ */
+#define MEMFIS_IF_ANY UINT64_C (0)
+#define MEMFIS_IF_ABSENT UINT64_MAX
+#define MEMFIS_IF_PRESENT (UINT64_MAX - 1)
+
+#define MEMFIS_STAT_READ_ONLY 0x1U /* Part of a snapshot. */
+#define MEMFIS_STAT_ATTACHED 0x2U  /* Leased as a disk. */
+
+struct memfis_stat {
+  uint64_t id;      /* The inode number; 1 is the root. */
+  uint64_t version; /* New at each change; never repeats within a volume. */
+  uint64_t size;    /* For a folder, the number of names in it. */
+  uint64_t allocated;
+  uint64_t rdev;
+  int64_t atime, mtime, ctime;
+  uint32_t mode; /* Type and permissions, as in stat(2). */
+  uint32_t uid, gid;
+  uint32_t links;
+  uint32_t flags;
+  uint32_t reserved[3];
+};
+
+#define MEMFIS_SET_MODE 0x01U
+#define MEMFIS_SET_UID 0x02U
+#define MEMFIS_SET_GID 0x04U
+#define MEMFIS_SET_ATIME 0x08U
+#define MEMFIS_SET_MTIME 0x10U
+#define MEMFIS_SET_SIZE 0x20U
+#define MEMFIS_TIME_NOW INT64_MIN
+
+/* Attributes to change, or to give a new file.  Only those in SET count.  A
+ * new file otherwise gets mode 0644 (a folder 0755), its maker and the time.
+ */
+struct memfis_attributes {
+  uint32_t set;
+  uint32_t mode;
+  uint32_t uid, gid;
+  int64_t atime, mtime;
+  uint64_t size;
+  uint64_t reserved;
+};
+
+#define MEMFIS_EXTENT_CHECKSUM 0x1U /* CHECKSUM is valid. */
+#define MEMFIS_EXTENT_SHARED 0x2U   /* A clone has these blocks too. */
+
+/* A run of adjacent blocks of one class, 1 MiB at most.  It holds the file's
+ * LENGTH bytes from OFFSET, and has room up to CAPACITY or the next extent's
+ * offset, whichever comes first.  Bytes in no extent's LENGTH read as zero.
+ */
+struct memfis_extent {
+  uint64_t offset;
+  uint64_t address;     /* On the volume, in bytes. */
+  uint64_t first_block; /* Its number within the class; 0 in a lease's map. */
+  uint32_t length;
+  uint32_t capacity;
+  uint32_t block_size;
+  uint32_t checksum; /* CRC-32C of the LENGTH bytes. */
+  uint32_t flags;
+  uint32_t reserved;
+};
+
+enum memfis_step_kind {
+  MEMFIS_STEP_CHECK,  /* Only the condition. */
+  MEMFIS_STEP_PUT,    /* Create or replace PATH with DATA. */
+  MEMFIS_STEP_APPEND, /* Add DATA to PATH, which is made if missing. */
+  MEMFIS_STEP_RENAME, /* Move PATH to NEW_PATH, replacing what is there. */
+  MEMFIS_STEP_UNLINK,
+};
+
+/* One step of a transaction.  Each step sees the names that earlier ones left,
+ * but versions as they were before the transaction.  Steps change files, not
+ * folders, and their folders must exist.
+ */
+struct memfis_step {
+  uint32_t kind;
+  uint32_t mode; /* Of a new file; 0 means 0644. */
+  uint64_t if_version;
+  const char *path;
+  const char *new_path;
+  const void *data;
+  size_t length;
+  uint64_t offset; /* Out: where an append landed. */
+  uint64_t reserved;
+};
+
+struct memfis_class_usage {
+  uint64_t block_size;
+  uint64_t zones;
+  uint64_t blocks;      /* In those zones. */
+  uint64_t used_blocks; /* What these hold beyond DATA_BYTES is waste. */
+  uint64_t data_bytes;
+};
+
+struct memfis_usage {
+  uint64_t volume_bytes;
+  uint64_t free_bytes;  /* What files can still take. */
+  uint64_t table_bytes; /* Held or kept back for log and checkpoints. */
+  uint64_t zone_size, zones, free_zones;
+  uint64_t files; /* Inodes of every type, without the root. */
+  uint64_t file_limit;
+  uint32_t name_limit;
+  uint32_t class_count;
+  struct memfis_class_usage classes[MEMFIS_CLASS_MAX];
+  uint64_t reserved[4];
+};
+
+#endif

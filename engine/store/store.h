@@ -1,0 +1,271 @@
+/* The one file API that every front end calls.
+ *
+ * Any thread may call any function, with no set-up; a thread joins RCU at its
+ * first call and leaves as it exits.  Functions return 0 or a count, or a
+ * negative errno.  Buffers are the caller's and are not kept.  Data buffers
+ * may change under the call; paths, names and structures may not.
+ *
+ * Calls that move file data may wait for the device, and any change may wait
+ * for room in the journal.  Lookups and store_stat take no lock.
+ *
+ * A change is in RAM when its call returns.  Before a front end acknowledges
+ * one, or a batch of them, it calls store_settle.
+ */
+
+#ifndef MEMFIS_STORE_STORE_H
+#define MEMFIS_STORE_STORE_H
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#include "engine/client/memfis-types.h"
+#include "engine/device/device.h"
+#include "engine/layout/profile.h"
+
+#define STORE_ROOT 1
+
+/* Beside the MEMFIS_ flags: fail with EWOULDBLOCK, with nothing changed,
+ * rather than wait for the device.  A read starts fetching what it lacks.
+ * For store_get, store_read and store_put.
+ */
+#define STORE_NOWAIT 0x10000U
+/* For store_stat and the calls that make a name and return its attributes:
+ * also hold the inode, so that its id stays valid until store_release.
+ */
+#define STORE_HOLD 0x20000U
+
+struct store;
+struct store_file;
+
+struct store_user {
+  uint32_t uid, gid;
+  const uint32_t *groups;
+  size_t group_count;
+  /* The mount: the kernel has checked permissions and knows of the change. */
+  bool is_kernel;
+};
+
+/* Who asks about what.  PATH is relative to the folder BASE, even with a
+ * leading slash; "" means BASE itself, which may then be of any type.  BASE is
+ * STORE_ROOT, a held inode or an open file's.  Symlinks and ".." resolve
+ * within the store.
+ */
+struct store_at {
+  const struct store_user *user;
+  uint64_t base;
+  const char *path;
+  uint32_t flags;
+  /* A MEMFIS_IF_ condition, for the calls that change a name. */
+  uint64_t if_version;
+};
+
+/* Life cycle. */
+
+struct store_config {
+  struct device_config device;
+  const struct profile *profile; /* NULL: the volume's, or the default. */
+  const char *classes;           /* For a new volume; NULL: the profile's. */
+  enum durability durability;
+  uint64_t cache_bytes; /* 0: the profile's. */
+  uint64_t log_bytes;   /* Log that starts a checkpoint; 0: by table size. */
+  bool keep_space;      /* Never trim. */
+  bool salvage;         /* Read-only, with whatever is intact. */
+  struct logger logger;
+};
+
+/* Formats a blank volume, or recovers the store on it. */
+int store_start (struct store **store, const struct store_config *config,
+                 struct error *error);
+
+/* Saves the tables and frees the store, even if saving fails.  Every file and
+ * lease must be closed and no other call running.
+ */
+int store_stop (struct store *store, struct error *error);
+
+/* Returns once every earlier change is durable (with --durability shutdown,
+ * once the data is).
+ */
+int store_sync (struct store *store);
+
+/* Does what an acknowledgement promises: waits for the mount to forget what
+ * USER changed, and with --durability sync, for the commit.
+ */
+int store_settle (struct store *store, const struct store_user *user);
+
+/* False if store_settle would return at once. */
+bool store_settle_may_wait (struct store *store);
+
+/* Names.  Where STAT is an output, it may be NULL.  ATTRIBUTES may be NULL. */
+
+int store_stat (struct store *store, const struct store_at *at,
+                struct memfis_stat *stat);
+
+/* MODE is as for access(2). */
+int store_access (struct store *store, const struct store_at *at, int mode);
+
+/* Gives up COUNT holds. */
+void store_release (struct store *store, uint64_t id, uint64_t count);
+
+/* Runs under the store's lock: it must not wait or call the store.  Returns
+ * false if it had no room for this name, which ends the page.
+ */
+typedef bool store_list_visitor (void *context, const char *name,
+                                 const struct memfis_stat *stat);
+
+/* Visits up to 1,024 names that follow AFTER ("" at first) in byte order.
+ * With STORE_HOLD, holds each inode that VISIT accepts.  Returns 1 if more
+ * follow, otherwise 0.
+ */
+int store_list (struct store *store, const struct store_at *at,
+                const char *after, store_list_visitor *visit, void *context);
+
+/* Makes a folder, an empty file, a special file, or a symlink to TARGET.  TYPE
+ * is an S_IF constant.  With MEMFIS_PARENTS an existing folder is no error.
+ */
+int store_make (struct store *store, const struct store_at *at, uint32_t type,
+                const struct memfis_attributes *attributes, uint64_t rdev,
+                const char *target, struct memfis_stat *stat);
+
+/* Returns the target's length; TARGET gets a final NUL. */
+ssize_t store_read_link (struct store *store, const struct store_at *at,
+                         char target[MEMFIS_PATH_MAX + 1]);
+
+/* In these three, TO carries the flags that concern the new name.  Link and
+ * rename never follow a final symlink.  Rename and clone replace a file unless
+ * told not to, and a reader that has the old one open keeps it.
+ */
+int store_link (struct store *store, const struct store_at *from,
+                const struct store_at *to, struct memfis_stat *stat);
+int store_rename (struct store *store, const struct store_at *from,
+                  const struct store_at *to);
+/* Atomic, and moves no data.  A folder needs MEMFIS_RECURSIVE or
+ * MEMFIS_SNAPSHOT, and a new name that is free.
+ */
+int store_clone (struct store *store, const struct store_at *from,
+                 const struct store_at *to);
+
+/* EBUSY for an open file without MEMFIS_FORCE, and always for a leased one.
+ * MEMFIS_RECURSIVE is not atomic, and is the way to remove a snapshot.
+ */
+int store_remove (struct store *store, const struct store_at *at);
+
+int store_change (struct store *store, const struct store_at *at,
+                  const struct memfis_attributes *attributes,
+                  struct memfis_stat *stat);
+
+/* As getxattr(2), listxattr(2) and setxattr(2).  A NULL VALUE removes.  One
+ * inode's names and values take 128 KiB at most.
+ */
+ssize_t store_get_xattr (struct store *store, const struct store_at *at,
+                         const char *name, void *value, size_t size);
+ssize_t store_list_xattrs (struct store *store, const struct store_at *at,
+                           char *names, size_t size);
+int store_set_xattr (struct store *store, const struct store_at *at,
+                     const char *name, const void *value, size_t length,
+                     int xattr_flags);
+
+/* Whole files. */
+
+/* Creates or replaces atomically.  Returns 1 if it replaced a file.  A final
+ * symlink is replaced, not followed.
+ */
+int store_put (struct store *store, const struct store_at *at,
+               const struct memfis_attributes *attributes, const void *data,
+               size_t length, struct memfis_stat *stat);
+
+/* Reads one version of a whole file and returns its length.  If it exceeds
+ * SIZE, returns -EOVERFLOW with STAT filled in, as it is for -EISDIR.
+ */
+ssize_t store_get (struct store *store, const struct store_at *at, void *buffer,
+                   size_t size, struct memfis_stat *stat);
+
+/* Starts fetching the file's first extent, if it is not cached. */
+void store_prefetch (struct store *store, const struct store_at *at);
+
+/* Appends atomically, making the file if it is missing, and returns the
+ * record's offset.
+ */
+int64_t store_append (struct store *store, const struct store_at *at,
+                      const struct memfis_attributes *attributes,
+                      const void *data, size_t length);
+
+/* All steps or none.  On failure *FAILED_STEP is the one at fault. */
+int store_transact (struct store *store, const struct store_user *user,
+                    struct memfis_step *steps, size_t count,
+                    size_t *failed_step);
+
+/* Open files.  Threads may share one if they pass offsets.  It keeps its
+ * inode, and is the caller's until store_close.
+ */
+
+#define STORE_AT_POSITION INT64_C (-1)
+
+/* FLAGS are open(2)'s, O_DIRECT, O_SYNC and O_APPEND included.  A SIZE of 0 or
+ * more creates the file and reserves its blocks; -1 does not.
+ */
+int store_open (struct store *store, const struct store_at *at, int flags,
+                const struct memfis_attributes *attributes, int64_t size,
+                struct store_file **file, struct memfis_stat *stat);
+
+/* Opens a file with no name, for a put in many writes.  It checks that a put
+ * at AT could succeed now, and reserves SIZE bytes unless that is -1.  Closing
+ * it without store_publish leaves nothing behind.
+ */
+int store_open_draft (struct store *store, const struct store_at *at,
+                      int64_t size, struct store_file **file);
+
+/* Gives a draft its name, as store_put would.  The file stays open. */
+int store_publish (struct store_file *file, const struct store_at *at,
+                   const struct memfis_attributes *attributes,
+                   struct memfis_stat *stat);
+
+void store_close (struct store_file *file);
+
+/* Short only at the end of the file.  FLAGS is 0 or STORE_NOWAIT. */
+ssize_t store_read (struct store_file *file, void *buffer, size_t length,
+                    int64_t offset, uint32_t flags);
+
+/* Writes everything or fails, and returns the offset at which it wrote.  With
+ * O_APPEND, OFFSET is ignored and the write is an atomic append.
+ */
+int64_t store_write (struct store_file *file, const void *data, size_t length,
+                     int64_t offset);
+
+/* As lseek(2), SEEK_DATA and SEEK_HOLE included. */
+int64_t store_seek (struct store_file *file, int64_t offset, int whence);
+
+int store_truncate (struct store_file *file, uint64_t size);
+
+/* As fallocate(2), with KEEP_SIZE, PUNCH_HOLE and ZERO_RANGE. */
+int store_allocate (struct store_file *file, int mode, uint64_t offset,
+                    uint64_t length);
+
+void store_file_stat (struct store_file *file, struct memfis_stat *stat);
+
+/* Fills in up to COUNT extents that start at or after OFFSET, and returns how
+ * many.
+ */
+ssize_t store_extents (struct store *store, const struct store_at *at,
+                       uint64_t offset, struct memfis_extent *extents,
+                       size_t count);
+
+/* The mount's view of changes that others make. */
+
+struct store_watcher {
+  /* Under the store's lock; must only queue.  With a NAME, that name changed
+   * in the held folder ID, and CHILD_WAS_HELD tells whether it led to a held
+   * inode.  With none, the held inode's attributes or data changed.
+   */
+  void (*changed) (void *context, uint64_t id, const char *name,
+                   bool child_was_held);
+  /* With no lock held: returns once all that was queued has taken effect. */
+  void (*drain) (void *context);
+  void *context;
+};
+
+/* There is one watcher at most.  NULL removes it, and returns once none of its
+ * calls is running.
+ */
+void store_watch (struct store *store, const struct store_watcher *watcher);
+
+#endif

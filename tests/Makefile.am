@@ -1,0 +1,27 @@
+# TESTS run in "make check"; HEAVY_TESTS join them in "make check-all".
+TEST_CFLAGS = -std=c11 -pthread -Wall $(CMOCKA_CFLAGS)
+TEST_EXTENSIONS = .sh .py
+SH_LOG_COMPILER = bash
+PY_LOG_COMPILER = /usr/bin/python3 -B
+AM_TESTS_ENVIRONMENT = \
+	export top_srcdir='$(abs_top_srcdir)' top_builddir='$(abs_top_builddir)'; \
+	export PATH='$(abs_top_builddir)':"$$PATH":/usr/sbin:/sbin;
+
+.PHONY: check-all
+check-all:
+	$(MAKE) $(AM_MAKEFLAGS) check TESTS='$(HEAVY_TESTS) $(TESTS)'
+
+include tests/engine/Makefile.am
+include tests/plugin/Makefile.am
+include tests/client/Makefile.am
+include tests/ctl/Makefile.am
+include tests/daemon/Makefile.am
+include tests/crash/Makefile.am
+include tests/fuzz/Makefile.am
+include tests/paper/Makefile.am
+include tests/bench/Makefile.am
+include tests/mount/Makefile.am
+include tests/disk/Makefile.am
+include tests/http/Makefile.am
+include tests/ceph/Makefile.am
+include tests/install/Makefile.am

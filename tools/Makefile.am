@@ -1,0 +1,3 @@
+include tools/memfisd/Makefile.am
+include tools/memfisctl/Makefile.am
+include tools/bench/Makefile.am
