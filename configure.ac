@@ -23,6 +23,17 @@ PKG_CHECK_MODULES([HTTP], [libmicrohttpd expat libxcrypt])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([cmocka is missing: "make check" will not build])])
 
+AC_ARG_WITH([rbd],
+  [AS_HELP_STRING([--with-rbd], [Ceph RBD volumes (default: if librbd is found)])],
+  [], [with_rbd=check])
+AS_IF([test "x$with_rbd" != xno],
+  [AC_CHECK_HEADER([rbd/librbd.h], [with_rbd=yes],
+    [AS_IF([test "x$with_rbd" = xyes],
+      [AC_MSG_ERROR([--with-rbd needs librbd's headers])])])])
+AS_IF([test "x$with_rbd" = xyes],
+  [AC_DEFINE([HAVE_RBD], [1], [Define to keep volumes in Ceph RBD images.])])
+AM_CONDITIONAL([HAVE_RBD], [test "x$with_rbd" = xyes])
+
 AC_ARG_ENABLE([werror],
   [AS_HELP_STRING([--enable-werror], [make compiler warnings errors])])
 WARNING_CFLAGS="-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \

@@ -1,13 +1,19 @@
 # TESTS run in "make check"; HEAVY_TESTS join them in "make check-all".
 TEST_CFLAGS = -std=c11 -pthread -Wall $(CMOCKA_CFLAGS)
 TEST_EXTENSIONS = .sh .py
-SH_LOG_COMPILER = bash
-PY_LOG_COMPILER = /usr/bin/python3 -B
+# tests/run sets TEST_WRAPPER, to end a test that hangs.
+LOG_COMPILER = $(TEST_WRAPPER)
+SH_LOG_COMPILER = $(TEST_WRAPPER) bash
+PY_LOG_COMPILER = $(TEST_WRAPPER) /usr/bin/python3 -B
 AM_TESTS_ENVIRONMENT = \
 	export top_srcdir='$(abs_top_srcdir)' top_builddir='$(abs_top_builddir)'; \
 	export PATH='$(abs_top_builddir)':"$$PATH":/usr/sbin:/sbin;
 
-.PHONY: check-all
+EXTRA_DIST += %D%/run
+
+.PHONY: check-programs check-all
+check-programs: all
+	$(MAKE) $(AM_MAKEFLAGS) all-am $(check_LTLIBRARIES) $(check_PROGRAMS)
 check-all:
 	$(MAKE) $(AM_MAKEFLAGS) check TESTS='$(HEAVY_TESTS) $(TESTS)'
 
@@ -25,3 +31,5 @@ include tests/disk/Makefile.am
 include tests/http/Makefile.am
 include tests/ceph/Makefile.am
 include tests/install/Makefile.am
+include tests/lint/Makefile.am
+include tests/packages/Makefile.am

@@ -1,0 +1,1 @@
+EXTRA_DIST += %D%/install %D%/all.txt %D%/build.txt %D%/check.txt
