@@ -23,6 +23,17 @@ PKG_CHECK_MODULES([HTTP], [libmicrohttpd expat libxcrypt])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([cmocka is missing: "make check" will not build])])
 
+dnl "nbdkit memfis" looks only in nbdkit's own folder.
+AC_ARG_WITH([plugindir],
+  [AS_HELP_STRING([--with-plugindir=DIR],
+    [where the plugin goes (default: nbdkit's folder if the prefix is nbdkit's,
+     else LIBDIR/nbdkit/plugins)])],
+  [plugindir=$withval],
+  [plugindir='${libdir}/nbdkit/plugins'
+   AS_IF([test "x${prefix%/}" = "x$($PKG_CONFIG --variable=prefix nbdkit)"],
+     [plugindir=$($PKG_CONFIG --variable=plugindir nbdkit)])])
+AC_SUBST([plugindir])
+
 AC_ARG_WITH([rbd],
   [AS_HELP_STRING([--with-rbd], [Ceph RBD volumes (default: if librbd is found)])],
   [], [with_rbd=check])
