@@ -1,0 +1,19 @@
+plugin_LTLIBRARIES = nbdkit-memfis-plugin.la
+
+nbdkit_memfis_plugin_la_SOURCES = \
+	%D%/backing.c %D%/backing.h \
+	%D%/backing-file.c \
+	%D%/export.h \
+	%D%/export-raw.c \
+	%D%/export-stats.c \
+	%D%/layout.c %D%/layout.h \
+	%D%/nbdkit.h \
+	%D%/peer.c %D%/peer.h \
+	%D%/plugin.c \
+	%D%/settings.c %D%/settings.h \
+	%D%/stats.c %D%/stats.h \
+	%D%/timing.c %D%/timing.h \
+	%D%/volume.c %D%/volume.h
+nbdkit_memfis_plugin_la_LIBADD = engine/libcommon.la $(JANSSON_LIBS)
+nbdkit_memfis_plugin_la_LDFLAGS = -module -avoid-version -shared \
+	-export-symbols-regex '^plugin_init$$'
