@@ -1,0 +1,78 @@
+#include "engine/device/request.h"
+
+#include <stdlib.h>
+
+#define SPARE_LIMIT (128 * MIB)
+
+void
+request_pool_init (struct request_pool *pool)
+{
+  pthread_mutex_init (&pool->lock, NULL);
+  for (size_t i = 0; i < REQUEST_SIZES; i++)
+    CDS_INIT_LIST_HEAD (&pool->spare[i]);
+  pool->spare_bytes = 0;
+}
+
+void
+request_pool_destroy (struct request_pool *pool)
+{
+  request_pool_shrink (pool, 0);
+  pthread_mutex_destroy (&pool->lock);
+}
+
+/* Takes the spare that was used last, unless the pool is down to FLOOR. */
+static struct request *
+take_spare (struct request_pool *pool, unsigned size_index, uint64_t floor)
+{
+  struct cds_list_head *spare = &pool->spare[size_index];
+  struct request *request = NULL;
+
+  pthread_mutex_lock (&pool->lock);
+  if (pool->spare_bytes > floor && !cds_list_empty (spare)) {
+    request = cds_list_first_entry (spare, struct request, link);
+    cds_list_del (&request->link);
+    pool->spare_bytes -= request_weight (request);
+  }
+  pthread_mutex_unlock (&pool->lock);
+  return request;
+}
+
+void
+request_pool_shrink (struct request_pool *pool, uint64_t bytes)
+{
+  struct request *request;
+
+  for (unsigned i = 0; i < REQUEST_SIZES; i++)
+    while ((request = take_spare (pool, i, bytes)) != NULL)
+      free (request);
+}
+
+struct request *
+request_new (struct request_pool *pool, size_t length)
+{
+  struct request blank = { 0 }, *request;
+
+  if (length > DEVICE_REQUEST_LIMIT)
+    return NULL;
+  while (request_weight (&blank) < length)
+    blank.size_index++;
+  request = take_spare (pool, blank.size_index, 0);
+  if (request == NULL)
+    request = malloc (sizeof *request + request_weight (&blank));
+  if (request != NULL)
+    *request = blank;
+  return request;
+}
+
+void
+request_free (struct request_pool *pool, struct request *request)
+{
+  pthread_mutex_lock (&pool->lock);
+  if (pool->spare_bytes < SPARE_LIMIT) {
+    cds_list_add (&request->link, &pool->spare[request->size_index]);
+    pool->spare_bytes += request_weight (request);
+    request = NULL;
+  }
+  pthread_mutex_unlock (&pool->lock);
+  free (request);
+}

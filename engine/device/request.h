@@ -1,0 +1,75 @@
+/* Requests, each in one allocation with its data, and a pool that reuses them,
+ * since faulting in a fresh buffer costs more than sending it.  The pool has
+ * its own lock.  A request is its holder's until request_free.
+ */
+
+#ifndef MEMFIS_DEVICE_REQUEST_H
+#define MEMFIS_DEVICE_REQUEST_H
+
+#include <pthread.h>
+#include <urcu/list.h>
+
+#include "engine/device/device.h"
+
+#define REQUEST_SIZES 9 /* 4 KiB, 8 KiB, ... DEVICE_REQUEST_LIMIT. */
+
+enum request_kind {
+  REQUEST_READ,
+  REQUEST_WRITE,
+  REQUEST_TRIM,
+  REQUEST_FLUSH,
+};
+
+struct request {
+  struct cds_list_head link;
+  struct request *next_answer;
+  struct device *device;
+  enum request_kind kind;
+  unsigned size_index;
+  /* Its place in the order of submission.  A flush covers all below its own. */
+  uint64_t sequence;
+  uint64_t address, length;
+  int64_t submitted, sent;
+  int result;
+  bool was_answered; /* So it is only being sent again. */
+  bool abandoned;    /* Timed out, but libnbd still has the buffer. */
+  device_read_done *done;
+  void *context;
+};
+
+struct request_pool {
+  pthread_mutex_t lock;
+  struct cds_list_head spare[REQUEST_SIZES];
+  uint64_t spare_bytes;
+};
+
+void request_pool_init (struct request_pool *pool);
+void request_pool_destroy (struct request_pool *pool);
+
+/* Frees spare requests down to BYTES. */
+void request_pool_shrink (struct request_pool *pool, uint64_t bytes);
+
+/* A zeroed request with room for LENGTH bytes, or NULL. */
+struct request *request_new (struct request_pool *pool, size_t length);
+void request_free (struct request_pool *pool, struct request *request);
+
+/* The memory that it holds. */
+static inline uint64_t
+request_weight (const struct request *request)
+{
+  return 4 * KIB << request->size_index;
+}
+
+static inline void *
+request_data (struct request *request)
+{
+  return request + 1;
+}
+
+static inline struct request *
+request_of_data (void *data)
+{
+  return (struct request *)data - 1;
+}
+
+#endif
