@@ -53,5 +53,5 @@ AS_IF([test "x$enable_werror" = xyes],
   [WARNING_CFLAGS="$WARNING_CFLAGS -Werror"])
 AC_SUBST([WARNING_CFLAGS])
 
-AC_CONFIG_FILES([Makefile])
+AC_CONFIG_FILES([Makefile engine/client/libmemfis.pc])
 AC_OUTPUT

@@ -1,6 +1,20 @@
 include_HEADERS += %D%/memfis.h %D%/memfis-types.h
+pkgconfig_DATA = %D%/libmemfis.pc
 
-noinst_LTLIBRARIES += engine/libclient.la
-engine_libclient_la_SOURCES = \
-	%D%/lease.h \
+engine_libclient_la_SOURCES += \
+	%D%/admin.c \
+	%D%/call.c %D%/call.h \
+	%D%/connect.c \
+	%D%/files.c \
+	%D%/lease.c %D%/lease.h \
+	%D%/names.c \
 	%D%/run-dir.c %D%/run-dir.h
+
+# Only these parts of base, so that libmemfis needs nothing but libc.
+lib_LTLIBRARIES += libmemfis.la
+libmemfis_la_SOURCES = engine/base/clock.c engine/base/error.c engine/base/text.c
+libmemfis_la_LIBADD = engine/libclient.la
+libmemfis_la_LDFLAGS = -version-info 1:0:0 -no-undefined \
+	-Wl,--version-script=$(srcdir)/%D%/libmemfis.map
+EXTRA_libmemfis_la_DEPENDENCIES = %D%/libmemfis.map
+EXTRA_DIST += %D%/libmemfis.map

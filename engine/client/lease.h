@@ -34,8 +34,8 @@ struct lease_user {
 
 /* Returns the lease's id, which is positive and never repeats while memfisd
  * runs.  USER is the NBD peer, or NULL for the caller.  Only root and the
- * store's owner may name another user (EPERM).  PEER is a description, cut to
- * 63 bytes.
+ * store's owner may name another user or take a write lease (EPERM).  PEER is a
+ * description, cut to 63 bytes.
  */
 int64_t lease_open (struct memfis *store, const char *path,
                     const struct lease_user *user, bool writable,

@@ -82,7 +82,7 @@ int memfis_drain (struct memfis *store);
 /* The number of results not yet collected. */
 size_t memfis_pending (const struct memfis *store);
 
-/* Queued calls are sent in batches.  This sends them now, without waiting. */
+/* Queued calls are sent in batches.  This sends them now. */
 void memfis_flush (struct memfis *store);
 
 /* Open files. */

@@ -1,0 +1,15 @@
+# A session apart from its thread, which the fuzzer links too.
+control_session_sources = \
+	%D%/admin.c \
+	%D%/descriptors.c \
+	%D%/leases.c %D%/leases.h \
+	%D%/names.c \
+	%D%/operations.h \
+	%D%/reads.c \
+	%D%/reply.c \
+	%D%/request.c \
+	%D%/session.c %D%/session.h \
+	%D%/transaction.c \
+	%D%/upload.c
+
+EXTRA_DIST += %D%/control.c %D%/control.h $(control_session_sources)

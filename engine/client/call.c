@@ -1,0 +1,356 @@
+#include "engine/client/call.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define FIRST_CAPACITY 16
+
+/* Publishing costs a cache miss at each end, so queued calls go in batches: of
+ * a share of those in flight, so that memfisd does not run dry meanwhile.
+ */
+#define BATCH_SHARE 4
+#define BATCH_CALLS 64
+#define BATCH_BYTES (64 * KIB)
+
+static struct pending *
+pending_at (const struct connection *connection, size_t index)
+{
+  return &connection->calls[index & (connection->capacity - 1)];
+}
+
+int
+call_fail (struct memfis *store, int code)
+{
+  store->connection->error.code = code;
+  store->connection->error.text[0] = '\0';
+  errno = code;
+  return -1;
+}
+
+uint16_t
+call_string_length (const char *text)
+{
+  return text == NULL ? 0 : (uint16_t)strnlen (text, MEMFIS_PATH_MAX + 1);
+}
+
+/* Replies. */
+
+static void
+take_offsets (struct pending *pending, const uint8_t *data, size_t length)
+{
+  struct memfis_step *steps = pending->out.buffer;
+  size_t count = MIN (length / sizeof (uint64_t), pending->out.size);
+
+  for (size_t i = 0; i < count; i++)
+    memcpy (&steps[i].offset, data + i * sizeof (uint64_t), sizeof (uint64_t));
+}
+
+static int
+take_reply (struct connection *connection, const uint8_t *frame, size_t size)
+{
+  struct pending *pending = pending_at (connection, connection->answered);
+  struct outputs *out = &pending->out;
+  struct wire_reply reply;
+  const uint8_t *data;
+
+  if (size < sizeof reply)
+    return -EPROTO;
+  memcpy (&reply, frame, sizeof reply);
+  if (wire_reply_data_offset (reply.parts) + (uint64_t)reply.data_length > size)
+    return -EPROTO;
+  data = frame + wire_reply_data_offset (reply.parts);
+
+  if ((reply.parts & WIRE_WITH_STAT) != 0 && out->stat != NULL)
+    memcpy (out->stat, frame + sizeof reply, sizeof *out->stat);
+  if ((reply.parts & WIRE_WITH_TEXT) != 0) {
+    free (pending->text);
+    pending->text = strndup ((const char *)data, reply.data_length);
+  }
+  else if (reply.operation == WIRE_TRANSACT)
+    take_offsets (pending, data, reply.data_length);
+  else if (out->buffer != NULL) {
+    if (reply.data_length > out->size - pending->filled)
+      return -EPROTO;
+    memcpy ((uint8_t *)out->buffer + pending->filled, data, reply.data_length);
+    pending->filled += reply.data_length;
+  }
+
+  if ((reply.parts & WIRE_MORE) == 0) {
+    if (reply.result < 0 && out->failed_step != NULL)
+      *out->failed_step = reply.failed_step;
+    pending->result = reply.result;
+    connection->answered++;
+  }
+  return 0;
+}
+
+/* Takes the replies that have come, until UNTIL calls are answered. */
+static void
+take_replies (struct connection *connection, size_t until)
+{
+  while (connection->answered != until && connection->failure == 0) {
+    const uint8_t *frame;
+    ssize_t size = channel_peek (&connection->channel, &frame);
+
+    if (size == 0)
+      return;
+    if (size < 0 || take_reply (connection, frame, (size_t)size) < 0)
+      connection->failure = EPROTO;
+    else
+      channel_consume (&connection->channel, (size_t)size);
+  }
+}
+
+static void
+publish (struct connection *connection)
+{
+  channel_publish (&connection->channel);
+  connection->unpublished = 0;
+}
+
+static void
+wait_for (struct connection *connection, uint32_t wanted)
+{
+  connection->unpublished = 0;
+  if (connection->failure == 0)
+    connection->failure = -channel_wait (&connection->channel, wanted);
+}
+
+static void
+await_answers (struct connection *connection, size_t until)
+{
+  if (connection->queued - connection->answered == connection->unpublished)
+    publish (connection);
+  take_replies (connection, until);
+  while (connection->answered != until) {
+    if (connection->failure != 0) {
+      pending_at (connection, connection->answered++)->result =
+          -connection->failure;
+      continue;
+    }
+    wait_for (connection, CHANNEL_INPUT);
+    take_replies (connection, until);
+  }
+  /* memfisd can trim the lanes only if it knows that they are empty. */
+  if (connection->answered == connection->queued)
+    publish (connection);
+}
+
+/* Requests. */
+
+/* Takes replies while it waits, since memfisd may be waiting for room too. */
+static uint8_t *
+reserve_frame (struct connection *connection, size_t size)
+{
+  while (connection->failure == 0) {
+    uint8_t *frame = channel_reserve (&connection->channel, size);
+
+    if (frame != NULL)
+      return frame;
+    take_replies (connection, connection->queued);
+    wait_for (connection, CHANNEL_INPUT | CHANNEL_ROOM);
+  }
+  return NULL;
+}
+
+static struct wire_request
+make_header (const struct call *call)
+{
+  struct wire_request request = {
+    .operation = (uint16_t)call->operation,
+    .path_length = call_string_length (call->path),
+    .name_length = call_string_length (call->name),
+    .flags = call->flags,
+    .mode = call->mode,
+    .handle = call->handle,
+    .offset = call->offset,
+    .count = call->count,
+  };
+
+  if (call->path != NULL)
+    request.parts |= WIRE_WITH_PATH;
+  if (call->out.stat != NULL)
+    request.parts |= WIRE_WITH_STAT;
+  if (call->options != NULL) {
+    request.flags |= call->options->flags;
+    request.if_version = call->options->if_version;
+    if (call->options->attributes.set != 0)
+      request.parts |= WIRE_WITH_ATTRIBUTES;
+  }
+  return request;
+}
+
+static void
+send_frames (struct connection *connection, const struct call *call)
+{
+  struct wire_request request = make_header (call);
+  size_t path_offset = wire_path_offset (&request);
+  size_t data_offset = wire_request_data_offset (&request);
+  const uint8_t *data = call->data;
+  size_t left = call->length;
+
+  for (;;) {
+    uint8_t *frame;
+
+    request.data_length = (uint32_t)MIN (left, WIRE_DATA_LIMIT);
+    request.size = (uint32_t)wire_align (data_offset + request.data_length);
+    left -= request.data_length;
+    request.parts =
+        (uint16_t)((request.parts & ~WIRE_MORE) | (left > 0 ? WIRE_MORE : 0));
+    frame = reserve_frame (connection, request.size);
+    if (frame == NULL)
+      return;
+
+    memcpy (frame, &request, sizeof request);
+    if ((request.parts & WIRE_WITH_ATTRIBUTES) != 0)
+      memcpy (frame + sizeof request, &call->options->attributes,
+              sizeof call->options->attributes);
+    call_put_bytes (frame + path_offset, call->path, request.path_length);
+    call_put_bytes (frame + path_offset + request.path_length, call->name,
+                    request.name_length);
+    call_put_bytes (frame + data_offset, data, request.data_length);
+    channel_commit (&connection->channel, request.size);
+    if (left == 0)
+      return;
+    data += request.data_length;
+    publish (connection);
+  }
+}
+
+static int
+make_room_for_call (struct connection *connection)
+{
+  size_t capacity = MAX (2 * connection->capacity, FIRST_CAPACITY);
+  struct pending *calls;
+
+  if (connection->queued - connection->collected < connection->capacity)
+    return 0;
+  calls = reallocarray (NULL, capacity, sizeof *calls);
+  if (calls == NULL)
+    return -ENOMEM;
+  for (size_t i = connection->collected; i != connection->queued; i++)
+    calls[i & (capacity - 1)] = *pending_at (connection, i);
+  free (connection->calls);
+  connection->calls = calls;
+  connection->capacity = capacity;
+  return 0;
+}
+
+static bool
+batch_is_full (const struct connection *connection)
+{
+  size_t in_flight = connection->queued - connection->answered;
+
+  return connection->unpublished >=
+             MIN (in_flight / BATCH_SHARE, BATCH_CALLS) ||
+         channel_unpublished (&connection->channel) >= BATCH_BYTES;
+}
+
+/* Results. */
+
+static int64_t
+deliver (struct memfis *store, struct pending *pending)
+{
+  struct error *error = &store->connection->error;
+
+  if (pending->result >= 0)
+    return pending->result;
+  call_fail (store, (int)-pending->result);
+  if (pending->text != NULL) {
+    snprintf (error->text, sizeof error->text, "%s", pending->text);
+    free (pending->text);
+    errno = error->code;
+  }
+  return -1;
+}
+
+int64_t
+call_run (struct memfis *store, const struct call *call)
+{
+  struct connection *connection = store->connection;
+
+  if (store->queues && memfis_pending (store) >= MEMFIS_QUEUE_MAX)
+    return call_fail (store, ENOBUFS);
+  if (make_room_for_call (connection) < 0)
+    return call_fail (store, ENOMEM);
+  *pending_at (connection, connection->queued++) =
+      (struct pending){ .out = call->out };
+  send_frames (connection, call);
+  connection->unpublished++;
+
+  if (store->queues) {
+    if (batch_is_full (connection)) {
+      publish (connection);
+      take_replies (connection, connection->queued);
+    }
+    return 0;
+  }
+  await_answers (connection, connection->queued);
+  connection->answered = --connection->queued;
+  return deliver (store, pending_at (connection, connection->queued));
+}
+
+void
+call_abandon_all (struct connection *connection)
+{
+  for (size_t i = connection->answered; i != connection->queued; i++)
+    pending_at (connection, i)->out = (struct outputs){ 0 };
+  memfis_drain (&connection->direct);
+}
+
+struct memfis *
+memfis_pipeline (struct memfis *store)
+{
+  return &store->connection->pipeline;
+}
+
+size_t
+memfis_pending (const struct memfis *store)
+{
+  return store->connection->queued - store->connection->collected;
+}
+
+void
+memfis_flush (struct memfis *store)
+{
+  struct connection *connection = store->connection;
+
+  publish (connection);
+  /* A socket takes only so much at once. */
+  while (!channel_is_flushed (&connection->channel) &&
+         connection->failure == 0) {
+    take_replies (connection, connection->queued);
+    wait_for (connection, CHANNEL_INPUT | CHANNEL_ROOM);
+  }
+}
+
+int64_t
+memfis_result (struct memfis *store)
+{
+  struct connection *connection = store->connection;
+
+  if (connection->collected == connection->queued)
+    return call_fail (store, ENOMSG);
+  if (connection->collected == connection->answered)
+    await_answers (connection, connection->collected + 1);
+  return deliver (store, pending_at (connection, connection->collected++));
+}
+
+int
+memfis_drain (struct memfis *store)
+{
+  struct connection *connection = store->connection;
+  struct error first;
+
+  first.code = 0;
+  while (memfis_pending (store) > 0)
+    if (memfis_result (store) < 0 && first.code == 0)
+      first = connection->error;
+  if (first.code == 0)
+    return 0;
+  connection->error = first;
+  errno = first.code;
+  return -1;
+}

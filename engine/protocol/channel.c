@@ -1,0 +1,135 @@
+#include "engine/protocol/transport.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <sys/mman.h>
+
+#include "engine/base/clock.h"
+
+#define RELEASE_BYTES (64 * KIB)
+#define TRIM_AFTER_MILLISECONDS 1000
+
+int
+channel_init (struct channel *channel, int socket, bool is_server,
+              int memory_fd)
+{
+  bool is_shared = memory_fd >= 0;
+  uint8_t *memory =
+      mmap (NULL, CHANNEL_SIZE, PROT_READ | PROT_WRITE,
+            is_shared ? MAP_SHARED : MAP_PRIVATE | MAP_ANONYMOUS, memory_fd, 0);
+  struct ring_side *sides = (struct ring_side *)memory;
+
+  if (memory == MAP_FAILED)
+    return -errno;
+  /* A huge page would undo the saving that LANE_WINDOW makes. */
+  madvise (memory, CHANNEL_SIZE, MADV_NOHUGEPAGE);
+  *channel = (struct channel){
+    .transport = is_shared ? &ring_transport : &stream_transport,
+    .socket = socket,
+    .is_server = is_server,
+    .memory = memory,
+    .in.bytes = memory + HEADER_SIZE + (is_server ? 0 : LANE_SIZE),
+    .out.bytes = memory + HEADER_SIZE + (is_server ? LANE_SIZE : 0),
+    .own = &sides[is_server],
+    .peer = &sides[!is_server],
+  };
+  return 0;
+}
+
+void
+channel_free (struct channel *channel)
+{
+  if (channel->memory != NULL)
+    munmap (channel->memory, CHANNEL_SIZE);
+  channel->memory = NULL;
+}
+
+void *
+channel_reserve (struct channel *channel, size_t size)
+{
+  return channel->transport->reserve (channel, size);
+}
+
+void
+channel_publish (struct channel *channel)
+{
+  channel->transport->publish (channel);
+}
+
+ssize_t
+channel_peek (struct channel *channel, const uint8_t **frame)
+{
+  return channel->transport->find (channel, &channel->in.tail, frame);
+}
+
+void
+channel_consume (struct channel *channel, size_t size)
+{
+  channel->in.tail += size;
+  if (channel->in.tail - channel->in.announced >= RELEASE_BYTES)
+    channel->transport->release (channel);
+}
+
+ssize_t
+channel_look_ahead (struct channel *channel, uint64_t *cursor,
+                    const uint8_t **frame)
+{
+  ssize_t size;
+
+  if (*cursor <= channel->in.tail) {
+    size = channel_peek (channel, frame);
+    if (size <= 0)
+      return size;
+    *cursor = channel->in.tail + (uint64_t)size;
+  }
+  size = channel->transport->find (channel, cursor, frame);
+  if (size > 0)
+    *cursor += (uint64_t)size;
+  return size;
+}
+
+int
+channel_wait (struct channel *channel, uint32_t wanted)
+{
+  channel_publish (channel);
+  channel->is_trimmed = false;
+  return channel->transport->wait (channel, wanted);
+}
+
+int
+channel_sleep (struct channel *channel, short events)
+{
+  struct pollfd watched = { channel->socket, (short)(events | POLLRDHUP), 0 };
+
+  for (;;) {
+    bool may_trim = channel->is_server && !channel->is_trimmed;
+    int ready = poll (&watched, 1, may_trim ? TRIM_AFTER_MILLISECONDS : -1);
+
+    if (ready > 0)
+      return watched.revents;
+    if (ready == 0)
+      channel->is_trimmed = channel->transport->trim (channel);
+    else if (errno != EINTR && errno != ENOMEM)
+      return POLLERR;
+  }
+}
+
+bool
+channel_await_hang_up (struct channel *channel, int64_t timeout)
+{
+  struct pollfd watched = { channel->socket, POLLRDHUP, 0 };
+  struct timespec limit = clock_to_timespec (timeout);
+  int ready;
+
+  do
+    ready = ppoll (&watched, 1, timeout < 0 ? NULL : &limit, NULL);
+  while (ready < 0 && errno == EINTR);
+  return ready > 0;
+}
+
+bool
+channel_is_flushed (const struct channel *channel)
+{
+  return channel->transport == &ring_transport ||
+         channel->out.tail == channel->out.announced;
+}

@@ -1,0 +1,104 @@
+/* A channel carries frames both ways, over a socket or through two rings in
+ * shared memory.  A frame begins with its size as a uint32_t, and is built and
+ * read in place.
+ *
+ * One thread uses a channel.  The peer is not trusted: whatever it does, every
+ * pointer returned here is to the channel's own memory.  But it can change that
+ * memory at any time, so copy what you must check.
+ */
+
+#ifndef MEMFIS_PROTOCOL_CHANNEL_H
+#define MEMFIS_PROTOCOL_CHANNEL_H
+
+#include <stdbool.h>
+
+#include "engine/protocol/spin.h"
+#include "engine/protocol/wire.h"
+
+#define CHANNEL_INPUT 0x1U
+#define CHANNEL_ROOM 0x2U
+
+struct transport;
+struct ring_side;
+
+/* Positions count bytes, and only rise. */
+struct lane {
+  uint8_t *bytes;
+  uint64_t head, tail;
+  uint64_t announced; /* What the peer may know of our end. */
+  uint64_t origin;    /* Over a socket: the position of BYTES. */
+};
+
+struct channel {
+  const struct transport *transport;
+  int socket;
+  bool is_server;
+  bool hung_up;
+  bool is_trimmed;
+  bool is_writing; /* The client holds off trimming. */
+  uint8_t *memory;
+  struct lane in, out;
+  struct ring_side *own, *peer;
+  struct spinner spinner;
+};
+
+/* Exchanges greetings on SOCKET, which stays the caller's, and sets up rings if
+ * both ends can.  -EPROTO if the peer speaks something else, -EPROTONOSUPPORT
+ * for another version, -ETIMEDOUT, or the server's refusal.
+ */
+int channel_connect (struct channel *channel, int socket, bool with_rings);
+int channel_accept (struct channel *channel, int socket);
+
+/* Instead of channel_accept: tells the client the errno CODE, without waiting.
+ */
+void channel_refuse (int socket, int code);
+
+void channel_free (struct channel *channel);
+
+/* Room for a frame of up to SIZE bytes, or NULL if there is none yet.  A frame
+ * stays where it is, and may be amended, until it is published.
+ */
+void *channel_reserve (struct channel *channel, size_t size);
+
+static inline void
+channel_commit (struct channel *channel, size_t size)
+{
+  channel->out.head += size;
+}
+
+static inline size_t
+channel_unpublished (const struct channel *channel)
+{
+  return (size_t)(channel->out.head - channel->out.announced);
+}
+
+/* Shows the peer what was committed, and returns to it what was consumed. */
+void channel_publish (struct channel *channel);
+
+/* False while some of what was published needs a channel_wait to get out. */
+bool channel_is_flushed (const struct channel *channel);
+
+/* Finds the first frame that is not consumed.  Returns its size, 0 if there is
+ * none yet, or -EPROTO.  It stays in place until it is consumed.
+ */
+ssize_t channel_peek (struct channel *channel, const uint8_t **frame);
+void channel_consume (struct channel *channel, size_t size);
+
+/* As channel_peek, which must have found a frame, for the frames after that
+ * one.  Each call advances *CURSOR, which starts as 0.
+ */
+ssize_t channel_look_ahead (struct channel *channel, uint64_t *cursor,
+                            const uint8_t **frame);
+
+/* Publishes, and waits until a channel_peek (CHANNEL_INPUT) or channel_reserve
+ * (CHANNEL_ROOM) that just failed is worth another try.  -ENOTCONN once the
+ * peer has gone.  A server that waits for long gives back the lanes' memory.
+ */
+int channel_wait (struct channel *channel, uint32_t wanted);
+
+/* Waits up to TIMEOUT nanoseconds, or with -1 for ever, for the end of the
+ * socket's input, and tells whether it came.
+ */
+bool channel_await_hang_up (struct channel *channel, int64_t timeout);
+
+#endif

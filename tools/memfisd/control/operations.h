@@ -1,0 +1,119 @@
+/* The parts of a session.  Only its own thread calls these. */
+
+#ifndef MEMFIS_CONTROL_OPERATIONS_H
+#define MEMFIS_CONTROL_OPERATIONS_H
+
+#include <errno.h>
+
+#include "tools/memfisd/control/session.h"
+
+/* Returns the reply's result: a count, or a negative errno. */
+typedef int64_t operation_handler (struct session *session,
+                                   struct request *request);
+
+/* request.c: from a frame to its handler. */
+
+/* -EPROTO if the frame makes no sense; any other error concerns it alone. */
+int request_decode (struct session *session, struct request *request,
+                    const uint8_t *frame, size_t size);
+
+/* Copies a string from the wire and ends it; an error if it is unfit. */
+int request_copy_string (char to[MEMFIS_PATH_MAX + 1], const uint8_t *from,
+                         size_t length);
+
+/* Runs the request's handler, unless FAILURE says that it cannot. */
+int64_t operation_run (struct session *session, struct request *request,
+                       int failure);
+
+/* Call this before a read that will wait for the device.  It starts fetching
+ * the files that queued requests will read.
+ */
+void request_look_ahead (struct session *session);
+
+/* reply.c */
+
+/* Room for SIZE bytes of the reply's data, which the handler then counts in
+ * REPLY_LENGTH.  A later call replaces it.  NULL if the client has gone.
+ */
+void *reply_reserve (struct session *session, struct request *request,
+                     size_t size);
+
+/* Makes a copy of DATA the reply's data.  0 or -ENOTCONN. */
+int reply_copy (struct session *session, struct request *request,
+                const void *data, size_t length);
+
+/* Counts RESULT items, if it is no error, as the reply's data; returns it. */
+int64_t reply_items (struct request *request, int64_t result, size_t item_size);
+
+/* Copies RESULT extents, if it is no error, to the reply; returns it. */
+int64_t reply_extents (struct session *session, struct request *request,
+                       const struct memfis_extent *extents, ssize_t result);
+
+/* Makes ERROR's text the reply's data, and returns its negative errno. */
+int reply_error (struct session *session, struct request *request,
+                 const struct error *error);
+
+/* Sends the data so far, and promises more. */
+void reply_continue (struct session *session, struct request *request);
+
+void reply_finish (struct session *session, struct request *request,
+                   int64_t result);
+
+/* Settles the changes so far, and shows the client every reply. */
+void reply_publish (struct session *session);
+
+/* upload.c */
+
+/* As operation_run, for one frame of several. */
+int64_t upload_continue (struct session *session, struct request *request,
+                         int failure);
+void upload_reset (struct upload *upload);
+
+/* descriptors.c */
+
+/* NULL if HANDLE is not open.  Valid until the next open. */
+struct descriptor *descriptor_find (struct session *session, int64_t handle);
+void descriptor_close (struct session *session, struct descriptor *descriptor);
+void descriptors_close_all (struct session *session);
+
+/* For an open whose reply became an error.  The current request may be using
+ * the file, so it is closed later, between requests.
+ */
+void descriptor_withdraw (struct session *session, uint64_t serial);
+void descriptors_close_withdrawn (struct session *session);
+
+/* Applies what any request on a descriptor entails, whatever its RESULT. */
+void descriptor_note_result (struct session *session, struct request *request,
+                             int64_t result);
+
+/* Writes the request's data, DONE bytes into the whole write. */
+int descriptor_write (struct request *request, uint64_t done);
+
+operation_handler serve_open, serve_close, serve_write, serve_seek,
+    serve_truncate, serve_allocate, serve_fstat, serve_draft, serve_publish;
+
+/* reads.c */
+operation_handler serve_read, serve_get;
+
+/* transaction.c */
+operation_handler serve_transact;
+
+/* names.c */
+operation_handler serve_put, serve_append, serve_stat, serve_access, serve_list,
+    serve_make, serve_readlink, serve_link, serve_rename, serve_clone,
+    serve_remove, serve_change, serve_get_xattr, serve_list_xattrs,
+    serve_set_xattr, serve_remove_xattr, serve_extents;
+
+/* admin.c */
+operation_handler serve_sync, serve_info, serve_usage, serve_zones,
+    serve_counters, serve_attachment, serve_checkpoint, serve_drop_cache,
+    serve_grow, serve_scrub, serve_stop;
+
+/* leases.c */
+bool leases_are_held (struct session *session);
+void leases_close_all (struct session *session);
+
+operation_handler serve_lease_open, serve_lease_extents, serve_lease_allocate,
+    serve_lease_update, serve_lease_close, serve_lease_wait, serve_lease_yield;
+
+#endif

@@ -1,0 +1,141 @@
+#include "tools/memfisd/control/session.h"
+
+#include <stdlib.h>
+#include <sys/socket.h>
+
+#include "tools/memfisd/control/operations.h"
+
+static int
+identify_peer (int socket, struct store_user *user)
+{
+  struct ucred credentials;
+  socklen_t size = sizeof credentials;
+  uint32_t *groups;
+
+  if (getsockopt (socket, SOL_SOCKET, SO_PEERCRED, &credentials, &size) < 0)
+    return -errno;
+  user->uid = credentials.uid;
+  user->gid = credentials.gid;
+
+  /* Asking with no room yields the size, which never changes. */
+  size = 0;
+  if (getsockopt (socket, SOL_SOCKET, SO_PEERGROUPS, NULL, &size) == 0)
+    return 0;
+  if (errno != ERANGE)
+    return -errno;
+  groups = malloc (size);
+  if (groups == NULL)
+    return -ENOMEM;
+  user->groups = groups;
+  user->group_count = size / sizeof *groups;
+  return getsockopt (socket, SOL_SOCKET, SO_PEERGROUPS, groups, &size) < 0
+             ? -errno
+             : 0;
+}
+
+static void
+serve_frame (struct session *session, const uint8_t *frame, size_t size)
+{
+  struct request *request = &session->request;
+  int64_t result = request_decode (session, request, frame, size);
+
+  if (result == -EPROTO) {
+    session->failure = -EPROTO;
+    return;
+  }
+  if ((request->head.parts & WIRE_MORE) != 0 || session->upload.operation != 0)
+    result = upload_continue (session, request, (int)result);
+  else
+    result = operation_run (session, request, (int)result);
+
+  channel_consume (&session->channel, size);
+  if (session->looked_ahead > 0)
+    session->looked_ahead--;
+  if ((request->head.parts & WIRE_MORE) == 0 && !session->awaits_stop)
+    reply_finish (session, request, result);
+}
+
+static void
+serve_requests (struct session *session)
+{
+  while (session->failure == 0 && !session->awaits_stop &&
+         !atomic_load_explicit (&session->shared->stopping,
+                                memory_order_relaxed)) {
+    const uint8_t *frame;
+    ssize_t size = channel_peek (&session->channel, &frame);
+
+    descriptors_close_withdrawn (session);
+    if (size > 0)
+      serve_frame (session, frame, (size_t)size);
+    else if (size < 0)
+      session->failure = (int)size;
+    else {
+      reply_publish (session);
+      descriptors_close_withdrawn (session);
+      session->failure = channel_wait (&session->channel, CHANNEL_INPUT);
+    }
+  }
+  reply_publish (session);
+}
+
+static void
+release_holdings (struct session *session)
+{
+  const struct front_host *host = session->shared->host;
+
+  if (session->failure == -EPROTO)
+    log_line (&host->logger, LOG_LEVEL_WARNING,
+              "dropped a client of uid %u that sent a malformed request",
+              session->user.uid);
+  upload_reset (&session->upload);
+  descriptors_close_all (session);
+
+  /* The holder may write under its leases until it has let go of the socket. */
+  if (!session->awaits_stop && leases_are_held (session)) {
+    shutdown (session->channel.socket, SHUT_WR);
+    channel_await_hang_up (&session->channel, -1);
+  }
+  leases_close_all (session);
+}
+
+static void
+session_free (struct session *session)
+{
+  channel_free (&session->channel);
+  free ((void *)session->user.groups);
+  free (session);
+}
+
+struct session *
+session_run (struct control_shared *shared, int socket)
+{
+  struct session *session = calloc (1, sizeof *session);
+  int result =
+      session == NULL ? -ENOMEM : identify_peer (socket, &session->user);
+
+  if (result < 0)
+    channel_refuse (socket, -result);
+  else if (channel_accept (&session->channel, socket) == 0) {
+    session->shared = shared;
+    session->store = shared->host->store;
+    session->last_opened = -1;
+    serve_requests (session);
+    release_holdings (session);
+    if (session->awaits_stop)
+      return session;
+  }
+  if (session != NULL)
+    session_free (session);
+  return NULL;
+}
+
+void
+session_finish (struct session *session, const struct error *failure)
+{
+  struct request *request = &session->request;
+
+  reply_finish (session, request,
+                failure == NULL ? 0 : reply_error (session, request, failure));
+  reply_publish (session);
+  session_free (session);
+}
