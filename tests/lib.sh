@@ -120,7 +120,7 @@ stop_store() {
 
 # children_of PID
 children_of() {
-  cat "/proc/$1/task/$1/children"
+  cat "/proc/$1"/task/*/children 2>/dev/null || true
 }
 
 # nbdkit_pid: the nbdkit that holds the running store's volume.

@@ -1,4 +1,5 @@
 engine_libcommon_la_SOURCES += \
+	%D%/address.c %D%/address.h \
 	%D%/array.h \
 	%D%/bytes.h \
 	%D%/checksum.c %D%/checksum.h \

@@ -9,8 +9,10 @@
 #include <sys/file.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
+#include "engine/base/checksum.h"
 #include "engine/base/clock.h"
 #include "engine/layout/superblock.h"
 
@@ -316,9 +318,38 @@ lock_file (struct endpoint *endpoint, struct error *error)
   return 0;
 }
 
+/* Binds an abstract socket, which the kernel frees when its process dies.  The
+ * name comes from the server's own address, however the URI spells it.
+ */
 static int
-connect_first (struct endpoint *endpoint, struct nbd_handle **handle,
-               struct error *error)
+claim_export (struct endpoint *endpoint, struct nbd_handle *handle,
+              struct error *error)
+{
+  struct sockaddr_un claim = { .sun_family = AF_UNIX };
+  struct sockaddr_storage server = { 0 };
+  socklen_t length = sizeof server;
+  char *name = nbd_get_export_name (handle);
+
+  getpeername (nbd_aio_get_fd (handle), (struct sockaddr *)&server, &length);
+  snprintf (claim.sun_path + 1, sizeof claim.sun_path - 1,
+            "memfis/%08" PRIx32 "/%08" PRIx32,
+            checksum_extend (0, &server, sizeof server),
+            name != NULL ? checksum_extend (0, name, strlen (name)) : 0);
+  free (name);
+  if (endpoint->lock < 0)
+    endpoint->lock = socket (AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  if (bind (endpoint->lock, (struct sockaddr *)&claim, sizeof claim) == 0)
+    return 0;
+  if (errno != EADDRINUSE)
+    return error_set (error, errno, "cannot claim %s: %m", endpoint->uri);
+  return error_set (error, EBUSY,
+                    "the volume at %s is in use by another memfisd",
+                    endpoint->uri);
+}
+
+static int
+connect_first (struct endpoint *endpoint, bool exclusive,
+               struct nbd_handle **handle, struct error *error)
 {
   struct attempt attempt = { endpoint, NULL, error, NULL, 0 };
   int result = greet (&attempt);
@@ -327,6 +358,9 @@ connect_first (struct endpoint *endpoint, struct nbd_handle **handle,
     result = look_for_manager (&attempt, &endpoint->is_manager);
   if (result == 0)
     result = enter_volume (&attempt);
+  if (result == 0 && exclusive && endpoint->uri != NULL &&
+      !endpoint->is_manager)
+    result = claim_export (endpoint, attempt.handle, error);
   return conclude (&attempt, result, handle);
 }
 
@@ -353,7 +387,8 @@ endpoint_open (struct endpoint *endpoint, const struct device_config *config,
   if (endpoint->file != NULL)
     result = lock_file (endpoint, error);
   if (result == 0)
-    while ((result = connect_first (endpoint, handle, error)) == -EBUSY &&
+    while ((result = connect_first (endpoint, config->exclusive, handle,
+                                    error)) == -EBUSY &&
            clock_monotonic () < deadline)
       usleep (100 * 1000);
   if (result < 0)

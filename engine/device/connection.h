@@ -12,8 +12,8 @@
 /* Constant once endpoint_open has returned. */
 struct endpoint {
   char *uri;  /* Or NULL, and */
-  char *file; /* this is read through a private nbdkit, */
-  int lock;   /* with a shared flock on this descriptor. */
+  char *file; /* this is read through a private nbdkit. */
+  int lock;   /* The file's flock or the export's claim, or -1. */
   bool read_only;
   bool is_manager; /* The export is the plugin's "manager". */
   int64_t timeout;

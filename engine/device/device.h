@@ -39,6 +39,10 @@ struct device_config {
   /* Or, with no URI, a volume file to read through a private nbdkit. */
   const char *file;
   bool read_only;
+  /* Fail with EBUSY if another exclusive device on this host has the export,
+   * even on a server that would admit both.
+   */
+  bool exclusive;
   int64_t timeout; /* Nanoseconds; 0 means 30 seconds. */
   struct logger logger;
 };
