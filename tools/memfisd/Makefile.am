@@ -1,13 +1,22 @@
 # Each front end adds to these three.
-bin_PROGRAMS += memfisd
+EXTRA_PROGRAMS = memfisd
 memfisd_SOURCES = \
+	%D%/command.c %D%/command.h \
 	%D%/front.h %D%/fronts.c \
-	%D%/main.c
-memfisd_CPPFLAGS = $(AM_CPPFLAGS)
+	%D%/main.c \
+	%D%/messages.c %D%/messages.h \
+	%D%/options.c %D%/options.h \
+	%D%/signals.c %D%/signals.h \
+	%D%/sockets.c %D%/sockets.h \
+	%D%/supervisor.c %D%/supervisor.h \
+	%D%/tcp.c %D%/tcp.h \
+	%D%/volume.c %D%/volume.h
+memfisd_CPPFLAGS = $(AM_CPPFLAGS) -DBINDIR='"$(bindir)"' \
+	-DPLUGINDIR='"$(plugindir)"'
 memfisd_LDADD =
 
 include tools/memfisd/control/Makefile.am
 include tools/memfisd/http/Makefile.am
 include tools/memfisd/mount/Makefile.am
 
-memfisd_LDADD += engine/libengine.la engine/libcommon.la
+memfisd_LDADD += engine/libengine.la engine/libclient.la engine/libcommon.la

@@ -2,9 +2,12 @@
 
 #include "tools/memfisd/front.h"
 
+#include "tools/memfisd/control/control.h"
+
 /* clang-format off */
 const struct front *const fronts[] = {
   /* Files, by libmemfis. */
+  &control_front,
 
   /* Files, by URL. */
 

@@ -12,4 +12,4 @@ control_session_sources = \
 	%D%/transaction.c \
 	%D%/upload.c
 
-EXTRA_DIST += %D%/control.c %D%/control.h $(control_session_sources)
+memfisd_SOURCES += %D%/control.c %D%/control.h $(control_session_sources)

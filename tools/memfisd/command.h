@@ -1,0 +1,29 @@
+/* nbdkit's command line, and running it. */
+
+#ifndef MEMFIS_MEMFISD_COMMAND_H
+#define MEMFIS_MEMFISD_COMMAND_H
+
+#include "tools/memfisd/sockets.h"
+
+#define COMMAND_WORD_LIMIT (2 * REPEAT_LIMIT + OPTION_COUNT + 8)
+
+struct command {
+  char *words[COMMAND_WORD_LIMIT + 1];
+  size_t count;
+  bool lacked_memory;
+  int listeners[2]; /* Borrowed from the sockets. */
+  int listener_count;
+};
+
+/* Call command_free even if it fails. */
+int command_build (struct command *command, const struct options *options,
+                   const struct sockets *sockets, struct error *error);
+void command_free (struct command *command);
+
+/* Returns nbdkit's process id.  It writes its messages to OUTPUT, and a line to
+ * READY once it serves.  It is killed when the calling thread ends.
+ */
+pid_t command_run (const struct command *command, int output, int ready,
+                   struct error *error);
+
+#endif

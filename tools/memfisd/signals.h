@@ -1,0 +1,21 @@
+/* The requests to stop: SIGTERM, SIGINT, SIGHUP, and a front end's. */
+
+#ifndef MEMFIS_MEMFISD_SIGNALS_H
+#define MEMFIS_MEMFISD_SIGNALS_H
+
+#include <stdbool.h>
+
+#include "engine/base/error.h"
+
+/* Call before any other thread starts.  A second SIGINT ends the process at
+ * once, as a crash would.
+ */
+int signals_start (struct error *error);
+
+/* For any thread. */
+void signals_request_stop (void);
+bool signals_stop_was_requested (void);
+
+void signals_wait_for_stop (void);
+
+#endif

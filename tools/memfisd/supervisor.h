@@ -1,0 +1,22 @@
+/* Runs nbdkit, passes its messages on, and starts it again when it dies.  A
+ * thread does that, so it also works while the store starts and stops.
+ */
+
+#ifndef MEMFIS_MEMFISD_SUPERVISOR_H
+#define MEMFIS_MEMFISD_SUPERVISOR_H
+
+#include "tools/memfisd/sockets.h"
+
+struct supervisor;
+
+/* Returns once nbdkit serves, or with nbdkit's own reason why not, or with
+ * -ECANCELED if a stop is requested first.  SOCKETS must outlive it.
+ */
+int supervisor_start (struct supervisor **supervisor,
+                      const struct options *options,
+                      const struct sockets *sockets, struct error *error);
+
+/* Returns once nbdkit has exited.  Frees SUPERVISOR. */
+void supervisor_stop (struct supervisor *supervisor);
+
+#endif
