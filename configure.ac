@@ -45,6 +45,14 @@ AS_IF([test "x$with_rbd" = xyes],
   [AC_DEFINE([HAVE_RBD], [1], [Define to keep volumes in Ceph RBD images.])])
 AM_CONDITIONAL([HAVE_RBD], [test "x$with_rbd" = xyes])
 
+dnl Optional peers of memfis-bench.
+PKG_CHECK_MODULES([SQLITE], [sqlite3],
+  [AC_DEFINE([HAVE_SQLITE], [1], [Define to benchmark SQLite too.])], [:])
+AM_CONDITIONAL([HAVE_SQLITE], [test -n "$SQLITE_LIBS"])
+PKG_CHECK_MODULES([LMDB], [lmdb],
+  [AC_DEFINE([HAVE_LMDB], [1], [Define to benchmark LMDB too.])], [:])
+AM_CONDITIONAL([HAVE_LMDB], [test -n "$LMDB_LIBS"])
+
 AC_ARG_ENABLE([werror],
   [AS_HELP_STRING([--enable-werror], [make compiler warnings errors])])
 WARNING_CFLAGS="-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes \

@@ -106,6 +106,17 @@ scratch_path (const char *format, ...)
   return path;
 }
 
+pthread_t
+thread_start (void *(*run) (void *context), void *context)
+{
+  pthread_t thread;
+
+  errno = pthread_create (&thread, NULL, run, context);
+  if (errno != 0)
+    die ("cannot start a thread: %m");
+  return thread;
+}
+
 const char *
 make_folder (const char *path)
 {

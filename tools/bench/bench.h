@@ -9,6 +9,7 @@
 #ifndef MEMFIS_BENCH_BENCH_H
 #define MEMFIS_BENCH_BENCH_H
 
+#include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -64,6 +65,8 @@ void progress (const char *format, ...) PRINTF_LIKE (1);
 void *allocate (size_t count, size_t size); /* Zeroed. */
 char *format_text (const char *format, ...) PRINTF_LIKE (1);
 char *scratch_path (const char *format, ...) PRINTF_LIKE (1);
+
+pthread_t thread_start (void *(*run) (void *context), void *context);
 
 /* Makes a folder, which may exist, and returns PATH. */
 const char *make_folder (const char *path);

@@ -1,8 +1,17 @@
-/* The benchmarks, each defined in the file or folder of its name. */
+/* The benchmarks, each defined in a file of its name. */
 
 #ifndef MEMFIS_BENCH_COMMANDS_H
 #define MEMFIS_BENCH_COMMANDS_H
 
 #include "tools/bench/bench.h"
+
+extern const struct command files_command;
+extern const struct command import_command;
+extern const struct command large_command;
+extern const struct command durability_command;
+extern const struct command scale_command;
+extern const struct command background_command;
+extern const struct command paper_command;
+extern const struct command space_command;
 
 #endif

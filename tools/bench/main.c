@@ -13,6 +13,14 @@
 
 /* clang-format off */
 static const struct command *const commands[] = {
+  &files_command,
+  &import_command,
+  &large_command,
+  &durability_command,
+  &scale_command,
+  &background_command,
+  &paper_command,
+  &space_command,
   NULL,
 };
 /* clang-format on */
@@ -23,7 +31,7 @@ static const struct bench_option common_options[] = {
   { "json", OPTION_FLAG, &common.json, "print JSON instead of tables" },
   { "svg", OPTION_TEXT, &common.svg, "also write a plot to this file" },
   { "gentle", OPTION_FLAG, &common.gentle,
-    "never sync or drop the whole machine's caches" },
+    "leave the rest of the machine's caches alone" },
   { 0 },
 };
 

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/bench/bench.h"
+#include "tools/bench/connection.h"
 #include "tools/bench/machine.h"
 
 static void
@@ -91,8 +91,10 @@ server_discard (struct server *server)
 void
 server_make_cold (struct server *server)
 {
-  server_stop (server);
-  server_start (server);
+  struct memfis *store = connection_open (server);
+
+  checked (store, memfis_drop_cache (store), "dropping the cache");
+  memfis_disconnect (store);
   machine_make_cold ();
 }
 
