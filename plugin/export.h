@@ -11,6 +11,7 @@
 #include "plugin/peer.h"
 #include "plugin/volume.h"
 
+struct attachments;
 struct view;
 
 /* An export that is never writable needs only read and close. */
@@ -39,7 +40,7 @@ struct view {
 /* Lasts only for the call that opens. */
 struct export_request {
   struct volume *volume;
-  struct disks *disks;
+  struct attachments *attachments;
   const struct peer *peer;
   const char *argument; /* What follows the kind's prefix in the name. */
   bool read_only;
@@ -51,6 +52,6 @@ typedef int export_opener (struct view **view,
                            struct error *error);
 
 export_opener export_open_volume, export_open_class, export_open_manager;
-export_opener export_open_stats;
+export_opener export_open_stats, export_open_file;
 
 #endif

@@ -35,9 +35,10 @@ layout_decode (struct layout *layout, const struct profile *profile,
   struct superblock superblock;
   const int result = superblock_choose (&superblock, layout->header, NULL);
 
-  layout->owner = 0;
+  layout->volume_id = layout->owner = 0;
   if (result >= 0 && geometry_bytes (&superblock.geometry) <= volume_bytes) {
     layout->state = LAYOUT_STORE;
+    layout->volume_id = superblock.volume_id;
     layout->owner = superblock.owner;
     layout->geometry = superblock.geometry;
   }

@@ -27,7 +27,7 @@ enum {
 struct layout {
   uint8_t header[HEADER_BYTES]; /* Zero past the end of a tiny volume. */
   enum layout_state state;
-  uint64_t owner;
+  uint64_t volume_id, owner; /* 0 without a store. */
   /* Unless its profile fixes them, a blank volume has no zones: its classes
    * have block counts and follow one another.
    */

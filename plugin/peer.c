@@ -3,6 +3,9 @@
 #include <errno.h>
 #include <netdb.h>
 #include <netinet/in.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "plugin/nbdkit.h"
@@ -61,10 +64,54 @@ peer_identify (struct peer *peer, const struct settings *settings, bool is_tls,
                          .host = "remote" };
   getnameinfo (&address.any, length, peer->host, sizeof peer->host, NULL, 0,
                NI_NUMERICHOST);
+  if (settings->tcp_tls && !is_tls)
+    return error_set (error, EACCES, "the client at %s needs TLS", peer->host);
   if (!is_loopback (&address) && !settings->tcp_insecure && !is_tls)
     return error_set (error, EACCES,
                       "the client at %s needs TLS, or the server "
                       "tcp-insecure=true",
                       peer->host);
   return 0;
+}
+
+static size_t
+parse_numbers (const char *text, uint32_t *numbers, size_t limit)
+{
+  size_t count = 0;
+
+  for (char *end; count < limit; text = end) {
+    const unsigned long number = strtoul (text, &end, 10);
+
+    if (end == text)
+      break;
+    numbers[count++] = (uint32_t)number;
+  }
+  return count;
+}
+
+/* nbdkit keeps the socket to itself, which rules out SO_PEERGROUPS. */
+size_t
+peer_groups (const struct peer *peer, uint32_t *groups, size_t count)
+{
+  char path[32], *line = NULL;
+  size_t size = 0, found = 0;
+  bool is_same_user = false;
+  uint32_t uids[2]; /* Real and effective. */
+  FILE *status;
+
+  snprintf (path, sizeof path, "/proc/%jd/status", (intmax_t)peer->pid);
+  status = fopen (path, "re");
+  if (status == NULL)
+    return 0;
+  while (getline (&line, &size, status) > 0) {
+    /* The process id may have gone to someone else. */
+    if (strncmp (line, "Uid:", 4) == 0)
+      is_same_user =
+          parse_numbers (line + 4, uids, 2) == 2 && uids[1] == peer->uid;
+    if (strncmp (line, "Groups:", 7) == 0 && is_same_user)
+      found = parse_numbers (line + 7, groups, count);
+  }
+  free (line);
+  fclose (status);
+  return found;
 }

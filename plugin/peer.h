@@ -22,4 +22,9 @@ struct peer {
 int peer_identify (struct peer *peer, const struct settings *settings,
                    bool is_tls, struct error *error);
 
+/* Fills in up to COUNT supplementary groups, and returns how many.  Only a
+ * local peer whose process is still there has any.
+ */
+size_t peer_groups (const struct peer *peer, uint32_t *groups, size_t count);
+
 #endif

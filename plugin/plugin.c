@@ -9,6 +9,7 @@
 
 #include "engine/base/array.h"
 #include "engine/base/text.h"
+#include "plugin/attachment.h"
 #include "plugin/export.h"
 #include "plugin/nbdkit.h"
 
@@ -18,20 +19,30 @@
 /* nbdkit gives its callbacks no context. */
 static struct settings settings;
 static struct volume *volume;
+static struct attachments attachments = ATTACHMENTS_INITIALIZER;
 
 /* Each connection negotiates on a thread of its own. */
 static _Thread_local bool has_listed;
 
+enum audience {
+  FOR_TRUSTED,
+  FOR_TRUSTED_OR_LOCAL,
+  FOR_ALL,
+};
+
 static const struct kind {
   const char *name; /* With a final slash, a prefix. */
   export_opener *open;
-  bool is_raw;
+  enum audience audience;
+  bool read_only;
 } kinds[] = {
-  { "", export_open_volume, true },
-  { "class/", export_open_class, true },
-  { "manager", export_open_manager, true },
-  { "manager/", export_open_manager, true },
-  { "stats", export_open_stats, false },
+  { "", export_open_volume, FOR_TRUSTED, false },
+  { "class/", export_open_class, FOR_TRUSTED, false },
+  { "manager", export_open_manager, FOR_TRUSTED, false },
+  { "manager/", export_open_manager, FOR_TRUSTED, false },
+  { "stats", export_open_stats, FOR_TRUSTED_OR_LOCAL, true },
+  { "file/", export_open_file, FOR_ALL, false },
+  { "file-ro/", export_open_file, FOR_ALL, true },
 };
 
 /* Logs ERROR, after SUBJECT unless that is NULL, and returns -1. */
@@ -74,20 +85,17 @@ on_thread_model (void)
                                   : THREAD_MODEL;
 }
 
-static void
-fence (void *context)
-{
-  (void)context;
-}
-
 static int
 on_get_ready (void)
 {
   struct error error;
 
-  return volume_open (&volume, &settings, fence, NULL, &error) < 0
-             ? report (NULL, &error)
-             : 0;
+  if (volume_open (&volume, &settings, attachments_revoke, &attachments,
+                   &error) < 0)
+    return report (NULL, &error);
+  attachments.volume = volume;
+  attachments.control_socket = settings.manager;
+  return 0;
 }
 
 static void
@@ -96,6 +104,13 @@ on_unload (void)
   if (volume != NULL)
     volume_close (volume);
   settings_free (&settings);
+}
+
+static bool
+admits (enum audience audience, const struct peer *peer)
+{
+  return audience == FOR_ALL || peer->is_trusted ||
+         (audience == FOR_TRUSTED_OR_LOCAL && peer->is_local);
 }
 
 static int
@@ -127,9 +142,11 @@ on_list_exports (int read_only, int is_tls, struct nbdkit_exports *exports)
   if (peer_identify (&peer, &settings, is_tls, &error) < 0)
     return report (NULL, &error);
   has_listed = true;
-  if (peer.is_trusted && list_raw_exports (exports) < 0)
+  if (admits (FOR_TRUSTED, &peer) && list_raw_exports (exports) < 0)
     return -1;
-  return nbdkit_add_export (exports, "stats", NULL);
+  return admits (FOR_TRUSTED_OR_LOCAL, &peer)
+             ? nbdkit_add_export (exports, "stats", NULL)
+             : 0;
 }
 
 static const struct kind *
@@ -159,7 +176,7 @@ open_export (struct view **view, const char *name, bool read_only,
     return result;
   if (kind == NULL)
     return error_set (error, ENOENT, "there is no such export");
-  if (kind->is_raw && !peer.is_trusted)
+  if (!admits (kind->audience, &peer))
     return error_set (error, EACCES,
                       peer.is_local
                           ? "only root and the server's user may have it"
@@ -167,9 +184,10 @@ open_export (struct view **view, const char *name, bool read_only,
   return kind->open (view,
                      &(struct export_request){
                          .volume = volume,
+                         .attachments = &attachments,
                          .peer = &peer,
                          .argument = name + strlen (kind->name),
-                         .read_only = read_only,
+                         .read_only = read_only || kind->read_only,
                          .has_listed = has_listed,
                      },
                      error);
@@ -363,6 +381,7 @@ static struct nbdkit_plugin plugin = {
       "raw-write=true           Let raw exports overwrite a store.\n"
       "tcp-user=USER|UID:GID    Who TCP clients are, for file/PATH.\n"
       "tcp-raw=true             Offer raw exports and manager over TCP.\n"
+      "tcp-tls=true             Refuse every TCP client without TLS.\n"
       "tcp-insecure=true        Admit other hosts without TLS.",
   .magic_config_key = "volume",
   .config = on_config,

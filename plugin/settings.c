@@ -152,6 +152,8 @@ settings_parse (struct settings *settings, const char *key, const char *value,
     return parse_flag (value, &settings->raw_write, error);
   if (strcmp (key, "tcp-raw") == 0)
     return parse_flag (value, &settings->tcp_raw, error);
+  if (strcmp (key, "tcp-tls") == 0)
+    return parse_flag (value, &settings->tcp_tls, error);
   if (strcmp (key, "tcp-insecure") == 0)
     return parse_flag (value, &settings->tcp_insecure, error);
   if (strcmp (key, "tcp-user") == 0)

@@ -16,7 +16,7 @@ struct settings {
   char *manager; /* memfisd's control socket, or NULL. */
   bool raw_write;
 
-  bool tcp_raw, tcp_insecure;
+  bool tcp_raw, tcp_tls, tcp_insecure;
   bool has_tcp_user;
   uint32_t tcp_uid, tcp_gid;
 

@@ -119,6 +119,17 @@ volume_size (struct volume *volume)
   return volume->backing->size;
 }
 
+uint64_t
+volume_store_id (struct volume *volume)
+{
+  uint64_t id;
+
+  pthread_mutex_lock (&volume->lock);
+  id = volume->layout.volume_id;
+  pthread_mutex_unlock (&volume->lock);
+  return id;
+}
+
 bool
 volume_is_writable (struct volume *volume, enum source source)
 {
@@ -315,7 +326,7 @@ volume_acquire (struct volume *volume, pid_t pid, uint64_t size,
   int result = 0;
 
   if (!take_managers_place (volume, pid))
-    return error_set (error, EBUSY, "the volume already has a manager");
+    return error_set (error, EBUSY, "the volume is in use by another manager");
   if (backing->ops->acquire != NULL)
     result = backing->ops->acquire (backing, error);
   if (result < 0) {

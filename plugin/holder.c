@@ -1,0 +1,307 @@
+#include "plugin/holder.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/socket.h>
+
+#include "engine/base/clock.h"
+#include "engine/client/lease.h"
+
+/* Batches double, so a disk never holds much more than it has written. */
+#define FIRST_BATCH 2
+#define LARGEST_BATCH 32
+#define SPARE_LIMIT 256 /* memfisd hands out no more. */
+
+struct holder {
+  struct volume *volume;
+  int64_t lease;
+  struct memfis *recalls; /* A second connection, to wait on. */
+
+  pthread_rwlock_t fence; /* Shared across each access to the volume. */
+  _Atomic bool is_revoked;
+
+  /* Updates that memfisd has taken, and how many of them are durable. */
+  _Atomic uint64_t updates, synced_updates;
+
+  pthread_mutex_t lock; /* For all below.  Held across calls to memfisd. */
+  struct memfis *store;
+  size_t batch, spare_count;
+  struct memfis_extent spares[SPARE_LIMIT]; /* The next one is last. */
+};
+
+static int
+dial (struct holder *holder, const char *control_socket, struct error *error)
+{
+  struct memfis_info info;
+
+  holder->store = memfis_connect_socket (control_socket);
+  if (holder->store != NULL)
+    holder->recalls = memfis_connect_socket (control_socket);
+  if (holder->recalls == NULL)
+    return error_set (error, ENOTCONN, "%s", memfis_error (NULL));
+  if (memfis_info (holder->store, &info) < 0)
+    return error_set (error, ENOTCONN, "%s", memfis_error (holder->store));
+  /* Its maps would point into the files of this one. */
+  if (info.volume_id != volume_store_id (holder->volume))
+    return error_set (error, EXDEV, "the memfisd at %s serves another volume",
+                      control_socket);
+  return 0;
+}
+
+int
+holder_connect (struct holder **connected, struct volume *volume,
+                const char *control_socket, struct error *error)
+{
+  struct holder *holder = calloc (1, sizeof *holder);
+  int result;
+
+  if (holder == NULL)
+    return error_set (error, ENOMEM, "out of memory");
+  holder->volume = volume;
+  holder->fence =
+      (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+  pthread_mutex_init (&holder->lock, NULL);
+  holder->batch = FIRST_BATCH;
+  result = dial (holder, control_socket, error);
+  if (result < 0) {
+    holder_free (holder);
+    return result;
+  }
+  *connected = holder;
+  return 0;
+}
+
+void
+holder_free (struct holder *holder)
+{
+  memfis_disconnect (holder->recalls);
+  memfis_disconnect (holder->store);
+  free (holder);
+}
+
+int
+holder_open (struct holder *holder, const char *path, const struct peer *peer,
+             bool writable, struct memfis_stat *stat)
+{
+  uint32_t groups[LEASE_GROUP_LIMIT];
+  const struct lease_user user = {
+    .uid = peer->uid,
+    .gid = peer->gid,
+    .groups = groups,
+    .group_count = peer_groups (peer, groups, LEASE_GROUP_LIMIT),
+  };
+  char description[64];
+
+  if (peer->is_local)
+    snprintf (description, sizeof description, "pid %jd", (intmax_t)peer->pid);
+  else
+    snprintf (description, sizeof description, "%s", peer->host);
+  holder->lease =
+      lease_open (holder->store, path, &user, writable, description, stat);
+  if (holder->lease < 0)
+    return -errno;
+  /* The file itself may be too new to be durable. */
+  holder->updates = writable ? 1 : 0;
+  return 0;
+}
+
+int
+holder_stat (struct holder *holder, const char *path, struct memfis_stat *stat)
+{
+  return memfis_stat (holder->store, path, 0, stat) < 0 ? -errno : 0;
+}
+
+void
+holder_close (struct holder *holder)
+{
+  /* Should this fail, hanging up ends the lease too. */
+  if (!holder->is_revoked)
+    lease_close (holder->store, holder->lease, true);
+}
+
+void
+holder_revoke (struct holder *holder)
+{
+  pthread_rwlock_wrlock (&holder->fence);
+  holder->is_revoked = true;
+  pthread_rwlock_unlock (&holder->fence);
+  shutdown (memfis_socket (holder->store), SHUT_RDWR);
+  shutdown (memfis_socket (holder->recalls), SHUT_RDWR);
+}
+
+bool
+holder_is_revoked (struct holder *holder)
+{
+  return holder->is_revoked;
+}
+
+/* On success the caller holds the fence. */
+static bool
+enter (struct holder *holder, uint64_t length, uint64_t address)
+{
+  const uint64_t size = volume_size (holder->volume);
+
+  if (address < HEADER_BYTES || address > size || length > size - address)
+    return false;
+  pthread_rwlock_rdlock (&holder->fence);
+  if (!holder->is_revoked)
+    return true;
+  pthread_rwlock_unlock (&holder->fence);
+  return false;
+}
+
+int
+holder_read (struct holder *holder, void *buffer, size_t length,
+             uint64_t address)
+{
+  int result;
+
+  if (!enter (holder, length, address))
+    return -EIO;
+  result = volume_read (holder->volume, SOURCE_FILE, buffer, length, address);
+  pthread_rwlock_unlock (&holder->fence);
+  return result;
+}
+
+int
+holder_change (struct holder *holder, const struct change *change)
+{
+  int result;
+
+  if (!enter (holder, change->length, change->address))
+    return -EIO;
+  result = volume_change (holder->volume, SOURCE_FILE, change);
+  pthread_rwlock_unlock (&holder->fence);
+  return result;
+}
+
+bool
+holder_is_hole (struct holder *holder, uint64_t length, uint64_t address)
+{
+  bool is_hole;
+  int64_t run;
+
+  if (!enter (holder, length, address))
+    return false;
+  run = volume_extent (holder->volume, length, address, &is_hole);
+  pthread_rwlock_unlock (&holder->fence);
+  return run == (int64_t)length && is_hole;
+}
+
+int
+holder_flush (struct holder *holder)
+{
+  const uint64_t wanted = holder->updates;
+  int result = volume_flush (holder->volume);
+
+  if (result == 0 && holder->synced_updates < wanted) {
+    pthread_mutex_lock (&holder->lock);
+    if (holder->synced_updates < wanted) {
+      result = memfis_sync (holder->store) < 0 ? -errno : 0;
+      if (result == 0)
+        holder->synced_updates = holder->updates;
+    }
+    pthread_mutex_unlock (&holder->lock);
+  }
+  return holder->is_revoked ? -EIO : result;
+}
+
+ssize_t
+holder_extents (struct holder *holder, uint64_t offset,
+                struct memfis_extent *extents, size_t count)
+{
+  ssize_t result;
+
+  pthread_mutex_lock (&holder->lock);
+  result = lease_extents (holder->store, holder->lease, offset, extents, count);
+  if (result < 0)
+    result = -errno;
+  pthread_mutex_unlock (&holder->lock);
+  return result;
+}
+
+static int
+fetch_spares (struct holder *holder)
+{
+  struct memfis_extent fetched[LARGEST_BATCH];
+  ssize_t count =
+      lease_allocate (holder->store, holder->lease, fetched, holder->batch);
+
+  if (count <= 0)
+    return count < 0 ? -errno : -ENOSPC;
+  while (count > 0)
+    holder->spares[holder->spare_count++] = fetched[--count];
+  holder->batch = MIN (2 * holder->batch, LARGEST_BATCH);
+  return 0;
+}
+
+int
+holder_take_spare (struct holder *holder, struct memfis_extent *spare)
+{
+  int result = 0;
+
+  pthread_mutex_lock (&holder->lock);
+  if (holder->spare_count == 0)
+    result = fetch_spares (holder);
+  if (result == 0)
+    *spare = holder->spares[--holder->spare_count];
+  pthread_mutex_unlock (&holder->lock);
+  return result;
+}
+
+void
+holder_put_back (struct holder *holder, const struct memfis_extent *spare)
+{
+  pthread_mutex_lock (&holder->lock);
+  /* One that is dropped returns to the store as the lease ends. */
+  if (holder->spare_count < SPARE_LIMIT)
+    holder->spares[holder->spare_count++] =
+        (struct memfis_extent){ .address = spare->address,
+                                .capacity = spare->capacity };
+  pthread_mutex_unlock (&holder->lock);
+}
+
+static int
+send_update (struct holder *holder, const struct memfis_extent *extents,
+             size_t count, bool needs_sync)
+{
+  int result = 0;
+
+  pthread_mutex_lock (&holder->lock);
+  if (lease_update (holder->store, holder->lease, extents, count) < 0)
+    result = -errno;
+  else if (needs_sync)
+    holder->updates++;
+  pthread_mutex_unlock (&holder->lock);
+  return result;
+}
+
+int
+holder_update (struct holder *holder, const struct memfis_extent *extents,
+               size_t count)
+{
+  return send_update (holder, extents, count, true);
+}
+
+int
+holder_touch (struct holder *holder, const struct memfis_extent *extent)
+{
+  return send_update (holder, extent, 1, false);
+}
+
+int
+holder_await_recall (struct holder *holder)
+{
+  int result;
+
+  do
+    result = lease_wait (holder->recalls, holder->lease, 60 * SECOND);
+  while (result == 0);
+  return result < 0 ? -errno : 0;
+}
+
+int
+holder_yield (struct holder *holder)
+{
+  return lease_yield (holder->recalls, holder->lease) < 0 ? -errno : 0;
+}
