@@ -26,4 +26,11 @@ nbdkit_memfis_plugin_la_LIBADD = engine/libclient.la engine/libcommon.la \
 nbdkit_memfis_plugin_la_LDFLAGS = -module -avoid-version -shared \
 	-export-symbols-regex '^plugin_init$$'
 
+if HAVE_RBD
+nbdkit_memfis_plugin_la_SOURCES += \
+	%D%/backing-rbd.c \
+	%D%/rbd-library.c %D%/rbd-library.h \
+	%D%/rbd-lock.c %D%/rbd-lock.h
+endif
+
 include %D%/fio/Makefile.am

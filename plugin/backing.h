@@ -1,4 +1,4 @@
-/* Where a volume's bytes live: a file, a block device or RAM.
+/* Where a volume's bytes live: a file, a block device, RAM or a Ceph RBD image.
  *
  * Any thread may call any function at any time between backing_open and
  * backing_close, except that only one at a time may grow.  Ranges lie within
@@ -19,6 +19,13 @@ struct backing_config {
   const char *name; /* NULL: RAM. */
   uint64_t size;    /* For a volume that is missing or empty; 0 if not given. */
   bool preallocate; /* Hold the space, and never give it back. */
+
+  /* For an RBD image. */
+  const char *ceph_user;  /* NULL: Ceph's default. */
+  bool standby;           /* Wait while someone else has it. */
+  int64_t takeover_after; /* The silence after which a holder is fenced. */
+  bool has_heartbeat;     /* memfisd runs this server, in the foreground. */
+  int heartbeat;          /* Its socket: see engine/base/takeover.h. */
 };
 
 struct backing;
@@ -77,5 +84,7 @@ int backing_flush (struct backing *backing);
 int backing_file_open (struct backing **backing,
                        const struct backing_config *config,
                        struct error *error);
+int backing_rbd_open (struct backing **backing,
+                      const struct backing_config *config, struct error *error);
 
 #endif

@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "engine/base/array.h"
+#include "engine/base/takeover.h"
 #include "engine/base/text.h"
 #include "plugin/attachment.h"
 #include "plugin/export.h"
@@ -86,7 +87,7 @@ on_thread_model (void)
 }
 
 static int
-on_get_ready (void)
+open_volume (void)
 {
   struct error error;
 
@@ -96,6 +97,22 @@ on_get_ready (void)
   attachments.volume = volume;
   attachments.control_socket = settings.manager;
   return 0;
+}
+
+/* Ceph's threads would not survive nbdkit's fork into the background. */
+static int
+on_get_ready (void)
+{
+  const bool must_wait = names_rbd_image (settings.backing.name) &&
+                         !settings.backing.has_heartbeat;
+
+  return must_wait ? 0 : open_volume ();
+}
+
+static int
+on_after_fork (void)
+{
+  return volume == NULL ? open_volume () : 0;
 }
 
 static void
@@ -370,6 +387,10 @@ static struct nbdkit_plugin plugin = {
   .description = "Serves a MEMFiS volume, its size classes and its files.",
   .config_help =
       "volume=FILE              A file or block device.\n"
+      "volume=rbd:POOL/IMAGE    A Ceph RBD image.\n"
+      "ceph-user=NAME           Who to be in Ceph (default admin).\n"
+      "standby=true             Wait while another server has the image.\n"
+      "takeover-after=SECONDS   Fence a server that is silent for so long.\n"
       "size=SIZE                For a new file; alone, a volume in RAM.\n"
       "preallocate=true         Hold the volume's space on the host.\n"
       "profile=default|paper    With paper, the size and classes of the "
@@ -388,6 +409,7 @@ static struct nbdkit_plugin plugin = {
   .config_complete = on_config_complete,
   .thread_model = on_thread_model,
   .get_ready = on_get_ready,
+  .after_fork = on_after_fork,
   .unload = on_unload,
   .list_exports = on_list_exports,
   .open = on_open,

@@ -1,12 +1,14 @@
 #include "plugin/settings.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
+#include "engine/base/takeover.h"
 #include "engine/layout/geometry.h"
 #include "plugin/nbdkit.h"
 
@@ -114,6 +116,19 @@ parse_manager (struct settings *settings, const char *text, struct error *error)
              : 0;
 }
 
+static int
+parse_heartbeat (struct backing_config *backing, const char *text,
+                 struct error *error)
+{
+  uint32_t fd;
+
+  backing->has_heartbeat = true;
+  if (!parse_id (text, '\0', &fd) || fcntl ((int)fd, F_SETFD, FD_CLOEXEC) < 0)
+    return error_set (error, EINVAL, "use an open descriptor");
+  backing->heartbeat = (int)fd;
+  return 0;
+}
+
 int
 settings_parse (struct settings *settings, const char *key, const char *value,
                 struct error *error)
@@ -126,6 +141,16 @@ settings_parse (struct settings *settings, const char *key, const char *value,
     return parse_size (value, 1, &settings->backing.size, error);
   if (strcmp (key, "preallocate") == 0)
     return parse_flag (value, &settings->backing.preallocate, error);
+  if (strcmp (key, "ceph-user") == 0) {
+    settings->backing.ceph_user = value;
+    return 0;
+  }
+  if (strcmp (key, "standby") == 0)
+    return parse_flag (value, &settings->backing.standby, error);
+  if (strcmp (key, "takeover-after") == 0)
+    return takeover_parse (value, &settings->backing.takeover_after, error);
+  if (strcmp (key, "heartbeat") == 0)
+    return parse_heartbeat (&settings->backing, value, error);
   if (strcmp (key, "profile") == 0) {
     settings->profile = profile_find (value);
     return settings->profile == NULL
@@ -174,6 +199,10 @@ settings_finish (struct settings *settings, struct error *error)
   if (settings->backing.name == NULL && settings->backing.size == 0)
     return error_set (error, EINVAL,
                       "give volume=FILE, or size=SIZE for a volume in RAM");
+  if (settings->backing.standby && !names_rbd_image (settings->backing.name))
+    return error_set (error, EINVAL, "standby needs volume=rbd:POOL/IMAGE");
+  if (settings->backing.takeover_after == 0)
+    settings->backing.takeover_after = TAKEOVER_DEFAULT;
 
   if (timing->name == NULL)
     *timing = *timing_find (is_tuned ? "paper" : "none");

@@ -7,4 +7,5 @@ engine_libcommon_la_SOURCES += \
 	%D%/error.c %D%/error.h \
 	%D%/log.c %D%/log.h \
 	%D%/size.c %D%/size.h \
+	%D%/takeover.c %D%/takeover.h \
 	%D%/text.c %D%/text.h

@@ -6,6 +6,7 @@ memfisd_SOURCES = \
 	%D%/main.c \
 	%D%/messages.c %D%/messages.h \
 	%D%/options.c %D%/options.h \
+	%D%/ownership.c %D%/ownership.h \
 	%D%/signals.c %D%/signals.h \
 	%D%/sockets.c %D%/sockets.h \
 	%D%/supervisor.c %D%/supervisor.h \

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <libgen.h>
 #include <sched.h>
 #include <signal.h>
@@ -31,6 +32,8 @@ static const struct {
   { OPTION_SEEK, "seek" },
   { OPTION_RATE, "rate" },
   { OPTION_CLOCK, "clock" },
+  { OPTION_CEPH_USER, "ceph-user" },
+  { OPTION_TAKEOVER_AFTER, "takeover-after" },
   { OPTION_NBD_USER, "tcp-user" },
   { OPTION_NBD_RAW, "tcp-raw" },
   { OPTION_NBD_INSECURE, "tcp-insecure" },
@@ -104,6 +107,17 @@ add_tls (struct command *command, const char *const *values)
   add (command, "tcp-tls=true");
 }
 
+static void
+add_rbd (struct command *command, const struct options *options)
+{
+  add (command, "heartbeat=%d",
+       FIRST_LISTENER_FD + command->listener_count + 1);
+  if (options->size != 0)
+    add (command, "size=%" PRIu64, options->size);
+  if (options->values[OPTION_STANDBY] != NULL)
+    add (command, "standby=true");
+}
+
 int
 command_build (struct command *command, const struct options *options,
                const struct sockets *sockets, struct error *error)
@@ -111,8 +125,10 @@ command_build (struct command *command, const struct options *options,
   const char *const *values = options->values;
   char plugin[PATH_MAX];
 
-  *command = (struct command){ .listeners = { sockets->nbd, sockets->tcp },
-                               .listener_count = sockets->tcp < 0 ? 1 : 2 };
+  *command =
+      (struct command){ .listeners = { sockets->nbd, sockets->tcp },
+                        .listener_count = sockets->tcp < 0 ? 1 : 2,
+                        .heartbeat = sockets->heartbeat[HEARTBEAT_NBDKITS] };
   if (find_plugin (plugin, error) < 0)
     return -ENOENT;
   add (command, "nbdkit");
@@ -130,6 +146,8 @@ command_build (struct command *command, const struct options *options,
       add (command, "%s=%s", passed_on[i].parameter,
            value[0] == '\0' ? "true" : value);
   }
+  if (command->heartbeat >= 0)
+    add_rbd (command, options);
   add_tls (command, values);
   if (sockets->tcp >= 0 && values[OPTION_NBD_USER] == NULL)
     add (command, "tcp-user=%u:%u", geteuid (), getegid ());
@@ -153,8 +171,8 @@ command_free (struct command *command)
 struct child {
   const struct command *command;
   pid_t parent;
-  int fds[FIRST_LISTENER_FD +
-          3]; /* Each becomes the descriptor of its index. */
+  /* Each becomes the descriptor of its index. */
+  int fds[FIRST_LISTENER_FD + 4];
   int fd_count;
   char **environment;
   char listen_pid[32], listen_fds[32];
@@ -232,6 +250,8 @@ command_run (const struct command *command, int output, int ready,
   for (int i = 0; i < command->listener_count; i++)
     child.fds[child.fd_count++] = command->listeners[i];
   child.fds[child.fd_count++] = ready;
+  if (command->heartbeat >= 0)
+    child.fds[child.fd_count++] = command->heartbeat;
   child.environment = make_environment (&child);
   if (nothing >= 0 && stack != NULL && child.environment != NULL)
     pid = clone (become_nbdkit, stack + CHILD_STACK_BYTES,

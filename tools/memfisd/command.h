@@ -5,7 +5,7 @@
 
 #include "tools/memfisd/sockets.h"
 
-#define COMMAND_WORD_LIMIT (2 * REPEAT_LIMIT + OPTION_COUNT + 8)
+#define COMMAND_WORD_LIMIT (2 * REPEAT_LIMIT + OPTION_COUNT + 10)
 
 struct command {
   char *words[COMMAND_WORD_LIMIT + 1];
@@ -13,6 +13,7 @@ struct command {
   bool lacked_memory;
   int listeners[2]; /* Borrowed from the sockets. */
   int listener_count;
+  int heartbeat; /* Borrowed as well; negative for none. */
 };
 
 /* Call command_free even if it fails. */

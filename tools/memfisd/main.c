@@ -11,8 +11,10 @@
 #include <string.h>
 #include <sys/resource.h>
 
+#include "engine/base/takeover.h"
 #include "engine/store/admin.h"
 #include "tools/memfisd/messages.h"
+#include "tools/memfisd/ownership.h"
 #include "tools/memfisd/signals.h"
 #include "tools/memfisd/supervisor.h"
 #include "tools/memfisd/tcp.h"
@@ -27,6 +29,7 @@ struct daemon {
   struct sockets sockets;
   struct volume volume;
   struct supervisor *supervisor;
+  struct heartbeat *heartbeat;
   char uri[sizeof URI_START + 3 * sizeof (struct sockaddr_un)];
   struct front_host host;
   void *front_states[FRONT_LIMIT];
@@ -58,6 +61,26 @@ write_manager_uri (char *uri, const char *socket)
                     *next);
 }
 
+static int
+prepare_volume (struct daemon *daemon, struct error *error)
+{
+  struct options *options = &daemon->options;
+  const char *name = options->values[OPTION_VOLUME];
+  uint64_t size = 0;
+  int result = 0;
+
+  /* The plugin creates an image, and waits for one. */
+  if (names_rbd_image (name)) {
+    if (!options->store.salvage)
+      result = volume_choose_size (options, &size, error);
+    options->size = size;
+    return result;
+  }
+  if (options->values[OPTION_STANDBY] != NULL)
+    result = ownership_probe_file (name, error);
+  return result < 0 ? result : volume_prepare (&daemon->volume, options, error);
+}
+
 /* Gets the volume served, and fills in where. */
 static int
 reach_volume (struct daemon *daemon, struct device_config *device,
@@ -69,7 +92,7 @@ reach_volume (struct daemon *daemon, struct device_config *device,
   device->uri = options->values[OPTION_NBD];
   if (device->uri != NULL)
     return 0;
-  result = volume_prepare (&daemon->volume, options, error);
+  result = prepare_volume (daemon, error);
   if (result < 0)
     return result;
   if (daemon->volume.is_read_only) {
@@ -80,8 +103,17 @@ reach_volume (struct daemon *daemon, struct device_config *device,
   daemon->host.nbd_socket = daemon->sockets.nbd_address.sun_path;
   write_manager_uri (daemon->uri, daemon->host.nbd_socket);
   device->uri = daemon->uri;
-  return supervisor_start (&daemon->supervisor, options, &daemon->sockets,
-                           error);
+  result =
+      supervisor_start (&daemon->supervisor, options, &daemon->sockets, error);
+  if (names_rbd_image (options->values[OPTION_VOLUME]))
+    return result < 0
+               ? result
+               : heartbeat_start (&daemon->heartbeat, &daemon->sockets, error);
+  /* Another standby may have been quicker. */
+  if (result < 0 && options->values[OPTION_STANDBY] != NULL &&
+      ownership_probe_file (daemon->volume.name, error) < 0)
+    return -EBUSY;
+  return result;
 }
 
 static const char *
@@ -128,11 +160,12 @@ announce (const struct daemon *daemon)
   messages_notify ("READY=1");
 }
 
+/* Takes the run folder and the volume, and starts the store. */
 static int
-start (struct daemon *daemon, struct error *error)
+claim (struct daemon *daemon, struct error *error)
 {
   const struct options *options = &daemon->options;
-  int result = sockets_open (&daemon->sockets, options, error);
+  const int result = sockets_open (&daemon->sockets, options, error);
 
   daemon->host = (struct front_host){
     .logger = messages,
@@ -141,10 +174,39 @@ start (struct daemon *daemon, struct error *error)
     .has_group = options->values[OPTION_GROUP] != NULL,
     .request_stop = signals_request_stop,
   };
-  if (result == 0)
-    result = signals_start (error);
-  if (result == 0)
-    result = start_store (daemon, error);
+  return result < 0 ? result : start_store (daemon, error);
+}
+
+static int
+stand_by (struct daemon *daemon, struct error *error)
+{
+  struct error told = { 0 };
+  int result;
+
+  log_line (&messages, LOG_LEVEL_INFO, "standing by for %s",
+            volume_name (daemon));
+  messages_notify ("STATUS=Standing by");
+  while ((result = claim (daemon, error)) == -EBUSY &&
+         daemon->supervisor == NULL) {
+    if (strcmp (told.text, error->text) != 0)
+      log_line (&messages, LOG_LEVEL_INFO, "waiting: %s", error->text);
+    told = *error;
+    sockets_close (&daemon->sockets);
+    if (!ownership_pause ())
+      return -ECANCELED;
+  }
+  messages_notify ("STATUS=");
+  return result;
+}
+
+static int
+start (struct daemon *daemon, struct error *error)
+{
+  const struct options *options = &daemon->options;
+  int result = options->values[OPTION_STANDBY] != NULL
+                   ? stand_by (daemon, error)
+                   : claim (daemon, error);
+
   for (size_t i = 0; result == 0 && fronts[i] != NULL; i++) {
     void *state = NULL;
 
@@ -177,6 +239,8 @@ stop (struct daemon *daemon, int result, struct error *error)
     if (result == 0 && saved < 0)
       result = error_set (error, -saved, "%s", cause.text);
   }
+  if (daemon->heartbeat != NULL)
+    heartbeat_stop (daemon->heartbeat);
   if (daemon->supervisor != NULL)
     supervisor_stop (daemon->supervisor);
   if (!daemon->is_serving)
@@ -196,6 +260,8 @@ check (const struct options *options, struct error *error)
 {
   int result = tcp_check (options, error);
 
+  if (result == 0)
+    result = ownership_check (options, error);
   for (size_t i = 0; result == 0 && fronts[i] != NULL; i++)
     if (fronts[i]->check != NULL)
       result = fronts[i]->check (options->front_values[i], error);
@@ -222,6 +288,8 @@ main (int argc, char **argv)
   }
   if (result == 0)
     result = check (&daemon.options, &error);
+  if (result == 0)
+    result = signals_start (&error);
   if (result < 0) {
     log_line (&messages, LOG_LEVEL_ERROR, "%s%s", error.text,
               result == -EINVAL ? " (see memfisd --help)" : "");
@@ -231,7 +299,11 @@ main (int argc, char **argv)
   result = start (&daemon, &error);
   if (result == 0) {
     announce (&daemon);
-    signals_wait_for_stop ();
+    while (!signals_wait_for_stop (SECOND))
+      if (store_health (daemon.host.store) == -ESTALE)
+        ownership_abandon (&daemon.sockets);
   }
+  else if (result == -ECANCELED && values[OPTION_STANDBY] != NULL)
+    result = 0;
   return stop (&daemon, result, &error) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -13,8 +13,8 @@
 
 const struct front_option own_options[OPTION_COUNT + 1] = {
   [OPTION_VOLUME] = { "volume", "FILE",
-                      "Serve this file or block device.  A new file is made "
-                      "and formatted." },
+                      "Serve this file, block device or rbd:POOL/IMAGE.  A new "
+                      "one is made and formatted." },
   [OPTION_NBD] = { "nbd", "URI", "Serve the volume of a running NBD server." },
   [OPTION_SIZE] = { "size", "SIZE", "Of a new volume file (default 10G)." },
   [OPTION_PROFILE] = { "profile", "default|paper", "Of a new volume." },
@@ -39,6 +39,8 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
                        "Give up on a silent device (default 30)." },
   [OPTION_SALVAGE] = { "salvage", NULL,
                        "Serve what is intact on a damaged volume, read-only." },
+  [OPTION_STANDBY] = { "standby", NULL,
+                       "Wait while the volume is in use, then take over." },
   [OPTION_HELP] = { "help", NULL, "Show this text." },
   [OPTION_VERSION] = { "version", NULL, "Show the version." },
   [OPTION_TIMING] = { "timing", "MODEL",
@@ -47,6 +49,11 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
   [OPTION_RATE] = { "rate", "SIZE", "Its bytes a second, such as 10MB." },
   [OPTION_CLOCK] = { "clock", "real|virtual",
                      "Delay replies, or only count the time." },
+  [OPTION_CEPH_USER] = { "ceph-user", "NAME",
+                         "Who to be in Ceph (default admin)." },
+  [OPTION_TAKEOVER_AFTER] = { "takeover-after", "SECONDS",
+                              "Fence an RBD image's owner once it has been "
+                              "silent for so long (default 5)." },
   [OPTION_FILTER] = { "filter", "NAME", "Add an nbdkit filter; repeatable." },
   [OPTION_NBDKIT_ARG] = { "nbdkit-arg", "ARG",
                           "Give nbdkit one argument; repeatable." },

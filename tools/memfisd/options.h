@@ -22,6 +22,7 @@ enum option {
   OPTION_LOG_SIZE,
   OPTION_TIMEOUT,
   OPTION_SALVAGE,
+  OPTION_STANDBY,
   OPTION_HELP,
   OPTION_VERSION,
   /* From here on they concern memfisd's own nbdkit. */
@@ -29,6 +30,8 @@ enum option {
   OPTION_SEEK,
   OPTION_RATE,
   OPTION_CLOCK,
+  OPTION_CEPH_USER,
+  OPTION_TAKEOVER_AFTER,
   OPTION_FILTER,
   OPTION_NBDKIT_ARG,
   OPTION_NBD_LISTEN,

@@ -1,3 +1,4 @@
+#include "engine/base/clock.h"
 #include "tools/memfisd/signals.h"
 
 #include <pthread.h>
@@ -70,10 +71,14 @@ signals_stop_was_requested (void)
   return count > 0;
 }
 
-void
-signals_wait_for_stop (void)
+bool
+signals_wait_for_stop (int64_t nanoseconds)
 {
-  while (sem_wait (&stop_requests) < 0)
-    continue;
+  const struct timespec until =
+      clock_to_timespec (clock_monotonic () + nanoseconds);
+
+  if (sem_clockwait (&stop_requests, CLOCK_MONOTONIC, &until) < 0)
+    return false;
   sem_post (&stop_requests);
+  return true;
 }

@@ -4,6 +4,7 @@
 #define MEMFIS_MEMFISD_SIGNALS_H
 
 #include <stdbool.h>
+#include <stdint.h>
 
 #include "engine/base/error.h"
 
@@ -16,6 +17,7 @@ int signals_start (struct error *error);
 void signals_request_stop (void);
 bool signals_stop_was_requested (void);
 
-void signals_wait_for_stop (void);
+/* Waits for a request, for that long at most, and says whether there is one. */
+bool signals_wait_for_stop (int64_t nanoseconds);
 
 #endif

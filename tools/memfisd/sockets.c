@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/takeover.h"
 #include "tools/memfisd/tcp.h"
 
 #define UNPUBLISHED_NAME ".control.new"
@@ -160,7 +161,12 @@ sockets_open (struct sockets *sockets, const struct options *options,
   int result = 0;
 
   *sockets = (struct sockets){
-    .folder = -1, .group = NO_GROUP, .control = -1, .nbd = -1, .tcp = -1
+    .folder = -1,
+    .group = NO_GROUP,
+    .control = -1,
+    .nbd = -1,
+    .tcp = -1,
+    .heartbeat = { -1, -1 },
   };
   if (values[OPTION_GROUP] != NULL)
     result = find_group (values[OPTION_GROUP], &sockets->group, error);
@@ -178,6 +184,10 @@ sockets_open (struct sockets *sockets, const struct options *options,
   if (result == 0 && values[OPTION_VOLUME] != NULL)
     result = listen_in_folder (sockets, NBD_SOCKET_NAME, 0,
                                &sockets->nbd_address, &sockets->nbd, error);
+  if (result == 0 && names_rbd_image (values[OPTION_VOLUME]) &&
+      socketpair (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets->heartbeat) <
+          0)
+    result = error_set (error, errno, "cannot make a socket pair: %m");
   return result;
 }
 
@@ -198,7 +208,7 @@ sockets_withdraw_control (const struct sockets *sockets)
 }
 
 static void
-close_listener (const struct sockets *sockets, int *fd, const char *name)
+close_and_unlink (const struct sockets *sockets, int *fd, const char *name)
 {
   if (*fd < 0)
     return;
@@ -211,15 +221,16 @@ close_listener (const struct sockets *sockets, int *fd, const char *name)
 void
 sockets_close_nbd (struct sockets *sockets)
 {
-  close_listener (sockets, &sockets->nbd, NBD_SOCKET_NAME);
-  close_listener (sockets, &sockets->tcp, NULL);
+  close_and_unlink (sockets, &sockets->nbd, NBD_SOCKET_NAME);
+  close_and_unlink (sockets, &sockets->tcp, NULL);
 }
 
 void
 sockets_close (struct sockets *sockets)
 {
-  close_listener (sockets, &sockets->control, UNPUBLISHED_NAME);
+  close_and_unlink (sockets, &sockets->control, UNPUBLISHED_NAME);
   sockets_close_nbd (sockets);
-  if (sockets->folder >= 0)
-    close (sockets->folder);
+  close_and_unlink (sockets, &sockets->heartbeat[HEARTBEAT_OURS], NULL);
+  close_and_unlink (sockets, &sockets->heartbeat[HEARTBEAT_NBDKITS], NULL);
+  close_and_unlink (sockets, &sockets->folder, NULL);
 }

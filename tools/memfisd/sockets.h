@@ -6,6 +6,11 @@
 #include "engine/client/run-dir.h"
 #include "tools/memfisd/options.h"
 
+enum {
+  HEARTBEAT_OURS,
+  HEARTBEAT_NBDKITS,
+};
+
 /* A descriptor that is not open is negative. */
 struct sockets {
   char run_dir[PATH_MAX]; /* Absolute. */
@@ -15,6 +20,7 @@ struct sockets {
   /* nbdkit's.  They outlive each nbdkit, so clients wait through a restart. */
   int nbd, tcp;
   struct sockaddr_un nbd_address;
+  int heartbeat[2]; /* A pair, for a volume on Ceph. */
 };
 
 /* Makes and locks the run folder, and clears it of stale sockets.  Call

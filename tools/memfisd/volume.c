@@ -14,9 +14,9 @@
 
 #define DEFAULT_SIZE (10 * GIB)
 
-/* Also finds out, before anything is made, whether a store would fit. */
-static int
-choose_size (const struct options *options, uint64_t *size, struct error *error)
+int
+volume_choose_size (const struct options *options, uint64_t *size,
+                    struct error *error)
 {
   const struct profile *profile = options->store.profile != NULL
                                       ? options->store.profile
@@ -68,7 +68,7 @@ make_volume (struct volume *volume, const struct options *options, bool exists,
 {
   char shown[SIZE_TEXT_SIZE];
   uint64_t size;
-  int result = choose_size (options, &size, error), fd;
+  int result = volume_choose_size (options, &size, error), fd;
 
   if (result < 0)
     return result;

@@ -17,6 +17,12 @@ struct volume {
 int volume_prepare (struct volume *volume, const struct options *options,
                     struct error *error);
 
+/* The size to give a volume if it turns out to be new.  Also finds out, before
+ * anything is made, whether a store would fit.
+ */
+int volume_choose_size (const struct options *options, uint64_t *size,
+                        struct error *error);
+
 /* After a failed start: leaves no new file behind, and an empty one empty. */
 void volume_undo (const struct volume *volume);
 
