@@ -118,6 +118,12 @@ stop_store() {
   wait "$store_pid" || fail "memfisd stopped with status $?"
 }
 
+# free_port: a TCP port of 127.0.0.1 that nobody has now.
+free_port() {
+  /usr/bin/python3 -c 'import socket
+print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'
+}
+
 # children_of PID
 children_of() {
   cat "/proc/$1"/task/*/children 2>/dev/null || true
