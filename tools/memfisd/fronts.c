@@ -3,6 +3,7 @@
 #include "tools/memfisd/front.h"
 
 #include "tools/memfisd/control/control.h"
+#include "tools/memfisd/http/http.h"
 
 /* clang-format off */
 const struct front *const fronts[] = {
@@ -10,6 +11,7 @@ const struct front *const fronts[] = {
   &control_front,
 
   /* Files, by URL. */
+  &http_front,
 
   /* Files, by the kernel. */
 

@@ -1,0 +1,182 @@
+#include "tools/memfisd/http/http.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "engine/store/admin.h"
+#include "tools/memfisd/http/access-log.h"
+#include "tools/memfisd/http/listener.h"
+#include "tools/memfisd/http/locks.h"
+#include "tools/memfisd/http/loop.h"
+#include "tools/memfisd/http/metrics.h"
+
+#define OWNER_GROUP_LIMIT 256
+
+struct http {
+  struct server server;
+  struct listener listener;
+  bool is_listening;
+  gid_t owner_groups[OWNER_GROUP_LIMIT];
+  char url_path[PATH_MAX]; /* The file in the run folder that holds the URL. */
+};
+
+static const struct {
+  const char *name;
+  size_t thread_limit;
+} pools[POOL_COUNT] = {
+  [POOL_READS] = { "http-read", 64 },
+  [POOL_CHANGES] = { "http-change", 64 },
+  [POOL_PASSWORDS] = { "http-password", 2 },
+};
+
+/* Loaded once, by check: the files that it reads may be pipes. */
+static struct settings checked_settings;
+
+static int
+check (const char *const *values, struct error *error)
+{
+  int result = settings_load (&checked_settings, values, error);
+
+  if (result == 0 && checked_settings.address != NULL) {
+    const int fd = listener_open (&checked_settings, error);
+
+    result = fd < 0 ? fd : close (fd);
+  }
+  if (result < 0)
+    settings_free (&checked_settings);
+  return result;
+}
+
+static void
+stop (void *state)
+{
+  struct http *http = state;
+  struct server *server = &http->server;
+
+  server->stopping = true;
+  if (http->is_listening)
+    listener_stop (&http->listener);
+  unlink (http->url_path);
+  for (unsigned i = 0; i < server->settings.loop_count; i++)
+    loop_stop (server->loops[i]);
+  for (enum pool pool = 0; pool < POOL_COUNT; pool++)
+    workers_stop (server->pools[pool]);
+  if (server->access_log >= 0)
+    close (server->access_log);
+  metrics_free (server->metrics);
+  locks_free (server->locks);
+  settings_free (&server->settings);
+  free (http);
+}
+
+/* Sets errno on failure. */
+static bool
+start_parts (struct server *server)
+{
+  server->locks = locks_new ();
+  server->metrics = metrics_new (server->settings.loop_count);
+  if (server->locks == NULL || server->metrics == NULL)
+    return false;
+  for (enum pool pool = 0; pool < POOL_COUNT; pool++) {
+    server->pools[pool] =
+        workers_start (pools[pool].name, pools[pool].thread_limit);
+    if (server->pools[pool] == NULL)
+      return false;
+  }
+  for (unsigned i = 0; i < server->settings.loop_count; i++) {
+    server->loops[i] = loop_start (server, i);
+    if (server->loops[i] == NULL)
+      return false;
+  }
+  return true;
+}
+
+static int
+announce (const struct http *http, struct error *error)
+{
+  const struct settings *settings = &http->server.settings;
+  const struct logger *logger = &http->server.logger;
+  const char *url = http->listener.url;
+  FILE *file = fopen (http->url_path, "we");
+
+  if (file != NULL)
+    fprintf (file, "%s\n", url);
+  if (file == NULL || fclose (file) != 0)
+    return error_set (error, errno, "%s: %s", http->url_path, strerror (errno));
+  log_line (logger, LOG_LEVEL_INFO, "serving %s, with the page at %s%s/", url,
+            url, OWN_FOLDER);
+  if (!settings->is_loopback && settings->users == NULL)
+    log_line (logger, LOG_LEVEL_WARNING,
+              "anyone who can reach %s acts as the store's owner", url);
+  else if (!settings->is_loopback && !settings_use_tls (settings))
+    log_line (logger, LOG_LEVEL_WARNING,
+              "without --http-cert, passwords cross the network unencrypted");
+  return 0;
+}
+
+static int
+serve (struct http *http, struct error *error)
+{
+  struct server *server = &http->server;
+  int result;
+
+  if (server->settings.log_path != NULL) {
+    server->access_log = access_log_open (server->settings.log_path, error);
+    if (server->access_log < 0)
+      return server->access_log;
+  }
+  if (!start_parts (server))
+    return error_set (error, errno, "cannot start the HTTP server: %s",
+                      strerror (errno));
+  result = listener_start (&http->listener, server, error);
+  if (result < 0)
+    return result;
+  http->is_listening = true;
+  return announce (http, error);
+}
+
+static int
+start (void **state, const struct front_host *host, const char *const *values,
+       struct error *error)
+{
+  struct http *http = calloc (1, sizeof *http);
+  int group_count, result;
+
+  (void)values;
+  if (http == NULL)
+    return error_set (error, ENOMEM, "%s", strerror (ENOMEM));
+  group_count = getgroups (OWNER_GROUP_LIMIT, http->owner_groups);
+  http->server = (struct server){
+    .settings = checked_settings,
+    .store = host->store,
+    .logger = host->logger,
+    .owner = { .uid = geteuid (),
+               .gid = getegid (),
+               .groups = http->owner_groups,
+               .group_count = (size_t)MAX (group_count, 0) },
+    .volume_id = store_volume_id (host->store),
+    .properties_lock = PTHREAD_MUTEX_INITIALIZER,
+    .access_log = -1,
+  };
+  snprintf (http->url_path, sizeof http->url_path, "%s/http.url",
+            host->run_dir);
+  result = checked_settings.address == NULL ? 0 : serve (http, error);
+  if (result < 0 || !http->is_listening) {
+    stop (http); /* This also removes the URL that a crash left. */
+    http = NULL;
+  }
+  *state = http;
+  return result;
+}
+
+const struct front http_front = {
+  .title = "HTTP and WebDAV",
+  .options = settings_options,
+  .check = check,
+  .start = start,
+  .stop = stop,
+};

@@ -1,0 +1,25 @@
+/* Counts of requests.  Each loop writes a shard of its own, so counting takes
+ * no lock; any thread may read.
+ */
+
+#ifndef MEMFIS_HTTP_METRICS_H
+#define MEMFIS_HTTP_METRICS_H
+
+#include "tools/memfisd/http/request.h"
+
+struct traffic {
+  uint64_t requests, bytes_in, bytes_out; /* Bytes of bodies. */
+};
+
+struct metrics *metrics_new (unsigned shard_count);
+void metrics_free (struct metrics *metrics);
+
+void metrics_count (struct metrics *metrics, unsigned shard,
+                    const struct request *request, int64_t duration);
+
+struct traffic metrics_traffic (const struct metrics *metrics);
+
+/* The whole server's and the store's, in Prometheus's text format. */
+void metrics_describe (struct server *server, struct buffer *out);
+
+#endif

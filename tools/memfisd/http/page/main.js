@@ -1,0 +1,7 @@
+import { startBrowser } from "./files.js";
+import { startUploads } from "./uploads.js";
+import { watchVolume } from "./volume.js";
+
+startBrowser();
+startUploads();
+watchVolume();

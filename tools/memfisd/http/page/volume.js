@@ -1,0 +1,130 @@
+// The map of the volume and the live figures.
+
+import { getStatus } from "./api.js";
+import { byId, find, formatCount, formatSize, make } from "./dom.js";
+
+/** @typedef {import("./api.js").Status} Status */
+
+const PERIOD_MS = 1000;
+const HISTORY = 40;
+
+/** @type {Record<string, number[] | undefined>} */
+const histories = {};
+
+/** @param {number} fraction */
+const percent = (fraction) => `${Number((100 * fraction).toFixed(1))}%`;
+
+/** @param {Status} status */
+function showMap({ map, classes, zone_size: zoneSize }) {
+  const grid = byId("map");
+  const columns = Math.max(16, 8 * Math.ceil(Math.sqrt(map.cells.length * 2) / 8));
+
+  grid.style.setProperty("--columns", `${columns}`);
+  if (grid.children.length !== map.cells.length)
+    grid.replaceChildren(...map.cells.map(() => make("i")));
+  map.cells.forEach(([use, fill], index) => {
+    const cell = /** @type {HTMLElement} */ (grid.children[index]);
+    const label = typeof use === "number"
+      ? `${formatSize(classes[use].block_size)} blocks`
+      : use;
+    const title = `Zone ${index * map.zones_per_cell}: ${label}` +
+      (use === "free" ? "" : `, ${fill}% full`);
+
+    if (cell.title === title) return;
+    cell.title = title;
+    cell.className = `use-${use}`;
+    cell.style.setProperty("--fill", `${fill}%`);
+  });
+  byId("map-note").textContent =
+    `A square is ${formatCount(map.zones_per_cell, "zone")} of ` +
+    `${formatSize(zoneSize)}. Grey holds the journal.`;
+}
+
+/** @param {Status} status */
+function showVolume(status) {
+  const data = status.classes.reduce((sum, item) => sum + item.data_bytes, 0);
+
+  byId("used").textContent = formatSize(data);
+  byId("capacity").textContent = `of ${formatSize(status.volume_bytes)}`;
+  byId("files").textContent = formatCount(status.files, "file");
+  showMap(status);
+  byId("classes").replaceChildren(...status.classes.map((item, index) => {
+    const swatch = make("i");
+    swatch.className = `use-${index}`;
+    return make("tr",
+      make("td", swatch, formatSize(item.block_size)),
+      make("td", item.zones.toLocaleString()),
+      make("td", formatSize(item.data_bytes)),
+      make("td", item.blocks > 0 ? percent(item.used_blocks / item.blocks) : "–"));
+  }));
+}
+
+/**
+ * @param {string} name
+ * @param {number} value
+ * @param {string} text
+ */
+function showGauge(name, value, text) {
+  const gauge = byId(`gauge-${name}`);
+  const values = [...(histories[name] ?? []), value].slice(-HISTORY);
+  const top = Math.max(1, ...values);
+  const x = (/** @type {number} */ index) =>
+    100 - (100 * (values.length - 1 - index)) / (HISTORY - 1);
+  const line = values
+    .map((item, index) => `${x(index)},${24 - (23 * item) / top}`).join(" ");
+
+  histories[name] = values;
+  find("strong", HTMLElement, gauge).textContent = text;
+  find("polyline", SVGElement, gauge).setAttribute("points", line);
+  find("polygon", SVGElement, gauge)
+    .setAttribute("points", `${x(0)},24 ${line} 100,24`);
+}
+
+/**
+ * @param {Status} before
+ * @param {Status} now
+ */
+function showActivity(before, now) {
+  const rate = (/** @type {string} */ name) =>
+    Math.max(0, now.counters[name] - before.counters[name]) /
+    (now.clock - before.clock);
+  const read = rate("bytes_read"), written = rate("bytes_written");
+  const requests = Math.round(rate("http_requests"));
+  const lookups = rate("cache_hits") + rate("cache_misses");
+  const hits = lookups > 0 ? rate("cache_hits") / lookups : 0;
+
+  showGauge("read", read, `${formatSize(read)}/s`);
+  showGauge("written", written, `${formatSize(written)}/s`);
+  showGauge("requests", requests, `${requests.toLocaleString()}/s`);
+  showGauge("hits", hits, lookups > 0 ? percent(hits) : "–");
+}
+
+/**
+ * @param {string} text
+ * @param {boolean} isGood
+ */
+function showHealth(text, isGood) {
+  const health = byId("health");
+  if (health.textContent !== text) health.textContent = text;
+  health.className = isGood ? "good" : "bad";
+}
+
+export async function watchVolume() {
+  /** @type {Status | null} */
+  let before = null;
+
+  for (;;) {
+    /** @type {Status | null} */
+    const status = document.hidden ? null : await getStatus().catch(() => null);
+    if (status) {
+      showHealth(status.writable ? "Healthy" : "Read-only", status.writable);
+      byId("user").textContent = status.user;
+      showVolume(status);
+      if (before) showActivity(before, status);
+    } else if (!document.hidden) {
+      showHealth("Unreachable", false);
+    }
+    before = status;
+    await new Promise((resolve) => setTimeout(resolve, PERIOD_MS));
+  }
+}

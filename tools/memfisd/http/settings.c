@@ -1,0 +1,243 @@
+#include "tools/memfisd/http/settings.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <gnutls/gnutls.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "engine/base/address.h"
+#include "engine/base/size.h"
+#include "tools/memfisd/http/headers.h"
+#include "tools/memfisd/http/users.h"
+
+#define FILE_LIMIT (4 * MIB)
+
+enum option {
+  OPTION_ADDRESS,
+  OPTION_USERS,
+  OPTION_ANONYMOUS,
+  OPTION_INSECURE,
+  OPTION_CERTIFICATE,
+  OPTION_KEY,
+  OPTION_HOST,
+  OPTION_STRICT,
+  OPTION_LOG,
+  OPTION_CONNECTIONS,
+  OPTION_TIMEOUT,
+  OPTION_THREADS,
+  OPTION_COUNT
+};
+
+const struct front_option settings_options[] = {
+  [OPTION_ADDRESS] = { "http", "HOST:PORT",
+                       "Serve HTTP, WebDAV and the page; port 0 picks one." },
+  [OPTION_USERS] = { "http-users", "FILE",
+                     "Ask for a password or token listed in FILE." },
+  [OPTION_ANONYMOUS] = { "http-anonymous", NULL,
+                         "With --http-users, let anyone read public files." },
+  [OPTION_INSECURE] = { "http-insecure", NULL,
+                        "Serve beyond loopback without a users file." },
+  [OPTION_CERTIFICATE] = { "http-cert", "FILE",
+                           "Use TLS, with this PEM certificate chain." },
+  [OPTION_KEY] = { "http-key", "FILE", "The certificate's PEM private key." },
+  [OPTION_HOST] = { "http-host", "NAME,...",
+                    "Further host names by which clients come." },
+  [OPTION_STRICT] = { "http-strict", NULL,
+                      "Answer 409 rather than make a missing parent." },
+  [OPTION_LOG] = { "http-log", "FILE",
+                   "Append an access log to FILE; - is standard output." },
+  [OPTION_CONNECTIONS] = { "http-connections", "N",
+                           "Refuse connections beyond N (4096)." },
+  [OPTION_TIMEOUT] = { "http-timeout", "SECONDS",
+                       "Close a connection that is idle this long (60)." },
+  [OPTION_THREADS] = { "http-threads", "N",
+                       "Run N event loops (one a core, up to 8)." },
+  [OPTION_COUNT] = { NULL, NULL, NULL },
+};
+
+static int
+check_needs (const char *const *values, enum option option, enum option needed,
+             struct error *error)
+{
+  if (values[option] != NULL && values[needed] == NULL)
+    return error_set (error, EINVAL, "--%s needs --%s",
+                      settings_options[option].name,
+                      settings_options[needed].name);
+  return 0;
+}
+
+static int
+check_combination (const char *const *values, struct error *error)
+{
+  for (enum option option = 0; option < OPTION_COUNT; option++)
+    if (check_needs (values, option, OPTION_ADDRESS, error) < 0)
+      return -EINVAL;
+  if (check_needs (values, OPTION_ANONYMOUS, OPTION_USERS, error) < 0 ||
+      check_needs (values, OPTION_CERTIFICATE, OPTION_KEY, error) < 0 ||
+      check_needs (values, OPTION_KEY, OPTION_CERTIFICATE, error) < 0)
+    return -EINVAL;
+  return 0;
+}
+
+/* Leaves COUNT alone if the option was not given. */
+static int
+read_count (const char *const *values, enum option option, unsigned most,
+            unsigned *count, struct error *error)
+{
+  uint64_t number;
+
+  if (values[option] == NULL)
+    return 0;
+  if (!parse_decimal (values[option], &number) || number < 1 || number > most)
+    return error_set (error, EINVAL, "--%s: '%s' is not a number from 1 to %u",
+                      settings_options[option].name, values[option], most);
+  *count = (unsigned)number;
+  return 0;
+}
+
+static int
+read_limits (struct settings *settings, const char *const *values,
+             struct error *error)
+{
+  cpu_set_t cores;
+
+  settings->connection_limit = 4096;
+  settings->idle_seconds = 60;
+  settings->loop_count = 1;
+  if (sched_getaffinity (0, sizeof cores, &cores) == 0)
+    settings->loop_count = (unsigned)MIN (CPU_COUNT (&cores), 8);
+  if (read_count (values, OPTION_CONNECTIONS, 1000000,
+                  &settings->connection_limit, error) < 0 ||
+      read_count (values, OPTION_TIMEOUT, 86400, &settings->idle_seconds,
+                  error) < 0)
+    return -EINVAL;
+  return read_count (values, OPTION_THREADS, LOOP_LIMIT, &settings->loop_count,
+                     error);
+}
+
+static int
+resolve_address (struct settings *settings, struct error *error)
+{
+  struct error cause;
+
+  if (address_resolve (settings->address_text, &settings->address, &cause) < 0)
+    return error_set (error, cause.code, "--http: %s", cause.text);
+  settings->is_loopback = address_is_loopback (settings->address->ai_addr);
+  return 0;
+}
+
+static int
+read_file (const char *path, struct buffer *text, struct error *error)
+{
+  const int fd = open (path, O_RDONLY | O_CLOEXEC);
+  char piece[4096];
+  ssize_t length = -1;
+  int code;
+
+  while (fd >= 0 && text->length <= FILE_LIMIT && !text->failed &&
+         (length = read (fd, piece, sizeof piece)) >= 0) {
+    buffer_add (text, piece, (size_t)length);
+    if (length == 0)
+      break;
+  }
+  code = length < 0 ? errno : text->failed ? ENOMEM : length > 0 ? EFBIG : 0;
+  if (fd >= 0)
+    close (fd);
+  if (code != 0)
+    return error_set (error, code, "%s: %s", path, strerror (code));
+  return 0;
+}
+
+static int
+load_users (struct settings *settings, const char *path, struct error *error)
+{
+  struct buffer text = { 0 };
+  int result = read_file (path, &text, error);
+
+  if (result == 0)
+    result =
+        users_parse (&settings->users, path, text.data, text.length, error);
+  buffer_free (&text);
+  return result;
+}
+
+static gnutls_datum_t
+datum_of (const struct buffer *buffer)
+{
+  return (gnutls_datum_t){ (unsigned char *)buffer->data,
+                           (unsigned)buffer->length };
+}
+
+/* Tries the pair out, since libmicrohttpd would not say what is wrong. */
+static int
+load_tls (struct settings *settings, const char *certificate_path,
+          const char *key_path, struct error *error)
+{
+  gnutls_certificate_credentials_t trial;
+  int result = read_file (certificate_path, &settings->certificate, error);
+
+  if (result == 0)
+    result = read_file (key_path, &settings->key, error);
+  if (result < 0)
+    return result;
+  result = gnutls_certificate_allocate_credentials (&trial);
+  if (result >= 0) {
+    const gnutls_datum_t certificate = datum_of (&settings->certificate);
+    const gnutls_datum_t key = datum_of (&settings->key);
+
+    result = gnutls_certificate_set_x509_key_mem (trial, &certificate, &key,
+                                                  GNUTLS_X509_FMT_PEM);
+    gnutls_certificate_free_credentials (trial);
+  }
+  if (result < 0)
+    return error_set (error, EBADMSG,
+                      "%s and %s are not a PEM certificate and its key (%s)",
+                      certificate_path, key_path, gnutls_strerror (result));
+  return 0;
+}
+
+int
+settings_load (struct settings *settings, const char *const *values,
+               struct error *error)
+{
+  int result = check_combination (values, error);
+
+  *settings = (struct settings){
+    .address_text = values[OPTION_ADDRESS],
+    .host_names = values[OPTION_HOST],
+    .allows_anonymous = values[OPTION_ANONYMOUS] != NULL,
+    .is_strict = values[OPTION_STRICT] != NULL,
+    .log_path = values[OPTION_LOG],
+  };
+  if (result < 0 || settings->address_text == NULL)
+    return result;
+  result = read_limits (settings, values, error);
+  if (result == 0)
+    result = resolve_address (settings, error);
+  if (result == 0 && !settings->is_loopback && values[OPTION_USERS] == NULL &&
+      values[OPTION_INSECURE] == NULL)
+    return error_set (error, EINVAL,
+                      "--http: %s is not a loopback address, so it needs "
+                      "--http-users, or --http-insecure to let anyone in",
+                      settings->address_text);
+  if (result == 0 && values[OPTION_USERS] != NULL)
+    result = load_users (settings, values[OPTION_USERS], error);
+  if (result == 0 && values[OPTION_KEY] != NULL)
+    result = load_tls (settings, values[OPTION_CERTIFICATE], values[OPTION_KEY],
+                       error);
+  return result;
+}
+
+void
+settings_free (struct settings *settings)
+{
+  if (settings->address != NULL)
+    freeaddrinfo (settings->address);
+  users_free (settings->users);
+  buffer_free (&settings->certificate);
+  buffer_free (&settings->key);
+}
