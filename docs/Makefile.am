@@ -1,1 +1,3 @@
 EXTRA_DIST += docs/performance.md
+dist_man_MANS += docs/man/nbdkit-memfis-plugin.1
+EXTRA_DIST += docs/disks.md

@@ -66,6 +66,14 @@ file_write (struct backing *backing, const void *data, size_t length,
   return 0;
 }
 
+/* The next flush reports whatever goes wrong. */
+static void
+file_write_back (struct backing *backing, size_t length, uint64_t address)
+{
+  sync_file_range (file_of (backing)->fd, (off_t)address, (off_t)length,
+                   SYNC_FILE_RANGE_WRITE);
+}
+
 static int
 file_flush (struct backing *backing)
 {
@@ -184,6 +192,7 @@ file_close (struct backing *backing)
 static const struct backing_ops file_ops = {
   .read = file_read,
   .write = file_write,
+  .write_back = file_write_back,
   .flush = file_flush,
   .zero = file_zero,
   .trim = file_trim,

@@ -36,6 +36,8 @@ struct backing_ops {
                uint64_t address);
   int (*write) (struct backing *backing, const void *data, size_t length,
                 uint64_t address);
+  /* Optional: starts making a written range durable, and does not wait. */
+  void (*write_back) (struct backing *backing, size_t length, uint64_t address);
   /* Called by one thread at a time, and never again once it has failed. */
   int (*flush) (struct backing *backing);
   /* Never fails for want of support. */

@@ -13,6 +13,9 @@
 #define MANAGER_PATIENCE SECOND
 #define DEAD_MANAGER_PATIENCE (30 * SECOND)
 
+/* memfisd has merged its large writes already, and will flush them soon. */
+#define WRITE_BACK_LEAST (256 * KIB)
+
 struct volume {
   const struct settings *settings;
   struct backing *backing;
@@ -209,12 +212,17 @@ apply (struct volume *volume, enum source source, const struct change *change,
 {
   struct backing *backing = volume->backing;
   const uint64_t length = change->length, address = change->address;
+  int result;
 
   if (!volume_is_writable (volume, source))
     return -EPERM;
   if (change->kind == CHANGE_WRITE) {
     *due = begin_access (volume, source, DIRECTION_WRITE, length, address);
-    return backing->ops->write (backing, change->data, length, address);
+    result = backing->ops->write (backing, change->data, length, address);
+    if (result == 0 && source == SOURCE_MANAGER && length >= WRITE_BACK_LEAST &&
+        backing->ops->write_back != NULL)
+      backing->ops->write_back (backing, length, address);
+    return result;
   }
   if (change->kind == CHANGE_TRIM) {
     count (volume, &volume->stats.trims);

@@ -15,6 +15,12 @@ import nbd
 KIB, MIB, GIB = 1 << 10, 1 << 20, 1 << 30
 NOBODY = 65534
 PLUGIN = os.environ["top_builddir"] + "/.libs/nbdkit-memfis-plugin.so"
+NBDKIT_OPTIONS = "--exit-with-parent", "-P", "nbdkit.pid", PLUGIN
+
+
+def remove(path):
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(path)
 
 
 def wait_until(condition):
@@ -95,10 +101,10 @@ class Case(unittest.TestCase):
         os.chmod(".", 0o755)
         self.socket = folder.name + "/nbd.sock"
         self.clients = []
+        self.server = None
 
     def spawn(self, ready_path, *command, **options):
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(ready_path)
+        remove(ready_path)
         process = subprocess.Popen(command, **options)
         self.addCleanup(self.end, process)
         wait_until(lambda: os.path.exists(ready_path)
@@ -113,25 +119,23 @@ class Case(unittest.TestCase):
             self.assertEqual(process.wait(60), 0)
 
     def serve(self, *parameters):
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(self.socket)
-        server = self.spawn("nbdkit.pid", "nbdkit", "--exit-with-parent", "-U",
-                            self.socket, "-P", "nbdkit.pid", PLUGIN,
-                            *parameters)
+        remove(self.socket)
+        self.server = self.spawn("nbdkit.pid", "nbdkit", "-U", self.socket,
+                                 *NBDKIT_OPTIONS, *parameters)
         os.chmod(self.socket, 0o666)
-        return server
 
     def serve_tcp(self, *parameters):
         """Listens on self.socket and on loopback; returns the URI there."""
+        remove(self.socket)
         tcp = socket.create_server(("127.0.0.1", 0))
         unix = socket.create_server(self.socket, family=socket.AF_UNIX)
         with tcp, unix:
             fds = tcp.fileno(), unix.fileno()
-            self.spawn("nbdkit.pid", "bash", "-c",
-                       "LISTEN_PID=$$ LISTEN_FDS=2 exec nbdkit \"$@\" "
-                       "100<&%d 101<&%d 3<&100- 4<&101-" % fds, "bash",
-                       "--exit-with-parent", "-P", "nbdkit.pid", PLUGIN,
-                       *parameters, pass_fds=fds)
+            self.server = self.spawn(
+                "nbdkit.pid", "bash", "-c",
+                'LISTEN_PID=$$ LISTEN_FDS=2 exec nbdkit "$@" '
+                "100<&%d 101<&%d 3<&100- 4<&101-" % fds, "bash",
+                *NBDKIT_OPTIONS, *parameters, pass_fds=fds)
             return "nbd://127.0.0.1:%d/" % tcp.getsockname()[1]
 
     def uri(self, export=""):

@@ -78,9 +78,9 @@ class Exports(Case):
                 volume.truncate(16 * MIB)
                 volume.seek(at)
                 volume.write(header)
-            server = self.serve("volume=volume")
+            self.serve("volume=volume")
             self.assertTrue(self.connect().is_read_only())
-            self.end(server)
+            self.end(self.server)
 
     def test_raw_write(self):
         self.serve("size=16M", "raw-write=true")

@@ -51,3 +51,6 @@ memfis_bench_SOURCES += \
 	%D%/paper/cases.c %D%/paper/cases.h \
 	%D%/paper/paper.c \
 	%D%/paper/space.c
+
+memfis_bench_SOURCES += %D%/nbd.c
+%D%/memfis_bench-nbd.$(OBJEXT): plugin/fio/jobs.inc

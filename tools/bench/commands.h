@@ -13,5 +13,6 @@ extern const struct command scale_command;
 extern const struct command background_command;
 extern const struct command paper_command;
 extern const struct command space_command;
+extern const struct command nbd_command;
 
 #endif

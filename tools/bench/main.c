@@ -21,6 +21,7 @@ static const struct command *const commands[] = {
   &background_command,
   &paper_command,
   &space_command,
+  &nbd_command,
   NULL,
 };
 /* clang-format on */
