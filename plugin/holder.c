@@ -98,11 +98,7 @@ holder_open (struct holder *holder, const char *path, const struct peer *peer,
     snprintf (description, sizeof description, "%s", peer->host);
   holder->lease =
       lease_open (holder->store, path, &user, writable, description, stat);
-  if (holder->lease < 0)
-    return -errno;
-  /* The file itself may be too new to be durable. */
-  holder->updates = writable ? 1 : 0;
-  return 0;
+  return holder->lease < 0 ? -errno : 0;
 }
 
 int
