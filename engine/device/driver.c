@@ -184,11 +184,12 @@ serve_connection (struct device *device)
 
     pthread_mutex_lock (&device->lock);
     parting = review (device, now);
+    /* First, or a waiter that has its flush would get another. */
+    queue_release_waiters (device);
     while (parting == PARTING_NONE &&
            (batch[count] = queue_take (device, now)) != NULL &&
            ++count <= FLYING_LIMIT)
       continue;
-    queue_release_waiters (device);
     is_idle = queue_is_idle (device);
     device->is_asleep = true;
     deliver_and_unlock (device);
