@@ -58,7 +58,7 @@ buffer_add_unicode (struct buffer *buffer, const char *name)
     const size_t length = text_character_length (name);
 
     if (length == 0) {
-      buffer_add_text (buffer, u8 "\ufffd");
+      buffer_add_text (buffer, REPLACEMENT_CHARACTER);
       name++;
     }
     else {

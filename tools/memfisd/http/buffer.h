@@ -8,6 +8,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#define REPLACEMENT_CHARACTER "\xef\xbf\xbd" /* U+FFFD */
+
 struct buffer {
   char *data; /* NULL, or followed by a NUL. */
   size_t length, capacity;

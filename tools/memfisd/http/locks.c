@@ -75,13 +75,23 @@ covers (const struct lock *lock, const char *path)
                              : strcmp (path, lock->path) == 0;
 }
 
+/* Finds the folder that gains or loses a name, if there is one.  For a new name
+ * that is the nearest one that exists, since those below it are made too.
+ */
 static bool
-is_on_parent (const struct lock *lock, const char *path)
+find_changed_folder (const struct request *request, const char *path,
+                     enum reach reach, char folder[MEMFIS_PATH_MAX + 1])
 {
-  const size_t length = path_parent_length (path);
+  struct memfis_stat stat;
 
-  return strlen (lock->path) == length &&
-         strncmp (lock->path, path, length) == 0;
+  if (reach != REACH_TREE &&
+      request_stat (request, path, MEMFIS_NOFOLLOW, &stat) == 0)
+    return false;
+  memcpy (folder, path, strlen (path) + 1);
+  do
+    folder[path_parent_length (folder)] = '\0';
+  while (folder[0] != '\0' && request_stat (request, folder, 0, &stat) < 0);
+  return true;
 }
 
 static bool
@@ -111,19 +121,18 @@ locks_allow (struct request *request, const char *path, enum reach reach)
 {
   struct locks *locks = request->server->locks;
   struct buffer culprit = { 0 };
-  struct memfis_stat stat;
-  bool changes_parent, is_blocked = false;
+  char folder[MEMFIS_PATH_MAX + 1];
+  bool changes_folder, is_blocked = false;
 
   if (locks->count == 0 || reach == REACH_NOTHING)
     return true;
-  changes_parent = reach == REACH_TREE ||
-                   request_stat (request, path, MEMFIS_NOFOLLOW, &stat) < 0;
+  changes_folder = find_changed_folder (request, path, reach, folder);
   for (size_t i = enter (locks); i-- > 0 && !is_blocked;) {
     const struct lock *lock = locks->items[i];
 
     if (covers (lock, path))
       is_blocked = find_submitted (locks, request, path) == NULL;
-    else if ((changes_parent && is_on_parent (lock, path)) ||
+    else if ((changes_folder && strcmp (lock->path, folder) == 0) ||
              (reach == REACH_TREE && path_is_within (lock->path, path)))
       is_blocked = find_submitted (locks, request, lock->path) == NULL;
     if (is_blocked)

@@ -220,7 +220,7 @@ add_line (struct users *users, char *line)
 static char *
 next_line (char **rest)
 {
-  static const char byte_order_mark[] = u8 "\ufeff";
+  static const char byte_order_mark[] = "\xef\xbb\xbf";
   char *line = *rest, *end = line + strcspn (line, "\r\n");
 
   *rest = *end == '\0' ? NULL : end + (strncmp (end, "\r\n", 2) == 0 ? 2 : 1);

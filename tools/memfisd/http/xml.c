@@ -206,7 +206,7 @@ xml_add_text (struct buffer *out, const char *text)
     else if (length == 0 || (unsigned char)*text < ' ' ||
              strncmp (text, "\xef\xbf\xbe", 3) == 0 ||
              strncmp (text, "\xef\xbf\xbf", 3) == 0)
-      buffer_add_text (out, u8 "\ufffd");
+      buffer_add_text (out, REPLACEMENT_CHARACTER);
     else
       buffer_add (out, text, length);
     text += MAX (length, 1);
