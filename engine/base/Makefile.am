@@ -6,6 +6,8 @@ engine_libcommon_la_SOURCES += \
 	%D%/clock.c %D%/clock.h \
 	%D%/error.c %D%/error.h \
 	%D%/log.c %D%/log.h \
+	%D%/memory.c %D%/memory.h \
+	%D%/random.h \
 	%D%/size.c %D%/size.h \
 	%D%/takeover.c %D%/takeover.h \
 	%D%/text.c %D%/text.h

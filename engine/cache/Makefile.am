@@ -1,0 +1,6 @@
+engine_libengine_la_SOURCES += \
+	%D%/cache.h \
+	%D%/pages.c %D%/pages.h \
+	%D%/read.c \
+	%D%/readahead.c %D%/readahead.h \
+	%D%/write.c

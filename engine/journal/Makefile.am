@@ -1,0 +1,12 @@
+engine_libengine_la_SOURCES += \
+	%D%/chain.c %D%/chain.h \
+	%D%/checkpoint.c \
+	%D%/commit.c \
+	%D%/internal.h \
+	%D%/journal.c %D%/journal.h \
+	%D%/load.c \
+	%D%/rebuild.c \
+	%D%/record.c %D%/record.h \
+	%D%/replay.c %D%/replay.h \
+	%D%/room.c \
+	%D%/volume.c

@@ -1,0 +1,4 @@
+engine_libengine_la_SOURCES += \
+	%D%/bitmap.c %D%/bitmap.h \
+	%D%/choose.c \
+	%D%/space.c %D%/space.h

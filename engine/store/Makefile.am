@@ -1,0 +1,26 @@
+engine_libengine_la_SOURCES += \
+	%D%/access.c %D%/access.h \
+	%D%/admin.h \
+	%D%/attributes.c \
+	%D%/change.c %D%/change.h \
+	%D%/clone.c \
+	%D%/data.h \
+	%D%/file.c \
+	%D%/internal.h \
+	%D%/lease.c %D%/lease.h \
+	%D%/lookup.c \
+	%D%/names.c \
+	%D%/patch.c \
+	%D%/path.c %D%/path.h \
+	%D%/pin.c %D%/pin.h \
+	%D%/read.c \
+	%D%/remove.c \
+	%D%/report.c \
+	%D%/resize.c \
+	%D%/scrub.c \
+	%D%/store.c %D%/store.h \
+	%D%/tidy.c \
+	%D%/transact.c \
+	%D%/upkeep.c %D%/upkeep.h \
+	%D%/whole.c \
+	%D%/write.c

@@ -1,0 +1,195 @@
+/* Group commit, on a thread of its own. */
+
+#include <errno.h>
+
+#include "engine/base/array.h"
+#include "engine/base/clock.h"
+#include "engine/journal/internal.h"
+
+#define COMMIT_INTERVAL (500 * MILLISECOND)
+#define RELEASE_SLICE 8192
+
+int
+journal_failure (struct journal *journal)
+{
+  const int failure =
+      atomic_load_explicit (&journal->failure, memory_order_relaxed);
+
+  return failure < 0 ? failure : device_failure (journal->device);
+}
+
+void
+journal_fail (struct journal *journal, int result)
+{
+  /* The device reports its own failures. */
+  if (journal_failure (journal) == 0)
+    log_line (journal->logger, LOG_LEVEL_ERROR,
+              "%s; the store is now read-only",
+              result == -ESTALE ? "another manager has taken the volume"
+                                : strerror (-result));
+  if (journal->failure == 0)
+    journal->failure = result;
+  pthread_cond_broadcast (&journal->progress);
+}
+
+void
+journal_free (struct journal *journal, struct run run)
+{
+  struct run_list *list = &journal->pending_frees;
+
+  if (journal->pending.is_off)
+    space_release (journal->space, run);
+  /* With no memory to note it in, the run stays taken until the next start. */
+  else if (array_reserve (&list->runs, &list->capacity, list->count + 1,
+                          sizeof run) == 0)
+    list->runs[list->count++] = run;
+}
+
+void
+commit_request (struct journal *journal, uint64_t ticket)
+{
+  if (journal->requested >= ticket)
+    return;
+  journal->requested = ticket;
+  pthread_cond_signal (&journal->commit_wanted);
+}
+
+int
+journal_wait (struct journal *journal, uint64_t ticket)
+{
+  commit_request (journal, ticket);
+  while (journal->durable < ticket && journal->failure == 0)
+    pthread_cond_wait (&journal->progress, journal->lock);
+  return journal->durable >= ticket ? 0 : journal->failure;
+}
+
+int
+journal_wait_for_records (struct journal *journal)
+{
+  return journal_wait (journal,
+                       journal->sealed + (journal->pending.length > 0 ||
+                                          journal->pending.is_broken));
+}
+
+static void
+seal (struct journal *journal)
+{
+  const struct records records = journal->sealed_records;
+  const struct run_list frees = journal->sealed_frees;
+
+  journal->sealed_records = journal->pending;
+  journal->sealed_frees = journal->pending_frees;
+  journal->pending = records;
+  journal->pending_frees = frees;
+  journal->sealed++;
+  journal_write_zone_table (journal);
+}
+
+/* With no lock.  Returns the bytes added to the log. */
+static int64_t
+write_sealed (struct journal *journal, bool even_if_empty)
+{
+  const struct records *records = &journal->sealed_records;
+  int result = cache_write_back (journal->cache);
+  int64_t written;
+
+  if (result == 0)
+    result = device_flush (journal->device);
+  if (result < 0 ||
+      (records->length == 0 && !records->is_broken && !even_if_empty))
+    return result;
+  written = chain_append (journal, &journal->log, records, true);
+  if (written < 0)
+    return written;
+  result = device_flush (journal->device);
+  return result < 0 ? result : written;
+}
+
+static void
+release_sealed (struct journal *journal)
+{
+  struct run_list *list = &journal->sealed_frees;
+
+  for (size_t i = 0; i < list->count; i++) {
+    space_release (journal->space, list->runs[i]);
+    if (i % RELEASE_SLICE == RELEASE_SLICE - 1) {
+      pthread_mutex_unlock (journal->lock);
+      pthread_mutex_lock (journal->lock);
+    }
+  }
+  list->count = 0;
+}
+
+static void
+commit (struct journal *journal, bool even_if_empty)
+{
+  int64_t written;
+
+  seal (journal);
+  pthread_mutex_unlock (journal->lock);
+  written = write_sealed (journal, even_if_empty);
+  pthread_mutex_lock (journal->lock);
+  if (written < 0) {
+    journal_fail (journal, (int)written);
+    return;
+  }
+  release_sealed (journal);
+  journal->sealed_records.length = 0;
+  journal->durable = journal->sealed;
+  journal->commits++;
+  journal->log_bytes += (uint64_t)written;
+  journal->bytes_written += (uint64_t)written;
+  if (journal->durable == journal->mark_ticket) {
+    journal->mark = journal->log.position;
+    journal->mark_zone_index = MAX (journal->log.zone_count, 1) - 1;
+    journal->mark_log_bytes = journal->log_bytes;
+  }
+  if (!journal->pending.is_off &&
+      journal->checkpoints_wanted == journal->checkpoints_done &&
+      room_wants_checkpoint (journal))
+    checkpoint_request (journal);
+  pthread_cond_broadcast (&journal->progress);
+}
+
+static void
+free_if_empty (struct records *records, struct run_list *frees)
+{
+  if (records->length > 0 || frees->count > 0)
+    return;
+  records_free (records);
+  free (frees->runs);
+  *frees = (struct run_list){ 0 };
+}
+
+void *
+commit_thread (void *context)
+{
+  struct journal *journal = context;
+  int64_t deadline = clock_monotonic () + COMMIT_INTERVAL;
+  bool ends_with_records = false;
+
+  pthread_mutex_lock (journal->lock);
+  while (journal->is_running && journal->failure == 0) {
+    if (journal->requested <= journal->sealed &&
+        clock_wait_until (&journal->commit_wanted, journal->lock, deadline) ==
+            0)
+      continue;
+    deadline = clock_monotonic () + COMMIT_INTERVAL;
+    if (journal->requested > journal->sealed ||
+        journal->pending.length + journal->pending_frees.count > 0) {
+      ends_with_records |= journal->pending.length > 0;
+      commit (journal, false);
+    }
+    else if (ends_with_records && room_for_frame (journal)) {
+      /* Only a later commit can tell damage to the last one from a torn write,
+       * so a log that falls idle gets an empty one.
+       */
+      ends_with_records = false;
+      commit (journal, true);
+      free_if_empty (&journal->pending, &journal->pending_frees);
+      free_if_empty (&journal->sealed_records, &journal->sealed_frees);
+    }
+  }
+  pthread_mutex_unlock (journal->lock);
+  return NULL;
+}

@@ -1,0 +1,160 @@
+/* The journal: group commit, checkpoints and recovery.
+ *
+ * A change adds records to "pending" under the store's lock; all that one hold
+ * of the lock adds lands in one commit.  Commits are numbered by tickets.
+ *
+ * 1. A commit writes out the cache, flushes, writes its frames, and flushes.
+ *    So data is durable before a record that points to it.
+ * 2. A run that a change gives up is released only after its commit.
+ * 3. A checkpoint counts once the superblock names it, and that is written
+ *    only after every change that it may have seen is committed.
+ * 4. Zones are kept back for the next checkpoint and some log, so a checkpoint
+ *    and a delete always have room.
+ * 5. After a failure nothing more is committed, and changes get EROFS.
+ *
+ * Unless it says otherwise, a function needs the store's lock.  Those that may
+ * wait release it meanwhile.
+ */
+
+#ifndef MEMFIS_JOURNAL_JOURNAL_H
+#define MEMFIS_JOURNAL_JOURNAL_H
+
+#include "engine/cache/cache.h"
+#include "engine/journal/record.h"
+#include "engine/layout/superblock.h"
+#include "engine/space/space.h"
+
+/* A chain that is being written, and the zones that it has taken, in order. */
+struct chain {
+  struct chain_start position;
+  uint64_t commit;
+  uint32_t *zones;
+  size_t zone_count, zone_capacity;
+};
+
+struct run_list {
+  struct run *runs;
+  size_t count, capacity;
+};
+
+struct journal {
+  /* The store sets these, and outlives the journal. */
+  pthread_mutex_t *lock;
+  struct device *device;
+  struct cache *cache;
+  struct table *table;
+  struct space *space;
+  const struct logger *logger;
+  enum durability durability;
+  uint64_t log_limit; /* 0: by the table's size. */
+
+  struct superblock superblock;
+  unsigned newest_copy;
+  _Atomic int failure;
+
+  struct records pending, sealed_records;
+  struct run_list pending_frees, sealed_frees;
+  uint64_t requested, sealed, durable; /* Tickets. */
+  struct chain log, checkpoint, next_checkpoint;
+  uint64_t log_bytes; /* Since the checkpoint's beginning. */
+
+  /* Where the log stood after the commit "mark_ticket". */
+  uint64_t mark_ticket;
+  struct chain_start mark;
+  size_t mark_zone_index;
+  uint64_t mark_log_bytes;
+
+  uint64_t checkpoints_wanted, checkpoints_begun, checkpoints_done;
+  bool is_stalled; /* No change is admitted before the next checkpoint. */
+  /* One thread at a time checkpoints, grows or verifies. */
+  bool is_in_maintenance;
+  bool is_running, is_stopping;
+  pthread_t committer, checkpointer;
+  pthread_cond_t commit_wanted, checkpoint_wanted, progress;
+
+  uint64_t commits, bytes_written;
+};
+
+/* Life cycle.  These need no lock. */
+
+void journal_init (struct journal *journal);
+
+/* Reads the superblock.  Returns -ENODATA if the volume is blank. */
+int journal_read_superblock (struct journal *journal, struct error *error);
+
+/* For a blank volume; nothing is written before journal_start. */
+void journal_format (struct journal *journal, const struct geometry *geometry);
+
+/* Fills the table and space from the volume, and writes nothing.  Damage fails
+ * with EUCLEAN, unless PROBLEMS is given: then it is counted there, and as much
+ * is loaded as can be.
+ */
+int journal_load (struct journal *journal, uint64_t *problems,
+                  struct error *error);
+
+/* Takes the volume over and starts committing.  A journal that was not started
+ * is read-only.
+ */
+int journal_start (struct journal *journal, struct error *error);
+
+/* Takes a last checkpoint and ends the threads. */
+int journal_stop (struct journal *journal);
+void journal_destroy (struct journal *journal);
+
+/* 0, or why nothing can be committed.  Needs no lock. */
+int journal_failure (struct journal *journal);
+
+/* Changes. */
+
+void journal_fail (struct journal *journal, int result);
+
+/* Makes sure of room for a change that adds about LOG_BYTES of records and
+ * GROWTH to the table.  Returns 0, or 1 if it released the lock first, or
+ * -ENOSPC, -EROFS or, unless it MAY_WAIT, -EWOULDBLOCK.
+ */
+int journal_admit (struct journal *journal, uint64_t log_bytes, uint64_t growth,
+                   bool may_wait);
+
+/* The commit that will hold what is recorded now. */
+static inline uint64_t
+journal_ticket (const struct journal *journal)
+{
+  return journal->sealed + 1;
+}
+
+static inline bool
+journal_is_durable (const struct journal *journal, uint64_t ticket)
+{
+  return journal->pending.is_off || journal->durable >= ticket;
+}
+
+/* Starts that commit and waits for it. */
+int journal_wait (struct journal *journal, uint64_t ticket);
+
+/* Waits until all records so far are durable, with no commit if they are. */
+int journal_wait_for_records (struct journal *journal);
+
+void journal_free (struct journal *journal, struct run run);
+
+/* How many free zones data must leave alone. */
+uint32_t journal_kept_zones (const struct journal *journal);
+
+/* For a writer that found no space: commits pending releases, or else takes a
+ * checkpoint if that frees zones.  Returns 1 if it did either.
+ */
+int journal_reclaim (struct journal *journal);
+
+/* Submits the zone table's changes, if there are any.  Never waits. */
+void journal_write_zone_table (struct journal *journal);
+
+/* Maintenance. */
+
+int journal_checkpoint (struct journal *journal);
+int journal_grow (struct journal *journal, uint64_t size, struct error *error);
+
+/* Reads the superblocks, the checkpoint and the log again.  Returns how many of
+ * them are damaged.
+ */
+int journal_verify (struct journal *journal);
+
+#endif

@@ -1,0 +1,230 @@
+#include "engine/journal/record.h"
+
+#include "engine/base/array.h"
+
+_Static_assert(RECORD_FILE_BYTES == TABLE_INODE_BYTES + TABLE_ENTRY_BYTES &&
+                   RECORD_INODE_BYTES == TABLE_INODE_BYTES + TABLE_BODY_BYTES &&
+                   RECORD_LINK_BYTES == TABLE_ENTRY_BYTES &&
+                   RECORD_EXTENT_BYTES == TABLE_EXTENT_BYTES,
+               "the table counts on these sizes");
+
+/* Returns the record with its head filled in, or NULL. */
+static uint8_t *
+add (struct records *records, enum record_type type, uint32_t id, size_t length)
+{
+  uint8_t *record;
+
+  if (records->is_off)
+    return NULL;
+  if (array_reserve (&records->bytes, &records->capacity,
+                     records->length + length, 1) < 0) {
+    records->is_broken = true;
+    return NULL;
+  }
+  record = records->bytes + records->length;
+  records->length += length;
+  store_le32 (record, (uint32_t)length << 8 | type);
+  store_le32 (record + 4, id);
+  return record;
+}
+
+static void
+add_text (struct records *records, enum record_type type, uint32_t id,
+          const char *text, size_t length)
+{
+  uint8_t *record = add (records, type, id, RECORD_HEAD_BYTES + length);
+
+  if (record != NULL)
+    memcpy (record + RECORD_HEAD_BYTES, text, length);
+}
+
+static void
+add_pair (struct records *records, enum record_type type, uint32_t id,
+          uint64_t first, uint64_t second)
+{
+  uint8_t *record = add (records, type, id, RECORD_HEAD_BYTES + 16);
+
+  if (record != NULL) {
+    store_le64 (record + 8, first);
+    store_le64 (record + 16, second);
+  }
+}
+
+static void
+put_attributes (uint8_t *record, const struct inode *inode)
+{
+  store_le16 (record + 8, inode->mode);
+  store_le16 (record + 10, inode->flags & INODE_STORED_FLAGS);
+  store_le32 (record + 12, inode->uid);
+  store_le32 (record + 16, inode->gid);
+  store_le64 (record + 20, (uint64_t)inode->atime);
+  store_le64 (record + 28, (uint64_t)inode->mtime);
+  store_le64 (record + 36, (uint64_t)inode->ctime);
+  store_le64 (record + 44, inode->version);
+}
+
+void
+record_inode (struct records *records, uint32_t id, const struct inode *inode)
+{
+  const bool is_device = S_ISCHR (inode->mode) || S_ISBLK (inode->mode);
+  uint8_t *record = add (records, RECORD_INODE, id, RECORD_INODE_BYTES);
+
+  if (record == NULL)
+    return;
+  put_attributes (record, inode);
+  store_le64 (record + 52, S_ISREG (inode->mode) ? inode->size : 0);
+  store_le64 (record + 60, is_device ? inode_body (inode)->rdev : 0);
+}
+
+static void
+record_file (struct records *records, const struct entry *entry,
+             const struct inode *inode)
+{
+  struct extent_map scratch;
+  const struct extent_map *map = inode_extents (inode, &scratch);
+  uint8_t *record = add (records, RECORD_FILE, entry->id,
+                         RECORD_FILE_BYTES + (size_t)entry->length);
+
+  if (record == NULL)
+    return;
+  put_attributes (record, inode);
+  store_le32 (record + 52, entry->parent);
+  store_le64 (record + 56, map->count > 0 ? extent_pack (map->items) : 0);
+  store_le32 (record + 64, (uint32_t)inode->size);
+  store_le32 (record + 68, map->count > 0 ? map->items->checksum : 0);
+  memcpy (record + RECORD_FILE_BYTES, entry->name, entry->length);
+}
+
+void
+record_link (struct records *records, const struct entry *entry)
+{
+  uint8_t *record = add (records, RECORD_LINK, entry->id,
+                         RECORD_LINK_BYTES + (size_t)entry->length);
+
+  if (record == NULL)
+    return;
+  store_le32 (record + 8, entry->parent);
+  memcpy (record + RECORD_LINK_BYTES, entry->name, entry->length);
+}
+
+void
+record_unlink (struct records *records, const struct entry *entry)
+{
+  add_text (records, RECORD_UNLINK, entry->parent, entry->name, entry->length);
+}
+
+void
+record_drop (struct records *records, uint32_t id)
+{
+  add (records, RECORD_DROP, id, RECORD_HEAD_BYTES);
+}
+
+void
+record_touch (struct records *records, uint32_t id, const struct inode *inode)
+{
+  add_pair (records, RECORD_TOUCH, id, (uint64_t)inode->mtime, inode->version);
+}
+
+void
+record_extent (struct records *records, uint32_t id,
+               const struct extent *extent)
+{
+  uint8_t *record = add (records, RECORD_EXTENT, id, RECORD_EXTENT_BYTES);
+
+  if (record == NULL)
+    return;
+  store_le64 (record + 8, extent->offset);
+  store_le64 (record + 16, extent_pack (extent));
+  store_le32 (record + 24, extent->length);
+  store_le32 (record + 28, extent->checksum);
+}
+
+void
+record_punch (struct records *records, uint32_t id, uint64_t offset,
+              uint64_t end)
+{
+  add_pair (records, RECORD_PUNCH, id, offset, end);
+}
+
+void
+record_xattr (struct records *records, uint32_t id, const char *name,
+              const void *value, size_t length)
+{
+  const size_t name_size = strlen (name) + 1;
+  uint8_t *record;
+
+  if (value == NULL) {
+    add_text (records, RECORD_NO_XATTR, id, name, name_size);
+    return;
+  }
+  record =
+      add (records, RECORD_XATTR, id, RECORD_HEAD_BYTES + name_size + length);
+  if (record == NULL)
+    return;
+  memcpy (record + RECORD_HEAD_BYTES, name, name_size);
+  memcpy (record + RECORD_HEAD_BYTES + name_size, value, length);
+}
+
+void
+record_unsum (struct records *records, uint32_t id)
+{
+  add (records, RECORD_UNSUM, id, RECORD_HEAD_BYTES);
+}
+
+void
+record_summary (struct records *records, uint64_t entry_count)
+{
+  uint8_t *record = add (records, RECORD_SUMMARY, 0, RECORD_SUMMARY_BYTES);
+
+  if (record != NULL)
+    store_le64 (record + 8, entry_count);
+}
+
+void
+record_description (struct records *records, uint32_t id,
+                    const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  record_inode (records, id, inode);
+  if (body == NULL)
+    return;
+  if (S_ISLNK (inode->mode))
+    add_text (records, RECORD_TARGET, id, body->target, inode->size);
+  for (const struct xattr *xattr = body->xattrs; xattr != NULL;
+       xattr = xattr->next)
+    record_xattr (records, id, xattr->name, xattr->value, xattr->length);
+}
+
+void
+record_whole (struct records *records, const struct entry *entry,
+              const struct inode *inode)
+{
+  const struct extent_map *map;
+
+  if (inode_is_plain (inode)) {
+    record_file (records, entry, inode);
+    return;
+  }
+  record_description (records, entry->id, inode);
+  map = &inode_body (inode)->extents;
+  for (size_t i = 0; i < map->count; i++)
+    record_extent (records, entry->id, &map->items[i]);
+  record_link (records, entry);
+}
+
+uint64_t
+record_whole_bytes (const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  return RECORD_FILE_BYTES + (body != NULL ? body->table_bytes : 0);
+}
+
+void
+records_free (struct records *records)
+{
+  free (records->bytes);
+  records->bytes = NULL;
+  records->length = records->capacity = 0;
+}

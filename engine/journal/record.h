@@ -1,0 +1,92 @@
+/* The records of the log and of checkpoints; docs/format.md has their bytes.
+ *
+ * Each record sets the state of one key (an inode, a name, an extent's offset)
+ * and does not depend on what was there.  So the log can be replayed over a
+ * checkpoint that was taken while the table kept changing.
+ *
+ * The caller holds the store's lock, and owns the buffer.
+ */
+
+#ifndef MEMFIS_JOURNAL_RECORD_H
+#define MEMFIS_JOURNAL_RECORD_H
+
+#include "engine/base/bytes.h"
+#include "engine/table/table.h"
+
+enum record_type {
+  RECORD_INODE = 1,
+  RECORD_FILE = 2,
+  RECORD_LINK = 3,
+  RECORD_UNLINK = 4,
+  RECORD_DROP = 5,
+  RECORD_TOUCH = 6,
+  RECORD_EXTENT = 7,
+  RECORD_PUNCH = 8,
+  RECORD_XATTR = 9,
+  RECORD_NO_XATTR = 10,
+  RECORD_TARGET = 11,
+  RECORD_UNSUM = 12,
+  /* A reader may skip this type and higher ones. */
+  RECORD_FIRST_OPTIONAL = 128,
+  RECORD_SUMMARY = 128,
+};
+
+/* Sizes before any name or value.  Every record starts with its type and
+ * length in four bytes, and an inode's id in four more.
+ */
+enum {
+  RECORD_HEAD_BYTES = 8,
+  RECORD_ATTRIBUTES_END = 52,
+  RECORD_INODE_BYTES = 68,
+  RECORD_FILE_BYTES = 72,
+  RECORD_LINK_BYTES = 12,
+  RECORD_TOUCH_BYTES = 24,
+  RECORD_EXTENT_BYTES = 32,
+  RECORD_PUNCH_BYTES = 24,
+  RECORD_SUMMARY_BYTES = 16,
+};
+
+struct records {
+  uint8_t *bytes;
+  size_t length, capacity;
+  bool is_off;    /* Records are discarded. */
+  bool is_broken; /* One was lost for want of memory. */
+};
+
+static inline uint32_t
+record_length (const uint8_t *record)
+{
+  return load_le32 (record) >> 8;
+}
+
+void record_inode (struct records *records, uint32_t id,
+                   const struct inode *inode);
+void record_link (struct records *records, const struct entry *entry);
+void record_unlink (struct records *records, const struct entry *entry);
+void record_drop (struct records *records, uint32_t id);
+void record_touch (struct records *records, uint32_t id,
+                   const struct inode *inode);
+void record_extent (struct records *records, uint32_t id,
+                    const struct extent *extent);
+void record_punch (struct records *records, uint32_t id, uint64_t offset,
+                   uint64_t end);
+/* A NULL VALUE removes the attribute. */
+void record_xattr (struct records *records, uint32_t id, const char *name,
+                   const void *value, size_t length);
+void record_unsum (struct records *records, uint32_t id);
+void record_summary (struct records *records, uint64_t entry_count);
+
+/* Everything about an inode but its extents and names. */
+void record_description (struct records *records, uint32_t id,
+                         const struct inode *inode);
+
+/* Everything about an inode, and one of its names. */
+void record_whole (struct records *records, const struct entry *entry,
+                   const struct inode *inode);
+
+/* What record_whole adds, at most. */
+uint64_t record_whole_bytes (const struct inode *inode);
+
+void records_free (struct records *records);
+
+#endif

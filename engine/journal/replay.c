@@ -1,0 +1,384 @@
+/* Applies records.  One that speaks of an inode which is not there is stale:
+ * the checkpoint already saw the end of that inode, which the log has yet to
+ * reach.
+ */
+
+#include "engine/journal/replay.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "engine/base/array.h"
+#include "engine/journal/record.h"
+
+#define PROBLEMS_LOGGED 100
+
+struct record {
+  const uint8_t *bytes;
+  uint32_t id;
+  const char *rest; /* What follows the fixed part. */
+  size_t rest_length;
+};
+
+void
+replay_problem (struct replay *replay, const char *format, ...)
+{
+  char text[MEMFIS_PATH_MAX + 256];
+  va_list arguments;
+
+  if (++replay->problems > PROBLEMS_LOGGED)
+    return;
+  va_start (arguments, format);
+  vsnprintf (text, sizeof text, format, arguments);
+  va_end (arguments);
+  log_line (replay->logger, LOG_LEVEL_ERROR, "%s%s", text,
+            replay->problems == PROBLEMS_LOGGED
+                ? "; further problems are only counted"
+                : "");
+}
+
+void
+replay_gap (struct replay *replay)
+{
+  struct inode *inode = table_live_inode (replay->table, replay->last_id);
+
+  replay->has_gaps = true;
+  if (inode != NULL)
+    inode->flags |= INODE_SUSPECT;
+}
+
+/* The tables lie on the volume, which bounds what they can ask of memory. */
+static uint64_t
+count_limit (const struct replay *replay)
+{
+  return geometry_bytes (&replay->space->geometry) / 16;
+}
+
+static bool
+is_name (const struct record *record)
+{
+  return record->rest_length > 0 && record->rest_length <= MEMFIS_NAME_MAX &&
+         memchr (record->rest, '/', record->rest_length) == NULL &&
+         memchr (record->rest, '\0', record->rest_length) == NULL &&
+         (record->rest_length > 2 ||
+          memcmp (record->rest, "..", record->rest_length) != 0);
+}
+
+static bool
+is_type (uint16_t mode)
+{
+  return S_ISREG (mode) || S_ISDIR (mode) || S_ISLNK (mode) || S_ISCHR (mode) ||
+         S_ISBLK (mode) || S_ISFIFO (mode) || S_ISSOCK (mode);
+}
+
+static void
+drop_inode (struct table *table, struct inode *inode)
+{
+  struct entry *entry;
+
+  while (S_ISDIR (inode->mode) &&
+         (entry = folder_last (&inode_body (inode)->folder.index)) != NULL)
+    table_remove_entry (table, entry);
+  table_destroy_inode (table, inode);
+}
+
+/* Finds or makes the inode, and sets what INODE and FILE have in common. */
+static int
+set_attributes (struct replay *replay, const struct record *record, bool afresh,
+                struct inode **result)
+{
+  struct table *table = replay->table;
+  const uint8_t *bytes = record->bytes;
+  const uint16_t mode = load_le16 (bytes + 8);
+  struct inode *inode = table_live_inode (table, record->id);
+
+  if (record->id == 0 || record->id > count_limit (replay) || !is_type (mode) ||
+      load_le64 (bytes + 44) == 0 || load_le64 (bytes + 44) > INT64_MAX)
+    return -EUCLEAN;
+  if (inode != NULL && (afresh || ((inode->mode ^ mode) & S_IFMT) != 0)) {
+    drop_inode (table, inode);
+    inode = NULL;
+  }
+  if (inode == NULL)
+    inode = table_create_inode (table, record->id, mode);
+  if (inode == NULL)
+    return -ENOMEM;
+  inode->mode = mode;
+  inode->flags = load_le16 (bytes + 10) & INODE_STORED_FLAGS;
+  if (replay->has_gaps && replay->is_in_log)
+    inode->flags |= INODE_SUSPECT;
+  inode->uid = load_le32 (bytes + 12);
+  inode->gid = load_le32 (bytes + 16);
+  inode_set_atime (inode, (int64_t)load_le64 (bytes + 20));
+  inode->mtime = (int64_t)load_le64 (bytes + 28);
+  inode->ctime = (int64_t)load_le64 (bytes + 36);
+  inode_end (inode, load_le64 (bytes + 44));
+  table->last_version = MAX (table->last_version, inode->version);
+  *result = inode;
+  return 0;
+}
+
+static int
+apply_inode (struct replay *replay, const struct record *record)
+{
+  const uint64_t size = load_le64 (record->bytes + 52);
+  struct inode *inode;
+  const int result = set_attributes (replay, record, false, &inode);
+
+  if (result < 0)
+    return result;
+  if (size > INT64_MAX)
+    return -EUCLEAN;
+  if (inode_expand (replay->table, inode) == NULL)
+    return -ENOMEM;
+  if (S_ISREG (inode->mode))
+    inode->size = size;
+  if (S_ISCHR (inode->mode) || S_ISBLK (inode->mode))
+    inode_body (inode)->rdev = load_le64 (record->bytes + 60);
+  inode_settle (replay->table, inode);
+  return 0;
+}
+
+static int
+set_name (struct replay *replay, const struct record *record, uint32_t parent)
+{
+  struct table *table = replay->table;
+  struct inode *folder = table_live_inode (table, parent);
+  struct entry *entry;
+
+  if (!is_name (record) || parent == 0 || parent > count_limit (replay))
+    return -EUCLEAN;
+  if (folder == NULL && replay->has_gaps) {
+    folder = table_create_inode (table, parent, S_IFDIR | 0700);
+    if (folder == NULL)
+      return -ENOMEM;
+    inode_end (folder, ++table->last_version);
+  }
+  if (folder == NULL || !S_ISDIR (folder->mode))
+    return 0;
+  entry = table_find (table, parent, record->rest, record->rest_length);
+  if (entry != NULL)
+    entry->id = record->id;
+  else if (table_add_entry (table, folder, record->rest, record->rest_length,
+                            record->id) == NULL)
+    return -ENOMEM;
+  table_make_room (table, table->entry_count);
+  return 0;
+}
+
+static bool
+is_extent (const struct extent *extent)
+{
+  return extent->capacity > 0 && extent->length <= extent->capacity &&
+         extent->offset <= INT64_MAX;
+}
+
+static int
+apply_file (struct replay *replay, const struct record *record)
+{
+  const uint8_t *bytes = record->bytes;
+  const uint64_t place = load_le64 (bytes + 56);
+  const struct extent extent =
+      extent_unpack (place, 0, load_le32 (bytes + 64), load_le32 (bytes + 68));
+  struct inode *inode;
+  int result;
+
+  if (!S_ISREG (load_le16 (bytes + 8)) ||
+      (place == 0 ? extent.length != 0
+                  : !is_extent (&extent) || !(extent.flags & EXTENT_SUMMED)))
+    return -EUCLEAN;
+  result = set_attributes (replay, record, true, &inode);
+  if (result < 0)
+    return result;
+  inode_set_inline (replay->table, inode, &extent);
+  return set_name (replay, record, load_le32 (bytes + 52));
+}
+
+static int
+apply_link (struct replay *replay, const struct record *record)
+{
+  return set_name (replay, record, load_le32 (record->bytes + 8));
+}
+
+static int
+apply_unlink (struct replay *replay, const struct record *record)
+{
+  struct entry *entry =
+      table_find (replay->table, record->id, record->rest, record->rest_length);
+
+  if (entry != NULL)
+    table_remove_entry (replay->table, entry);
+  return 0;
+}
+
+static int
+apply_drop (struct replay *replay, const struct record *record)
+{
+  struct inode *inode = table_live_inode (replay->table, record->id);
+
+  if (inode != NULL)
+    drop_inode (replay->table, inode);
+  return 0;
+}
+
+static int
+apply_summary (struct replay *replay, const struct record *record)
+{
+  table_make_room (replay->table, MIN (load_le64 (record->bytes + 8),
+                                       count_limit (replay) / 8));
+  return 0;
+}
+
+/* The rest change one inode, which has been given its body. */
+
+static int
+edit_touch (struct table *table, struct inode *inode,
+            const struct record *record)
+{
+  const uint64_t version = load_le64 (record->bytes + 16);
+
+  if (version == 0 || version > INT64_MAX)
+    return -EUCLEAN;
+  inode->mtime = inode->ctime = (int64_t)load_le64 (record->bytes + 8);
+  inode_end (inode, version);
+  table->last_version = MAX (table->last_version, version);
+  return 0;
+}
+
+static int
+edit_extent (struct table *table, struct inode *inode,
+             const struct record *record)
+{
+  const uint8_t *bytes = record->bytes;
+  const struct extent extent =
+      extent_unpack (load_le64 (bytes + 16), load_le64 (bytes + 8),
+                     load_le32 (bytes + 24), load_le32 (bytes + 28));
+
+  if (!is_extent (&extent))
+    return -EUCLEAN;
+  return S_ISREG (inode->mode) ? inode_set_extent (table, inode, &extent) : 0;
+}
+
+static int
+edit_punch (struct table *table, struct inode *inode,
+            const struct record *record)
+{
+  inode_remove_extents (table, inode, load_le64 (record->bytes + 8),
+                        load_le64 (record->bytes + 16));
+  return 0;
+}
+
+static int
+edit_xattr (struct table *table, struct inode *inode,
+            const struct record *record)
+{
+  const size_t name_size = strnlen (record->rest, record->rest_length) + 1;
+
+  (void)table;
+  if (name_size > record->rest_length || name_size > MEMFIS_NAME_MAX + 1 ||
+      record->rest_length - name_size > MEMFIS_XATTR_VALUE_MAX)
+    return -EUCLEAN;
+  return xattr_set (&inode_body (inode)->xattrs, record->rest,
+                    record->bytes[0] == RECORD_XATTR ? record->rest + name_size
+                                                     : NULL,
+                    record->rest_length - name_size);
+}
+
+static int
+edit_target (struct table *table, struct inode *inode,
+             const struct record *record)
+{
+  struct inode_body *body = inode_body (inode);
+
+  (void)table;
+  if (record->rest_length == 0 || record->rest_length > MEMFIS_PATH_MAX ||
+      memchr (record->rest, '\0', record->rest_length) != NULL)
+    return -EUCLEAN;
+  if (!S_ISLNK (inode->mode))
+    return 0;
+  free (body->target);
+  body->target = strndup (record->rest, record->rest_length);
+  inode->size = record->rest_length;
+  return body->target != NULL ? 0 : -ENOMEM;
+}
+
+static int
+edit_unsum (struct table *table, struct inode *inode,
+            const struct record *record)
+{
+  const struct extent_map *map = &inode_body (inode)->extents;
+
+  (void)table;
+  (void)record;
+  for (size_t i = 0; i < map->count; i++)
+    map->items[i].flags &= (uint8_t)~EXTENT_SUMMED;
+  return 0;
+}
+
+static const struct handler {
+  size_t fixed_bytes;
+  int (*apply) (struct replay *, const struct record *);
+  int (*edit) (struct table *, struct inode *, const struct record *);
+} handlers[] = {
+  [RECORD_INODE] = { RECORD_INODE_BYTES, apply_inode, NULL },
+  [RECORD_FILE] = { RECORD_FILE_BYTES, apply_file, NULL },
+  [RECORD_LINK] = { RECORD_LINK_BYTES, apply_link, NULL },
+  [RECORD_UNLINK] = { RECORD_HEAD_BYTES, apply_unlink, NULL },
+  [RECORD_DROP] = { RECORD_HEAD_BYTES, apply_drop, NULL },
+  [RECORD_TOUCH] = { RECORD_TOUCH_BYTES, NULL, edit_touch },
+  [RECORD_EXTENT] = { RECORD_EXTENT_BYTES, NULL, edit_extent },
+  [RECORD_PUNCH] = { RECORD_PUNCH_BYTES, NULL, edit_punch },
+  [RECORD_XATTR] = { RECORD_HEAD_BYTES, NULL, edit_xattr },
+  [RECORD_NO_XATTR] = { RECORD_HEAD_BYTES, NULL, edit_xattr },
+  [RECORD_TARGET] = { RECORD_HEAD_BYTES, NULL, edit_target },
+  [RECORD_UNSUM] = { RECORD_HEAD_BYTES, NULL, edit_unsum },
+  [RECORD_SUMMARY] = { RECORD_SUMMARY_BYTES, apply_summary, NULL },
+};
+
+static int
+apply (struct replay *replay, const uint8_t *bytes, size_t length)
+{
+  const struct handler *handler =
+      &handlers[bytes[0] < ARRAY_LENGTH (handlers) ? bytes[0] : 0];
+  struct record record = { .bytes = bytes, .id = load_le32 (bytes + 4) };
+  struct inode *inode;
+  int result;
+
+  if (handler->fixed_bytes == 0)
+    return bytes[0] >= RECORD_FIRST_OPTIONAL ? 0 : -EPROTONOSUPPORT;
+  if (length < handler->fixed_bytes)
+    return -EUCLEAN;
+  replay->last_id = record.id;
+  record.rest = (const char *)bytes + handler->fixed_bytes;
+  record.rest_length = length - handler->fixed_bytes;
+  if (handler->apply != NULL)
+    return handler->apply (replay, &record);
+
+  inode = table_live_inode (replay->table, record.id);
+  if (inode == NULL)
+    return 0;
+  if (inode_expand (replay->table, inode) == NULL)
+    return -ENOMEM;
+  result = handler->edit (replay->table, inode, &record);
+  inode_settle (replay->table, inode);
+  return result;
+}
+
+int
+replay_records (struct replay *replay, const uint8_t *bytes, size_t length)
+{
+  while (length > 0) {
+    const size_t step = length >= RECORD_HEAD_BYTES ? record_length (bytes) : 0;
+    int result;
+
+    if (step < RECORD_HEAD_BYTES || step > length)
+      return -EUCLEAN;
+    result = apply (replay, bytes, step);
+    if (result < 0)
+      return result;
+    bytes += step;
+    length -= step;
+  }
+  return 0;
+}

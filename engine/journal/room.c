@@ -1,0 +1,178 @@
+/* Rule 4: the arithmetic that keeps room for a checkpoint and a delete.
+ *
+ * With a table of T zones, data leaves 2 T + SPARE_ZONES + 1 to the journal:
+ * the checkpoint in force, the next one, and log.  The log may borrow any free
+ * zone but the next checkpoint's; when it has, changes wait for that one.
+ */
+
+#include <errno.h>
+
+#include "engine/journal/internal.h"
+
+#define SPARE_ZONES 3
+#define LEAST_LOG_LIMIT (32 * MIB)
+#define PENDING_LIMIT (4 * COMMIT_BYTES)
+
+/* Frames have headers and padding, and a small change is not counted ahead. */
+static uint64_t
+zones_for (const struct journal *journal, uint64_t bytes)
+{
+  return divide_up (bytes + bytes / 32 + 128 * KIB,
+                    journal->space->geometry.zone_size);
+}
+
+static uint64_t
+table_zones (const struct journal *journal, uint64_t growth)
+{
+  return zones_for (journal, journal->table->bytes + growth);
+}
+
+/* What the next checkpoint has yet to take. */
+static uint64_t
+zones_owed (const struct journal *journal, uint64_t growth)
+{
+  const uint64_t zones = table_zones (journal, growth);
+
+  return zones - MIN (zones, journal->next_checkpoint.zone_count);
+}
+
+static uint64_t
+log_zones_owed (const struct journal *journal, uint64_t more_bytes)
+{
+  const uint64_t bytes =
+      journal->pending.length + journal->sealed_records.length + more_bytes;
+
+  /* A large attribute can leave a sixteenth of a frame empty. */
+  return bytes > 0 ? zones_for (journal, bytes + bytes / 16) : 0;
+}
+
+static uint64_t
+reserve (const struct journal *journal, uint64_t growth)
+{
+  /* With no log there is one checkpoint at a time.  But a volume that may be
+   * opened with a log some day must have room for that.
+   */
+  if (journal->pending.is_off && geometry_is_fixed (&journal->space->geometry))
+    return table_zones (journal, growth);
+  return 2 * table_zones (journal, growth) + SPARE_ZONES + 1;
+}
+
+static uint64_t
+available (const struct journal *journal)
+{
+  return (uint64_t)journal->space->free_zones + journal->space->table_zones;
+}
+
+bool
+room_is_reserved (const struct journal *journal, uint64_t growth)
+{
+  /* Without growth, allow for changes that came out larger than admitted. */
+  return available (journal) + (growth == 0 ? 2 : 0) >=
+         reserve (journal, growth);
+}
+
+uint32_t
+journal_kept_zones (const struct journal *journal)
+{
+  const uint64_t due = reserve (journal, 0);
+  const uint64_t at_once = zones_owed (journal, 0) + SPARE_ZONES - 1 +
+                           MAX (1, log_zones_owed (journal, 0));
+
+  return (uint32_t)MAX (at_once, due - MIN (due, journal->space->table_zones));
+}
+
+bool
+room_for_checkpoint (const struct journal *journal)
+{
+  return journal->space->free_zones > log_zones_owed (journal, 0);
+}
+
+static bool
+room_for_log (const struct journal *journal, uint64_t bytes, uint64_t growth)
+{
+  return journal->space->free_zones >=
+         zones_owed (journal, growth) + log_zones_owed (journal, bytes);
+}
+
+bool
+room_for_frame (const struct journal *journal)
+{
+  return !journal->is_stalled && room_for_log (journal, FRAME_ALIGNMENT, 0);
+}
+
+bool
+room_wants_checkpoint (const struct journal *journal)
+{
+  const uint64_t limit = journal->log_limit != 0
+                             ? journal->log_limit
+                             : MAX (LEAST_LOG_LIMIT, journal->table->bytes);
+
+  return journal->log_bytes >= limit ||
+         (journal->log.zone_count > 1 &&
+          journal->space->free_zones <= zones_owed (journal, 0) + 1);
+}
+
+int
+journal_reclaim (struct journal *journal)
+{
+  int result;
+
+  if (journal->pending_frees.count > 0)
+    result = journal_wait (journal, journal_ticket (journal));
+  else if (journal->sealed_frees.count > 0)
+    result = journal_wait (journal, journal->sealed);
+  else if (log_zones_owed (journal, 0) > 1)
+    result = journal_wait_for_records (journal);
+  else if (journal->space->table_zones > table_zones (journal, 0) + 1 &&
+           available (journal) > reserve (journal, 0))
+    result = journal_checkpoint (journal);
+  else
+    return 0;
+  return result < 0 ? result : 1;
+}
+
+/* Returns 0 if the change may go ahead, and 1 if waiting will help. */
+static int
+weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth)
+{
+  if (journal_failure (journal) < 0)
+    return -EROFS;
+  if (growth > 0 && !room_is_reserved (journal, growth))
+    return journal->pending_frees.count + journal->sealed_frees.count > 0
+               ? 1
+               : -ENOSPC;
+  if (journal->pending.is_off)
+    return 0;
+  if (!journal->is_stalled && journal->pending.length < PENDING_LIMIT &&
+      room_for_log (journal, log_bytes, growth))
+    return 0;
+  /* What would be free right after a checkpoint. */
+  if (available (journal) < table_zones (journal, 0) + 1 +
+                                table_zones (journal, growth) +
+                                zones_for (journal, log_bytes + log_bytes / 16))
+    return -ENOSPC;
+  return 1;
+}
+
+int
+journal_admit (struct journal *journal, uint64_t log_bytes, uint64_t growth,
+               bool may_wait)
+{
+  int waits = 0, result;
+
+  log_bytes += FRAME_ALIGNMENT;
+  if (journal->pending.length >= COMMIT_BYTES)
+    commit_request (journal, journal_ticket (journal));
+  while ((result = weigh (journal, log_bytes, growth)) == 1) {
+    if (!may_wait)
+      return -EWOULDBLOCK;
+    if (journal->pending.length + journal->pending_frees.count > 0)
+      journal_wait (journal, journal_ticket (journal));
+    else if (journal->durable < journal->sealed)
+      journal_wait (journal, journal->sealed);
+    else
+      journal_checkpoint (journal);
+    waits = 1;
+  }
+  return result < 0 ? result : waits;
+}

@@ -1,0 +1,119 @@
+/* Zones, free-space bitmaps and block choosing.
+ *
+ * Nothing here is stored: recovery claims every file's runs again.  The caller
+ * holds the store's lock, except to read "releases".  Runs come back through
+ * journal_free, which waits until their release is durable.
+ */
+
+#ifndef MEMFIS_SPACE_SPACE_H
+#define MEMFIS_SPACE_SPACE_H
+
+#include <stdatomic.h>
+
+#include "engine/layout/geometry.h"
+
+#define NO_ZONE UINT32_MAX
+
+/* Adjacent blocks of one class in one zone, EXTENT_LIMIT bytes at most. */
+struct run {
+  uint64_t address;
+  uint32_t capacity;
+  uint8_t size_class;
+};
+
+struct zone {
+  uint64_t *bitmap; /* Set bits are in use; NULL while none is. */
+  uint32_t *shares; /* By first block, a run's further owners; may be NULL. */
+  uint32_t blocks, used;
+  uint32_t longest; /* No free run is longer. */
+  uint8_t use;      /* An enum zone_use. */
+  bool needs_trim;
+  bool is_closed; /* Being emptied, so not allocated from. */
+};
+
+struct space_class {
+  uint64_t zones, blocks, used;
+  uint32_t zone, block; /* Where the last run ended. */
+  uint32_t longest;     /* No zone of the class has a longer free run. */
+};
+
+struct space {
+  struct geometry geometry;
+  uint32_t run_limit;
+  struct zone *zones;
+  struct space_class classes[CLASS_LIMIT];
+  uint32_t free_zones, table_zones;
+  uint32_t lowest_free; /* No free zone lies before it. */
+  uint32_t untrimmed_zones;
+  /* The zone table on the volume is behind for these zones. */
+  uint32_t changed_first, changed_end;
+  /* Rises before any block becomes free.  While it stands still, an address
+   * that was read from a file's map is still that file's.
+   */
+  _Atomic uint64_t releases;
+};
+
+int space_init (struct space *space, const struct geometry *geometry);
+void space_destroy (struct space *space);
+int space_grow (struct space *space, uint32_t zone_count);
+
+/* Takes a run for BYTES, which is EXTENT_LIMIT at most, leaving KEEP_ZONES
+ * zones free.  If no run is long enough it takes a shorter one, and the caller
+ * asks again for the rest.  Returns 0, -ENOSPC or -ENOMEM.
+ */
+int space_allocate (struct space *space, uint32_t bytes, uint32_t keep_zones,
+                    struct run *run);
+
+/* The capacity that BYTES get when every class has room. */
+uint32_t space_fit (const struct space *space, uint32_t bytes);
+
+/* Takes a particular run.  Returns -EINVAL if no run can lie there, and
+ * -EEXIST if part of it is taken; with MAY_SHARE, a run that is taken in full
+ * gains an owner instead.
+ */
+int space_claim (struct space *space, struct run run, bool may_share);
+
+/* Takes one owner from a run, and frees it with the last. */
+void space_release (struct space *space, struct run run);
+
+bool space_is_shared (const struct space *space, uint64_t address);
+
+/* Zones for the log and checkpoints.  ZONE is a free one, or NO_ZONE for any.
+ * Returns the zone, or NO_ZONE if there is none to be had.
+ */
+uint32_t space_take_zone (struct space *space, uint32_t zone,
+                          enum zone_use use);
+void space_return_zone (struct space *space, uint32_t zone);
+
+/* Gives a free zone to a class. */
+void space_assign_zone (struct space *space, uint32_t zone,
+                        uint32_t size_class);
+
+/* The lowest free zone, or NO_ZONE. */
+uint32_t space_find_free_zone (struct space *space);
+
+/* Notes that the volume's zone table says USE of ZONE. */
+void space_compare_zone (struct space *space, uint32_t zone, uint8_t use);
+
+/* Finds adjacent empty zones from *ZONE on that may still hold bytes, and takes
+ * them as trimmed.  Sets *ZONE to the first, and returns how many.
+ */
+uint32_t space_next_trim (struct space *space, uint32_t *zone);
+
+/* Closes sparsely used zones whose blocks would fit in the rest of their class,
+ * LIMIT at most, and returns how many.
+ */
+uint32_t space_close_sparse_zones (struct space *space, uint32_t limit);
+void space_reopen_zones (struct space *space);
+bool space_is_closed (const struct space *space, uint64_t address);
+
+/* What files can still take, with KEEP_ZONES left free. */
+uint64_t space_free_bytes (const struct space *space, uint32_t keep_zones);
+
+/* Where the used blocks of ADDRESS's class end, looking no further than END. */
+uint64_t space_used_end (const struct space *space, uint64_t address,
+                         uint64_t end);
+
+uint64_t space_block_number (const struct space *space, uint64_t address);
+
+#endif

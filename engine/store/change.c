@@ -1,0 +1,381 @@
+#include "engine/store/change.h"
+
+#include "engine/store/access.h"
+#include "engine/store/upkeep.h"
+
+int
+change_admit (struct change *change, uint64_t log_bytes, uint64_t growth)
+{
+  struct store *store = change->store;
+  int result = journal_admit (&store->journal, log_bytes, growth, true);
+
+  if (result == -ENOSPC && upkeep_sweep (store)) {
+    result = journal_admit (&store->journal, log_bytes, growth, true);
+    result = result < 0 ? result : 1;
+  }
+  change->now = clock_wall ();
+  return result;
+}
+
+int
+change_begin (struct change *change, struct store *store,
+              const struct store_user *user, uint64_t growth)
+{
+  int result;
+
+  *change = (struct change){ .store = store, .user = user };
+  store_lock (store);
+  result = change_admit (change, growth, growth);
+  return MIN (result, 0);
+}
+
+int
+change_end (struct change *change, int result)
+{
+  struct store *store = change->store;
+
+  if (result >= 0 && store->journal.failure == -ENOMEM)
+    result = -ENOMEM;
+  upkeep_poke (store);
+  store_unlock (store);
+  return result;
+}
+
+bool
+change_require (struct store *store, bool ok)
+{
+  if (!ok)
+    journal_fail (&store->journal, -ENOMEM);
+  return ok;
+}
+
+void
+change_names_begin (struct store *store)
+{
+  atomic_fetch_add (&store->name_sequence, 1);
+}
+
+void
+change_names_end (struct store *store)
+{
+  atomic_fetch_add (&store->name_sequence, 1);
+}
+
+static bool
+is_held (const struct inode *inode)
+{
+  const struct inode_body *body = inode != NULL ? inode_body (inode) : NULL;
+
+  return body != NULL && body->holds > 0;
+}
+
+static void
+notify (struct change *change, const struct inode *inode, const char *name,
+        const struct inode *child)
+{
+  struct store *store = change->store;
+
+  if (store->watcher.changed == NULL || change->user->is_kernel ||
+      !(is_held (inode) || id_of (store, inode) == ROOT_ID))
+    return;
+  store->watcher.changed (store->watcher.context, id_of (store, inode), name,
+                          is_held (child));
+  store->notices++;
+}
+
+void
+change_notify (struct change *change, const struct inode *inode)
+{
+  notify (change, inode, NULL, NULL);
+}
+
+void
+change_finish (struct change *change, struct inode *inode)
+{
+  struct store *store = change->store;
+
+  inode->ctime = change->now;
+  inode_end (inode, ++store->table.last_version);
+  record_inode (records_for (store, inode), id_of (store, inode), inode);
+  change_notify (change, inode);
+}
+
+static int64_t
+time_or_now (const struct change *change, int64_t time)
+{
+  return time == MEMFIS_TIME_NOW ? change->now : time;
+}
+
+void
+change_set_attributes (struct change *change, struct inode *inode,
+                       const struct memfis_attributes *attributes)
+{
+  const uint32_t set = attributes != NULL ? attributes->set : 0;
+
+  if (set & MEMFIS_SET_UID)
+    inode->uid = attributes->uid;
+  if (set & MEMFIS_SET_GID)
+    inode->gid = attributes->gid;
+  if (set & MEMFIS_SET_MODE) {
+    uint32_t permissions = attributes->mode & ALLPERMS;
+
+    if (!is_privileged (change->user) &&
+        !is_in_group (change->user, inode->gid))
+      permissions &= ~(uint32_t)S_ISGID;
+    inode->mode = (uint16_t)((inode->mode & S_IFMT) | permissions);
+  }
+  if (set & MEMFIS_SET_ATIME)
+    inode_set_atime (inode, time_or_now (change, attributes->atime));
+  if (set & MEMFIS_SET_MTIME)
+    inode->mtime = time_or_now (change, attributes->mtime);
+}
+
+void
+change_init_inode (struct change *change, struct inode *inode,
+                   const struct inode *folder,
+                   const struct memfis_attributes *attributes)
+{
+  const bool inherits = folder != NULL && (folder->mode & S_ISGID) != 0;
+
+  inode->uid = change->user->uid;
+  inode->gid = inherits ? folder->gid : change->user->gid;
+  inode->mtime = inode->ctime = change->now;
+  inode_set_atime (inode, change->now);
+  change_set_attributes (change, inode, attributes);
+  if (inherits && S_ISDIR (inode->mode))
+    inode->mode |= S_ISGID;
+  inode_end (inode, ++change->store->table.last_version);
+}
+
+int
+change_new_inode (struct change *change, const struct inode *folder,
+                  uint16_t mode, const struct memfis_attributes *attributes,
+                  struct inode **inode)
+{
+  struct table *table = &change->store->table;
+  const int result = check_new_attributes (change->user, attributes);
+
+  if (result < 0)
+    return result;
+  if (table->inode_count > change->store->profile->file_limit)
+    return -ENOSPC;
+  *inode = table_create_inode (table, 0, mode);
+  if (*inode == NULL)
+    return -ENOMEM;
+  if (S_ISDIR (mode))
+    inode_body (*inode)->links = 2;
+  change_init_inode (change, *inode, folder, attributes);
+  return 0;
+}
+
+static void
+touch_folder (struct change *change, struct inode *folder,
+              const struct inode *arrived, const struct inode *left)
+{
+  struct store *store = change->store;
+  struct inode_body *body = inode_body (folder);
+
+  inode_begin (folder);
+  body->links += arrived != NULL && S_ISDIR (arrived->mode);
+  body->links -= left != NULL && S_ISDIR (left->mode);
+  folder->mtime = folder->ctime = change->now;
+  inode_end (folder, ++store->table.last_version);
+  record_touch (&store->journal.pending, id_of (store, folder), folder);
+  change_notify (change, folder);
+}
+
+static void
+drop_link (struct change *change, struct inode *inode)
+{
+  struct store *store = change->store;
+  struct inode_body *body = inode_body (inode);
+
+  if (body == NULL || body->links == 1 || S_ISDIR (inode->mode))
+    record_drop (&store->journal.pending, id_of (store, inode));
+  if (body == NULL) {
+    inode_free_blocks (store, inode);
+    table_destroy_inode (&store->table, inode);
+    return;
+  }
+  inode_begin (inode);
+  body->links--;
+  if (S_ISDIR (inode->mode)) {
+    body->links = 0;
+    body->folder.entry = NULL;
+    body->folder.parent = id_of (store, inode);
+  }
+  /* A crash may bring it back, so writes through open files have to wait. */
+  if (body->links == 0)
+    body->barrier = journal_ticket (&store->journal);
+  change_finish (change, inode);
+  inode_let_go (store, inode);
+}
+
+static bool
+point_name (struct change *change, struct place *place, struct inode *inode,
+            bool is_new)
+{
+  struct store *store = change->store;
+  struct inode_body *body = inode_body (inode);
+
+  if (S_ISDIR (inode->mode))
+    body->folder.parent = id_of (store, place->folder);
+  if (place->entry != NULL)
+    atomic_store_explicit (&place->entry->id, id_of (store, inode),
+                           memory_order_release);
+  else
+    place->entry = table_add_entry (&store->table, place->folder, place->name,
+                                    place->length, id_of (store, inode));
+  if (!change_require (store, place->entry != NULL))
+    return false;
+  if (S_ISDIR (inode->mode))
+    body->folder.entry = place->entry;
+  if (is_new && body != NULL)
+    body->born = journal_ticket (&store->journal);
+  if (is_new)
+    record_whole (&store->journal.pending, place->entry, inode);
+  else
+    record_link (&store->journal.pending, place->entry);
+  return true;
+}
+
+/* Leaves the link counts of files to the caller. */
+static void
+set_name (struct change *change, struct place *place, struct inode *inode,
+          bool is_new)
+{
+  if (!point_name (change, place, inode, is_new))
+    return;
+  notify (change, place->folder, place->entry->name, place->inode);
+  touch_folder (change, place->folder, inode, place->inode);
+  place->inode = inode;
+}
+
+static void
+clear_name (struct change *change, struct place *place)
+{
+  struct store *store = change->store;
+
+  record_unlink (&store->journal.pending, place->entry);
+  notify (change, place->folder, place->entry->name, place->inode);
+  table_remove_entry (&store->table, place->entry);
+  touch_folder (change, place->folder, NULL, place->inode);
+  place->entry = NULL;
+  place->inode = NULL;
+}
+
+void
+change_link (struct change *change, struct place *place, struct inode *inode,
+             bool is_new)
+{
+  struct inode *old = place->inode;
+
+  inode_settle (&change->store->table, inode);
+  set_name (change, place, inode, is_new);
+  if (old != NULL)
+    drop_link (change, old);
+}
+
+void
+change_link_quietly (struct change *change, struct place *place,
+                     struct inode *inode, bool is_new)
+{
+  inode_settle (&change->store->table, inode);
+  if (point_name (change, place, inode, is_new) && S_ISDIR (inode->mode))
+    inode_body (place->folder)->links++;
+}
+
+void
+change_unlink (struct change *change, struct place *place)
+{
+  struct inode *inode = place->inode;
+
+  clear_name (change, place);
+  drop_link (change, inode);
+}
+
+static void
+note_move (struct change *change, struct inode *inode)
+{
+  inode_begin (inode);
+  change_finish (change, inode);
+}
+
+void
+change_rename (struct change *change, struct place *from, struct place *to,
+               bool exchange)
+{
+  struct inode *moved = from->inode, *other = to->inode;
+
+  if (exchange) {
+    set_name (change, to, moved, false);
+    set_name (change, from, other, false);
+    note_move (change, other);
+  }
+  else {
+    change_link (change, to, moved, false);
+    clear_name (change, from);
+  }
+  note_move (change, moved);
+}
+
+static int
+make_parents (struct change *change, const struct store_at *at, bool follow,
+              struct place *place)
+{
+  struct store_at rest = *at;
+  int result = path_check_names (change->store, place->name);
+
+  while (result == 0 && place->is_short) {
+    struct inode *folder;
+
+    result = check_new_name (at->user, place->folder);
+    if (result == 0)
+      result = change_new_inode (change, place->folder, S_IFDIR | 0755, NULL,
+                                 &folder);
+    if (result < 0)
+      return result;
+    change_link (change, place, folder, true);
+    rest.base = id_of (change->store, folder);
+    rest.path = place->name + place->length;
+    result = path_resolve (change->store, &rest, follow, place);
+    if (place->is_short)
+      result = 0;
+  }
+  return result;
+}
+
+int
+change_prepare (struct change *change, const struct store_at *at, bool follow,
+                struct place *place)
+{
+  int result = path_resolve (change->store, at, follow, place);
+
+  if (place->is_short && (at->flags & MEMFIS_PARENTS) != 0) {
+    result = check_condition (NULL, at->if_version);
+    if (result == 0)
+      result = make_parents (change, at, follow, place);
+  }
+  if (result == 0)
+    result = check_condition (place->inode, at->if_version);
+  if (result == 0 && place->inode != NULL &&
+      (at->flags & MEMFIS_NOREPLACE) != 0)
+    return -EEXIST;
+  return result;
+}
+
+int
+change_check_place (const struct change *change, const struct place *place)
+{
+  int result;
+
+  if (place->wants_folder ||
+      (place->inode != NULL && S_ISDIR (place->inode->mode)))
+    return -EISDIR;
+  if (place->folder == NULL)
+    return -EINVAL;
+  if (place->inode == NULL)
+    return check_new_name (change->user, place->folder);
+  result = check_removal (change->user, place->folder, place->inode);
+  return result < 0 ? result : check_not_busy (place->inode, MEMFIS_FORCE);
+}

@@ -1,0 +1,87 @@
+/* The steps that every change is made of.  Each one alters the table, records
+ * that in the journal, and tells the mount.  The caller holds the lock, and has
+ * checked permissions.
+ *
+ * Steps do not fail: if memory runs out half-way through a change, the journal
+ * fails instead, so that the half is never committed.
+ */
+
+#ifndef MEMFIS_STORE_CHANGE_H
+#define MEMFIS_STORE_CHANGE_H
+
+#include "engine/store/path.h"
+#include "engine/store/pin.h"
+
+/* What a new name with a new inode may add to the table. */
+#define NEW_NAME_GROWTH (RECORD_FILE_BYTES + MEMFIS_NAME_MAX)
+
+struct change {
+  struct store *store;
+  const struct store_user *user;
+  int64_t now;
+};
+
+/* Takes the lock, also if it fails, and then does change_admit. */
+int change_begin (struct change *change, struct store *store,
+                  const struct store_user *user, uint64_t growth);
+
+/* As journal_admit, so nothing found earlier is valid unless it is pinned. */
+int change_admit (struct change *change, uint64_t log_bytes, uint64_t growth);
+
+/* Releases the lock.  Returns RESULT, or the error if a step failed. */
+int change_end (struct change *change, int result);
+
+/* Returns whether OK; if not, memory has run out in the middle of a change. */
+bool change_require (struct store *store, bool ok);
+
+/* Around a change of several names. */
+void change_names_begin (struct store *store);
+void change_names_end (struct store *store);
+
+/* Resolves a name that is to be made or replaced, checks its condition and
+ * MEMFIS_NOREPLACE, and makes missing parents if asked to.
+ */
+int change_prepare (struct change *change, const struct store_at *at,
+                    bool follow, struct place *place);
+
+/* Whether a file may take PLACE, whatever is there now. */
+int change_check_place (const struct change *change, const struct place *place);
+
+/* Makes an inode that has no name yet and is not recorded, as FOLDER's child.
+ * With no MEMFIS_SET_MODE it gets MODE's permissions.
+ */
+int change_new_inode (struct change *change, const struct inode *folder,
+                      uint16_t mode, const struct memfis_attributes *attributes,
+                      struct inode **inode);
+
+/* Sets owners, mode and times as for a new inode. */
+void change_init_inode (struct change *change, struct inode *inode,
+                        const struct inode *folder,
+                        const struct memfis_attributes *attributes);
+
+/* Between inode_begin and change_finish: sets all but the size. */
+void change_set_attributes (struct change *change, struct inode *inode,
+                            const struct memfis_attributes *attributes);
+
+/* Ends what inode_begin began, with a new ctime and version. */
+void change_finish (struct change *change, struct inode *inode);
+
+/* Gives PLACE to an inode whose link count already includes it, and takes it
+ * from whatever had it.  A NEW inode is recorded in full.
+ */
+void change_link (struct change *change, struct place *place,
+                  struct inode *inode, bool is_new);
+void change_unlink (struct change *change, struct place *place);
+
+/* For a free name in a folder that nobody can see yet, and keeps its times. */
+void change_link_quietly (struct change *change, struct place *place,
+                          struct inode *inode, bool is_new);
+
+/* Moves FROM's inode to TO, or with EXCHANGE, swaps the two. */
+void change_rename (struct change *change, struct place *from, struct place *to,
+                    bool exchange);
+
+/* Tells the mount that an inode's attributes or data have changed. */
+void change_notify (struct change *change, const struct inode *inode);
+
+#endif

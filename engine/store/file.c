@@ -1,0 +1,446 @@
+/* Open files and drafts. */
+
+#include <fcntl.h>
+#include <stdlib.h>
+
+#include "engine/store/access.h"
+#include "engine/store/data.h"
+#include "engine/store/upkeep.h"
+
+struct store_file {
+  struct store *store;
+  struct inode *inode;    /* Pinned. */
+  struct store_user user; /* Without groups: the checks are done. */
+  int flags;
+  bool is_draft;
+  uint64_t position;
+  struct read_stream stream; /* Under the lock. */
+};
+
+static bool
+is_writable (int flags)
+{
+  return (flags & O_ACCMODE) != O_RDONLY;
+}
+
+static uint32_t
+data_flags (const struct store_file *file)
+{
+  return file->flags & O_DIRECT ? DATA_DIRECT : 0;
+}
+
+static int
+attach (struct store_file *file, struct inode *inode)
+{
+  struct inode_body *body;
+  const int result = inode_pin (file->store, inode);
+
+  if (result < 0)
+    return result;
+  body = inode_body (inode);
+  body->opens++;
+  body->writers += is_writable (file->flags);
+  file->store->open_files++;
+  file->inode = inode;
+  return 0;
+}
+
+static void
+detach (struct store_file *file)
+{
+  struct store *store = file->store;
+  struct inode_body *body = inode_body (file->inode);
+
+  body->opens--;
+  store->open_files--;
+  if (is_writable (file->flags) && --body->writers == 0 && body->links > 0)
+    tidy_if_wanted (store, file->inode);
+  inode_unpin (store, file->inode);
+}
+
+static int
+check_existing (struct store *store, const struct store_user *user,
+                const struct inode *inode, int flags)
+{
+  const bool writes = is_writable (flags) || (flags & O_TRUNC) != 0;
+  int result;
+
+  if ((flags & O_DIRECTORY) != 0 && !S_ISDIR (inode->mode))
+    return -ENOTDIR;
+  if (S_ISDIR (inode->mode) && !writes && (flags & O_CREAT) == 0)
+    return check_access (user, inode, R_OK);
+  result = check_data_access (user, inode,
+                              (writes ? W_OK : 0) |
+                                  ((flags & O_ACCMODE) != O_WRONLY ? R_OK : 0));
+  if (result < 0 || !writes)
+    return result;
+  if (journal_failure (&store->journal) < 0)
+    return -EROFS;
+  return is_leased (inode) ? -EBUSY : 0;
+}
+
+static int
+check_descriptors (const struct store *store)
+{
+  return store->open_files < store->profile->descriptor_limit ? 0 : -EMFILE;
+}
+
+static int
+open_existing (struct store_file *file, const struct store_at *at,
+               struct inode *inode)
+{
+  int result = check_existing (file->store, at->user, inode, file->flags);
+
+  if (result == 0)
+    result = attach (file, inode);
+  if (result == 0 && (file->flags & O_TRUNC) != 0)
+    result = data_truncate (file->store, at->user, inode, 0);
+  return result;
+}
+
+static int
+open_or_create (struct store_file *file, const struct store_at *at,
+                const struct memfis_attributes *attributes,
+                struct patch *reserved)
+{
+  struct change change = { .store = file->store, .user = at->user };
+  const bool is_exclusive = (file->flags & O_EXCL) != 0;
+  const int admitted = patch_admit (&change, reserved, NEW_NAME_GROWTH);
+  struct place place;
+  int result = check_descriptors (file->store);
+
+  /* With no room for a new file, one that exists can still be opened. */
+  if (result == 0)
+    result = admitted >= 0
+                 ? change_prepare (&change, at, !is_exclusive, &place)
+                 : path_resolve (file->store, at, !is_exclusive, &place);
+  if (result < 0)
+    return result;
+  if (place.inode != NULL)
+    return is_exclusive ? -EEXIST : open_existing (file, at, place.inode);
+  result = admitted < 0 ? admitted : change_check_place (&change, &place);
+  if (result == 0)
+    result = data_create (&change, &place, attributes, reserved);
+  if (result == 0)
+    result = place.inode != NULL ? attach (file, place.inode) : -ENOMEM;
+  if (result == 0)
+    inode_body (place.inode)->born = journal_ticket (&file->store->journal);
+  return result;
+}
+
+static struct store_file *
+new_file (struct store *store, const struct store_user *user, int flags)
+{
+  struct store_file *file = malloc (sizeof *file);
+
+  if (file != NULL)
+    *file = (struct store_file){
+      .store = store,
+      .user = { .uid = user->uid,
+                .gid = user->gid,
+                .is_kernel = user->is_kernel },
+      .flags = flags,
+    };
+  return file;
+}
+
+/* Releases the lock, and hands the file over or frees it. */
+static int
+end_opening (struct store_file *file, struct patch *reserved, int result,
+             struct store_file **opened)
+{
+  struct store *store = file->store;
+
+  patch_discard (reserved);
+  if (result < 0 && file->inode != NULL)
+    detach (file);
+  upkeep_poke (store);
+  store_unlock (store);
+  if (result < 0)
+    free (file);
+  else
+    *opened = file;
+  return result;
+}
+
+int
+store_open (struct store *store, const struct store_at *wanted, int flags,
+            const struct memfis_attributes *attributes, int64_t size,
+            struct store_file **opened, struct memfis_stat *stat)
+{
+  struct store_at at = *wanted;
+  struct store_file *file;
+  struct patch reserved;
+  struct inode *inode;
+  int result;
+
+  if (size < -1 || (flags & O_ACCMODE) == O_ACCMODE)
+    return -EINVAL;
+  if (flags & O_NOFOLLOW)
+    at.flags |= MEMFIS_NOFOLLOW;
+  file =
+      new_file (store, at.user, size >= 0 ? flags | O_CREAT | O_EXCL : flags);
+  if (file == NULL)
+    return -ENOMEM;
+  patch_init (&reserved, store, NULL, 0);
+  result = patch_add (&reserved, 0, NULL, 0, (uint64_t)MAX (size, 0), 0);
+
+  store_lock (store);
+  if (result < 0 && path_find (store, &at, &inode) == 0)
+    result = -EEXIST;
+  if (result == 0 && (file->flags & O_CREAT) != 0)
+    result = open_or_create (file, &at, attributes, &reserved);
+  else if (result == 0) {
+    result = check_descriptors (store);
+    if (result == 0)
+      result = path_find (store, &at, &inode);
+    if (result == 0)
+      result = check_condition (inode, at.if_version);
+    if (result == 0)
+      result = open_existing (file, &at, inode);
+  }
+  if (result == 0)
+    result = inode_report (store, file->inode, at.flags, stat);
+  return end_opening (file, &reserved, result, opened);
+}
+
+/* Whether a put could succeed now; it makes no parents. */
+static int
+check_put (struct store *store, const struct store_at *at)
+{
+  const struct change change = { .store = store, .user = at->user };
+  struct place place;
+  int result = path_resolve (store, at, false, &place);
+
+  if (place.is_short && (at->flags & MEMFIS_PARENTS) != 0) {
+    place.wants_folder = false;
+    result = path_check_names (store, place.name);
+  }
+  if (result == 0)
+    result = check_condition (place.inode, at->if_version);
+  if (result == 0 && place.inode != NULL && (at->flags & MEMFIS_NOREPLACE) != 0)
+    result = -EEXIST;
+  return result < 0 ? result : change_check_place (&change, &place);
+}
+
+static int
+create_draft (struct store_file *file, const struct store_user *user,
+              struct patch *reserved)
+{
+  struct change change = { .store = file->store, .user = user };
+  struct inode *inode = NULL;
+  int result = patch_admit (&change, reserved, NEW_NAME_GROWTH);
+
+  if (result >= 0)
+    result = check_descriptors (file->store);
+  if (result == 0)
+    result = change_new_inode (&change, NULL, S_IFREG | 0644, NULL, &inode);
+  if (result < 0)
+    return result;
+  patch_apply_new (reserved, inode);
+  result = attach (file, inode);
+  if (change_require (file->store, result == 0))
+    inode_body (inode)->links = 0;
+  return result;
+}
+
+int
+store_open_draft (struct store *store, const struct store_at *at, int64_t size,
+                  struct store_file **opened)
+{
+  struct store_file *file;
+  struct patch reserved;
+  int result;
+
+  store_lock (store);
+  result = size < -1 ? -EINVAL : check_put (store, at);
+  store_unlock (store);
+  if (result < 0)
+    return result;
+  file = new_file (store, at->user, O_RDWR);
+  if (file == NULL)
+    return -ENOMEM;
+  file->is_draft = true;
+  patch_init (&reserved, store, NULL, 0);
+  result = patch_add (&reserved, 0, NULL, 0, (uint64_t)MAX (size, 0), 0);
+  store_lock (store);
+  if (result == 0)
+    result = create_draft (file, at->user, &reserved);
+  return end_opening (file, &reserved, result, opened);
+}
+
+int
+store_publish (struct store_file *file, const struct store_at *at,
+               const struct memfis_attributes *attributes,
+               struct memfis_stat *stat)
+{
+  struct store *store = file->store;
+  struct change change = { .store = store, .user = at->user };
+  struct inode *inode = file->inode;
+  struct place place;
+  int result;
+
+  store_lock (store);
+  inode_claim (store, inode);
+  result =
+      file->is_draft ? check_new_attributes (at->user, attributes) : -EINVAL;
+  if (result == 0)
+    result = change_admit (&change, record_whole_bytes (inode),
+                           TABLE_ENTRY_BYTES + MEMFIS_NAME_MAX);
+  if (result >= 0)
+    result = change_prepare (&change, at, false, &place);
+  if (result == 0)
+    result = change_check_place (&change, &place);
+  if (result == 0) {
+    result = place.inode != NULL;
+    file->is_draft = false;
+    inode_body (inode)->links = 1;
+    change_init_inode (&change, inode, place.folder, attributes);
+    change_link (&change, &place, inode, true);
+    inode_report (store, inode, at->flags, stat);
+  }
+  inode_unclaim (store, inode);
+  return change_end (&change, result);
+}
+
+void
+store_close (struct store_file *file)
+{
+  store_lock (file->store);
+  detach (file);
+  upkeep_poke (file->store);
+  store_unlock (file->store);
+  free (file);
+}
+
+ssize_t
+store_read (struct store_file *file, void *buffer, size_t length,
+            int64_t offset, uint32_t flags)
+{
+  struct inode *inode = file->inode;
+  ssize_t result;
+
+  if ((file->flags & O_ACCMODE) == O_WRONLY)
+    return -EBADF;
+  if (!S_ISREG (inode->mode))
+    return -EISDIR;
+  if (offset < STORE_AT_POSITION)
+    return -EINVAL;
+  result =
+      data_read (file->store, inode, buffer, length,
+                 offset >= 0 ? (uint64_t)offset : file->position,
+                 (flags & STORE_NOWAIT) | data_flags (file), &file->stream);
+  if (result > 0 && offset < 0)
+    file->position += (uint64_t)result;
+  if (result >= 0 && (file->flags & O_NOATIME) == 0 &&
+      (inode->flags & INODE_READ_ONLY) == 0)
+    inode_set_atime (inode, clock_wall ());
+  return result;
+}
+
+int64_t
+store_write (struct store_file *file, const void *data, size_t length,
+             int64_t offset)
+{
+  struct store *store = file->store;
+  int64_t result = offset >= 0 ? offset : (int64_t)file->position;
+
+  if (!is_writable (file->flags))
+    return -EBADF;
+  if (offset < STORE_AT_POSITION)
+    return -EINVAL;
+  store_lock (store);
+  result = data_write (store, &file->user, file->inode, data, length,
+                       file->flags & O_APPEND ? -1 : result, data_flags (file));
+  store_unlock (store);
+  if (result < 0)
+    return result;
+  if (offset < 0)
+    file->position = (uint64_t)result + length;
+  if (file->flags & O_DSYNC) {
+    const int synced = store_sync (store);
+
+    if (synced < 0)
+      return synced;
+  }
+  return result;
+}
+
+static int64_t
+seek_data_or_hole (const struct inode *inode, uint64_t offset, bool wants_data)
+{
+  const struct extent_map *map = &inode_body (inode)->extents;
+
+  if (offset >= inode->size)
+    return -ENXIO;
+  for (size_t i = extent_map_seek_data (map, offset); i < map->count; i++) {
+    const struct extent *extent = &map->items[i];
+
+    if (wants_data && extent->length > 0)
+      return (int64_t)MAX (offset, extent->offset);
+    if (!wants_data && extent->offset > offset)
+      break;
+    if (!wants_data)
+      offset = extent_end (extent);
+  }
+  return wants_data ? -ENXIO : (int64_t)offset;
+}
+
+int64_t
+store_seek (struct store_file *file, int64_t offset, int whence)
+{
+  int64_t result = -EINVAL;
+
+  store_lock (file->store);
+  if (whence == SEEK_DATA || whence == SEEK_HOLE)
+    result =
+        seek_data_or_hole (file->inode, (uint64_t)offset, whence == SEEK_DATA);
+  else if (whence == SEEK_SET || whence == SEEK_CUR || whence == SEEK_END) {
+    const uint64_t base = whence == SEEK_SET   ? 0
+                          : whence == SEEK_CUR ? file->position
+                                               : file->inode->size;
+
+    if (__builtin_add_overflow ((int64_t)base, offset, &result) || result < 0)
+      result = -EINVAL;
+  }
+  if (result >= 0)
+    file->position = (uint64_t)result;
+  store_unlock (file->store);
+  return result;
+}
+
+int
+store_truncate (struct store_file *file, uint64_t size)
+{
+  int result;
+
+  if (!is_writable (file->flags))
+    return -EBADF;
+  store_lock (file->store);
+  result = data_truncate (file->store, &file->user, file->inode, size);
+  store_unlock (file->store);
+  return result;
+}
+
+int
+store_allocate (struct store_file *file, int mode, uint64_t offset,
+                uint64_t length)
+{
+  int result;
+
+  if (!is_writable (file->flags))
+    return -EBADF;
+  store_lock (file->store);
+  result = data_fallocate (file->store, &file->user, file->inode, mode, offset,
+                           length);
+  store_unlock (file->store);
+  return result;
+}
+
+void
+store_file_stat (struct store_file *file, struct memfis_stat *stat)
+{
+  store_lock (file->store);
+  inode_report (file->store, file->inode, 0, stat);
+  store_unlock (file->store);
+}

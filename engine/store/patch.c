@@ -1,0 +1,348 @@
+/* Patches: taking blocks, filling them, and applying the edits. */
+
+#include "engine/base/array.h"
+#include "engine/base/checksum.h"
+#include "engine/store/access.h"
+#include "engine/store/data.h"
+#include "engine/store/upkeep.h"
+
+/* Other writers may take what one round of reclaiming frees. */
+#define RECLAIM_ROUNDS 16
+
+/* Less spare room than this is written too, as zeros, so that neighbouring
+ * files go out in one request.
+ */
+#define PADDING_LIMIT (10 * KIB)
+
+/* A file this large is unlikely to be read soon, and would empty the cache. */
+#define STREAM_FROM (8 * MIB)
+#define STREAM_PIECE (256 * KIB)
+
+uint64_t
+extent_room_end (const struct extent_map *map, size_t index)
+{
+  const struct extent *extent = &map->items[index];
+  uint64_t end =
+      MIN (extent->offset + extent->capacity, window_end (extent->offset));
+
+  if (index + 1 < map->count)
+    end = MIN (end, extent[1].offset);
+  return MAX (end, extent_end (extent));
+}
+
+void
+patch_init (struct patch *patch, struct store *store, struct inode *inode,
+            uint32_t flags)
+{
+  patch->store = store;
+  patch->inode = inode;
+  patch->flags = flags;
+  patch->size = inode != NULL ? inode->size : 0;
+  patch->has_cut = false;
+  patch->edits = patch->few;
+  patch->count = 0;
+  patch->capacity = ARRAY_LENGTH (patch->few);
+}
+
+int
+patch_note (struct patch *patch, enum edit_kind kind,
+            const struct extent *extent)
+{
+  if (patch->count == patch->capacity) {
+    const bool was_few = patch->edits == patch->few;
+    struct edit *edits = was_few ? NULL : patch->edits;
+
+    if (array_reserve (&edits, &patch->capacity, patch->count + 1,
+                       sizeof *edits) < 0)
+      return -ENOMEM;
+    if (was_few)
+      memcpy (edits, patch->few, sizeof patch->few);
+    patch->edits = edits;
+  }
+  patch->edits[patch->count++] = (struct edit){ *extent, kind };
+  return 0;
+}
+
+static void
+forget_edits (struct patch *patch)
+{
+  if (patch->edits != patch->few)
+    free (patch->edits);
+  patch->edits = patch->few;
+  patch->count = 0;
+  patch->capacity = ARRAY_LENGTH (patch->few);
+}
+
+void
+patch_discard (struct patch *patch)
+{
+  /* No record ever named these runs, so they are free at once. */
+  for (size_t i = 0; i < patch->count; i++)
+    if (patch->edits[i].kind == EDIT_ADD)
+      space_release (&patch->store->space,
+                     extent_run (&patch->edits[i].extent));
+  forget_edits (patch);
+}
+
+/* Returns 0 if it is worth trying again. */
+static int
+reclaim (struct store *store, uint32_t flags, int round)
+{
+  int result;
+
+  if (flags & STORE_NOWAIT)
+    return -EWOULDBLOCK;
+  if ((flags & (DATA_BACKGROUND | DATA_FRUGAL)) != 0 || round == RECLAIM_ROUNDS)
+    return -ENOSPC;
+  result = journal_reclaim (&store->journal);
+  if (result < 0)
+    return -EROFS;
+  return result > 0 || upkeep_sweep (store) ? 0 : -ENOSPC;
+}
+
+int
+data_allocate (struct store *store, uint32_t bytes, uint32_t flags,
+               struct run *run)
+{
+  struct journal *journal = &store->journal;
+  int result = journal_failure (journal) < 0 ? -EROFS : 0;
+
+  for (int round = 0; result == 0; round++) {
+    result = space_allocate (
+        &store->space, bytes,
+        flags & DATA_FRUGAL ? ZONE_LIMIT : journal_kept_zones (journal), run);
+    if (result != -ENOSPC)
+      break;
+    result = reclaim (store, flags, round);
+  }
+  journal_write_zone_table (journal);
+  return result;
+}
+
+/* Refuses what cannot fit before it takes everyone else's space. */
+static int
+check_fit (struct patch *patch, uint64_t bytes)
+{
+  struct store *store = patch->store;
+  int result = 0;
+
+  store_lock (store);
+  for (int round = 0;
+       result == 0 &&
+       bytes > space_free_bytes (&store->space,
+                                 journal_kept_zones (&store->journal));
+       round++)
+    result = reclaim (store, patch->flags, round);
+  store_unlock (store);
+  return result;
+}
+
+static int
+fill (struct patch *patch, struct extent *extent, const void *data)
+{
+  const struct store *store = patch->store;
+  const uint32_t spare = extent->capacity - extent->length;
+  const struct cache_piece pieces[] = { { data, extent->length },
+                                        { NULL, spare } };
+  const bool pads = spare < PADDING_LIMIT && !store->profile->write_through;
+  const bool direct =
+      (patch->flags & DATA_DIRECT) != 0 ||
+      (extent->offset >= STREAM_FROM && extent->length >= STREAM_PIECE);
+
+  extent->checksum = checksum_extend (0, data, extent->length);
+  return cache_write (store->cache, extent->address, pieces, pads ? 2 : 1,
+                      direct, (patch->flags & STORE_NOWAIT) == 0);
+}
+
+/* Adds one extent with room for up to WANTED bytes. */
+static int
+add_extent (struct patch *patch, uint64_t offset, uint32_t wanted,
+            uint8_t flags)
+{
+  struct store *store = patch->store;
+  struct run run;
+  int result;
+
+  store_lock (store);
+  result = data_allocate (store, wanted, patch->flags, &run);
+  if (result == 0) {
+    const struct extent extent = { .offset = offset,
+                                   .address = run.address,
+                                   .capacity = run.capacity,
+                                   .size_class = run.size_class,
+                                   .flags = flags | EXTENT_SUMMED };
+
+    result = patch_note (patch, EDIT_ADD, &extent);
+    if (result < 0)
+      space_release (&store->space, run);
+  }
+  store_unlock (store);
+  return result;
+}
+
+int
+patch_add (struct patch *patch, uint64_t offset, const void *data,
+           uint64_t length, uint64_t room, uint8_t extent_flags)
+{
+  const uint64_t needed = data != NULL ? length : room;
+  int result = needed > EXTENT_LIMIT ? check_fit (patch, needed) : 0;
+
+  for (uint64_t done = 0; done < needed && result == 0;) {
+    const uint64_t at = offset + done;
+    const uint32_t wanted = (uint32_t)MIN (room - done, window_end (at) - at);
+    struct extent *extent;
+    uint32_t step;
+
+    result = add_extent (patch, at, wanted, extent_flags);
+    if (result < 0)
+      break;
+    extent = &patch->edits[patch->count - 1].extent;
+    step = MIN (wanted, extent->capacity);
+    if (data != NULL) {
+      extent->length = (uint32_t)MIN (step, length - done);
+      result = fill (patch, extent, (const uint8_t *)data + done);
+    }
+    done += step;
+  }
+  return result;
+}
+
+int
+patch_admit (struct change *change, const struct patch *patch, uint64_t growth)
+{
+  uint64_t added = 0, removed = 0;
+
+  for (size_t i = 0; i < patch->count; i++) {
+    added += patch->edits[i].kind == EDIT_ADD;
+    removed += patch->edits[i].kind == EDIT_REMOVE;
+  }
+  if (added > removed)
+    growth += (added - removed) * RECORD_EXTENT_BYTES;
+  if (patch->flags & STORE_NOWAIT) {
+    change->now = clock_wall ();
+    return journal_admit (&change->store->journal, growth, growth, false);
+  }
+  /* Many removals make few records, and must not fail for want of room. */
+  return change_admit (
+      change, growth + (patch->count - removed) * RECORD_EXTENT_BYTES, growth);
+}
+
+/* Removes the first extent and those after it that are its neighbours, since
+ * one at a time would take long in a large file.  Returns how many.
+ */
+static size_t
+remove_extents (struct store *store, struct inode *inode,
+                struct records *records, const struct edit *edits, size_t count)
+{
+  const struct extent_map *map = &inode_body (inode)->extents;
+  const uint64_t offset = edits[0].extent.offset;
+  const struct extent *old = extent_map_find (map, offset);
+  size_t done = 0;
+
+  count = MIN (count, map->count - (size_t)(old - map->items));
+  for (; done < count && edits[done].kind == EDIT_REMOVE &&
+         edits[done].extent.offset == old[done].offset;
+       done++)
+    journal_free (&store->journal, extent_run (&old[done]));
+  record_punch (records, id_of (store, inode), offset,
+                old[done - 1].offset + 1);
+  inode_remove_extents (&store->table, inode, offset, old[done - 1].offset + 1);
+  return done;
+}
+
+static void
+make_edits (struct patch *patch, struct inode *inode, struct records *records)
+{
+  struct store *store = patch->store;
+  bool is_untidy = patch->has_cut;
+
+  for (size_t i = 0; i < patch->count; i++) {
+    const struct edit *edit = &patch->edits[i];
+
+    if (edit->kind == EDIT_REMOVE) {
+      i += remove_extents (store, inode, records, edit, patch->count - i) - 1;
+      continue;
+    }
+    record_extent (records, id_of (store, inode), &edit->extent);
+    change_require (
+        store, inode_set_extent (&store->table, inode, &edit->extent) == 0);
+    /* Blocks that are only reserved are looked at when the file is closed. */
+    is_untidy |=
+        edit->extent.length > 0 && tidy_is_wanted (store, &edit->extent);
+  }
+  /* A crash may bring the longer extent back, with its checksum. */
+  if (patch->has_cut)
+    inode_body (inode)->barrier = journal_ticket (&store->journal);
+  if (is_untidy)
+    tidy_later (store, inode);
+  forget_edits (patch);
+}
+
+void
+patch_edit (struct patch *patch, struct inode *inode)
+{
+  make_edits (patch, inode, records_for (patch->store, inode));
+  inode_settle (&patch->store->table, inode);
+}
+
+void
+patch_apply (struct change *change, struct patch *patch)
+{
+  struct inode *inode = patch->inode;
+
+  inode_begin (inode);
+  inode->size = patch->size;
+  inode->mtime = change->now;
+  if (!is_privileged (change->user))
+    inode->mode = mode_without_set_id (inode->mode);
+  patch_edit (patch, inode);
+  change_finish (change, inode);
+}
+
+void
+patch_apply_new (struct patch *patch, struct inode *inode)
+{
+  struct store *store = patch->store;
+  const struct extent *first = &patch->edits[0].extent;
+
+  if (patch->count == 1 && first->length == patch->size) {
+    inode_set_inline (&store->table, inode, first);
+    forget_edits (patch);
+  }
+  else if (patch->count > 0 &&
+           change_require (store,
+                           inode_expand (&store->table, inode) != NULL)) {
+    inode->size = patch->size;
+    make_edits (patch, inode, &store->unrecorded);
+  }
+}
+
+int
+data_begin (struct patch *patch, struct store *store, struct inode *inode,
+            uint32_t flags)
+{
+  inode_claim (store, inode);
+  if (is_leased (inode) || journal_failure (&store->journal) < 0) {
+    inode_unclaim (store, inode);
+    return is_leased (inode) ? -EBUSY : -EROFS;
+  }
+  patch_init (patch, store, inode, flags);
+  store_unlock (store);
+  return 0;
+}
+
+int
+data_end (struct patch *patch, const struct store_user *user, int result)
+{
+  struct change change = { .store = patch->store, .user = user };
+
+  store_lock (patch->store);
+  if (result >= 0)
+    result = patch_admit (&change, patch, 0);
+  if (result >= 0)
+    patch_apply (&change, patch);
+  else
+    patch_discard (patch);
+  inode_unclaim (patch->store, patch->inode);
+  return MIN (result, 0);
+}

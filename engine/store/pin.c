@@ -1,0 +1,99 @@
+#include "engine/store/pin.h"
+
+#include "engine/store/data.h"
+
+void
+inode_free_blocks (struct store *store, const struct inode *inode)
+{
+  struct extent_map scratch;
+  const struct extent_map *map = inode_extents (inode, &scratch);
+
+  for (size_t i = 0; i < map->count; i++)
+    journal_free (&store->journal, extent_run (&map->items[i]));
+}
+
+void
+inode_let_go (struct store *store, struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  if (body != NULL && body->links == 0 && body->pins == 0) {
+    /* The kernel may remember an inode for long; its blocks need not wait. */
+    inode_free_blocks (store, inode);
+    if (body->holds == 0) {
+      table_destroy_inode (&store->table, inode);
+      return;
+    }
+    inode_remove_extents (&store->table, inode, 0, UINT64_MAX);
+  }
+  inode_settle (&store->table, inode);
+}
+
+int
+inode_report (struct store *store, struct inode *inode, uint32_t flags,
+              struct memfis_stat *stat)
+{
+  if (flags & STORE_HOLD) {
+    struct inode_body *body = inode_expand (&store->table, inode);
+
+    if (body == NULL)
+      return -ENOMEM;
+    body->holds++;
+  }
+  if (stat != NULL)
+    inode_stat (&store->table, inode, stat, NULL);
+  return 0;
+}
+
+int
+inode_pin (struct store *store, struct inode *inode)
+{
+  struct inode_body *body = inode_expand (&store->table, inode);
+
+  if (body == NULL)
+    return -ENOMEM;
+  /* Only the mount's memory of it is left. */
+  if (body->links == 0 && body->pins == 0 && S_ISREG (inode->mode) &&
+      inode->size > 0)
+    return -ESTALE;
+  body->pins++;
+  return 0;
+}
+
+void
+inode_unpin (struct store *store, struct inode *inode)
+{
+  inode_body (inode)->pins--;
+  inode_let_go (store, inode);
+}
+
+bool
+inode_can_claim (const struct store *store, const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  return !store->is_gated && (body == NULL || !body->is_claimed);
+}
+
+void
+inode_await_claim (struct store *store, const struct inode *inode)
+{
+  while (!inode_can_claim (store, inode))
+    pthread_cond_wait (&store->released, &store->lock);
+}
+
+void
+inode_claim (struct store *store, struct inode *inode)
+{
+  inode_await_claim (store, inode);
+  inode_body (inode)->is_claimed = true;
+  store->claims++;
+}
+
+void
+inode_unclaim (struct store *store, struct inode *inode)
+{
+  inode_body (inode)->is_claimed = false;
+  store->claims--;
+  pthread_cond_broadcast (&store->released);
+}

@@ -1,0 +1,29 @@
+/* Who keeps an inode: holds, pins and claims; see internal.h.  The caller holds
+ * the lock.
+ */
+
+#ifndef MEMFIS_STORE_PIN_H
+#define MEMFIS_STORE_PIN_H
+
+#include "engine/store/internal.h"
+
+/* Gives all its runs to the journal, and leaves the map as it is. */
+void inode_free_blocks (struct store *store, const struct inode *inode);
+
+/* Fills in STAT, unless it is NULL, and honours STORE_HOLD. */
+int inode_report (struct store *store, struct inode *inode, uint32_t flags,
+                  struct memfis_stat *stat);
+
+int inode_pin (struct store *store, struct inode *inode);
+void inode_unpin (struct store *store, struct inode *inode);
+
+/* Frees what an inode no longer needs; itself, if nothing refers to it. */
+void inode_let_go (struct store *store, struct inode *inode);
+
+/* For a pinned inode.  Waiting for the claim releases the lock. */
+bool inode_can_claim (const struct store *store, const struct inode *inode);
+void inode_await_claim (struct store *store, const struct inode *inode);
+void inode_claim (struct store *store, struct inode *inode);
+void inode_unclaim (struct store *store, struct inode *inode);
+
+#endif

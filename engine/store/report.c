@@ -1,0 +1,130 @@
+/* Reports on space and activity. */
+
+#include "engine/base/array.h"
+#include "engine/store/internal.h"
+
+_Static_assert(MEMFIS_CLASS_MAX == CLASS_LIMIT, "every class is reported");
+
+uint64_t
+store_volume_id (struct store *store)
+{
+  return store->journal.superblock.volume_id;
+}
+
+void
+store_usage (struct store *store, struct memfis_usage *usage)
+{
+  const struct space *space = &store->space;
+  const struct geometry *geometry = &space->geometry;
+  uint32_t keep;
+
+  store_lock (store);
+  keep = geometry_is_fixed (geometry)
+             ? space->free_zones
+             : MIN (space->free_zones, journal_kept_zones (&store->journal));
+  *usage = (struct memfis_usage){
+    .volume_bytes = geometry_bytes (geometry),
+    .free_bytes = space_free_bytes (space, keep),
+    .table_bytes = (uint64_t)(space->table_zones + keep) * geometry->zone_size,
+    .zone_size = geometry->zone_size,
+    .zones = geometry->zone_count,
+    .free_zones = space->free_zones,
+    .files = store->table.inode_count - 1,
+    .file_limit = store->profile->file_limit,
+    .name_limit = store->profile->name_limit,
+    .class_count = geometry->class_count,
+  };
+  for (uint32_t i = 0; i < geometry->class_count; i++)
+    usage->classes[i] = (struct memfis_class_usage){
+      .block_size = geometry->block_size[i],
+      .zones = space->classes[i].zones,
+      .blocks = space->classes[i].blocks,
+      .used_blocks = space->classes[i].used,
+      /* Clones count the same bytes more than once. */
+      .data_bytes = MIN (store->table.data_bytes[i],
+                         space->classes[i].used * geometry->block_size[i]),
+    };
+  store_unlock (store);
+}
+
+size_t
+store_zones (struct store *store, uint64_t first, struct store_zone *zones,
+             size_t count)
+{
+  const struct space *space = &store->space;
+
+  store_lock (store);
+  first = MIN (first, space->geometry.zone_count);
+  count = MIN (count, space->geometry.zone_count - first);
+  for (size_t i = 0; i < count; i++) {
+    const struct zone *zone = &space->zones[first + i];
+
+    zones[i].use = zone->use;
+    if (zone->bitmap != NULL)
+      zones[i].fill = (uint8_t)divide_up (zone->used * 100ULL, zone->blocks);
+    else
+      zones[i].fill = zone->use >= ZONE_CHECKPOINT ? 100 : 0;
+  }
+  store_unlock (store);
+  return count;
+}
+
+static size_t
+list_counters (struct store *store, const struct cache_counters *cache,
+               const struct device_counters *device,
+               struct store_counter *counters)
+{
+  const struct journal *journal = &store->journal;
+  const struct store_counter list[] = {
+    { "files", "Inodes of every type", true, store->table.inode_count - 1 },
+    { "names", "Names in all folders", true, store->table.entry_count },
+    { "open_files", "Open descriptors", true, store->open_files },
+    { "read_only", "1 if the store takes no changes", true,
+      store_health (store) < 0 },
+    { "table_bytes", "Size of a checkpoint", true, store->table.bytes },
+    { "log_bytes", "Log since the last checkpoint", true, journal->log_bytes },
+    { "commits", "Group commits", false, journal->commits },
+    { "checkpoints", "Checkpoints taken", false, journal->checkpoints_done },
+    { "journal_written_bytes", "Log and checkpoints written", false,
+      journal->bytes_written },
+    { "untidy_files", "Files that await a checksum or a tighter fit", true,
+      store->untidy.count },
+    { "moved_bytes", "Data moved in the background", false,
+      store->moved_bytes },
+    { "checksum_errors", "Reads that met a damaged block", false,
+      store->checksum_errors },
+    { "cache_bytes", "Size of the cache", true, cache->capacity },
+    { "cache_used_bytes", "Cache in use", true, cache->used },
+    { "cache_dirty_bytes", "Cache not yet written", true, cache->dirty },
+    { "cache_hits", "Reads served from the cache", false, cache->hits },
+    { "cache_misses", "Reads that had to wait", false, cache->misses },
+    { "device_reads", "Read requests", false, device->reads },
+    { "device_writes", "Write requests", false, device->writes },
+    { "device_flushes", "Flush requests", false, device->flushes },
+    { "device_trims", "Trim requests", false, device->trims },
+    { "device_read_bytes", "Bytes read", false, device->read_bytes },
+    { "device_written_bytes", "Bytes written", false, device->written_bytes },
+    { "device_reconnects", "Connections made again", false,
+      device->reconnects },
+  };
+
+  _Static_assert(ARRAY_LENGTH (list) <= STORE_COUNTER_LIMIT, "they all fit");
+  memcpy (counters, list, sizeof list);
+  return ARRAY_LENGTH (list);
+}
+
+size_t
+store_counters (struct store *store,
+                struct store_counter counters[STORE_COUNTER_LIMIT])
+{
+  struct cache_counters cache;
+  struct device_counters device;
+  size_t count;
+
+  cache_count (store->cache, &cache);
+  device_count (store->device, &device);
+  store_lock (store);
+  count = list_counters (store, &cache, &device, counters);
+  store_unlock (store);
+  return count;
+}

@@ -1,0 +1,134 @@
+/* Looking for damage: the online scrub and the offline check. */
+
+#include "engine/store/data.h"
+
+/* One step's work; a file counts for at least STEP_FILE_BYTES. */
+#define STEP_BYTES (64 * MIB)
+#define STEP_FILE_BYTES (16 * KIB)
+#define STEP_SKIPPED_BYTES 256
+
+/* With the lock, which it releases meanwhile.  Checks the next extent, and
+ * moves on to the next file after the last.  Returns the bytes checked.
+ */
+static ssize_t
+check_next (struct store *store, struct inode *inode, struct store_scrub *scrub)
+{
+  const struct extent_map *map = &inode_body (inode)->extents;
+  const size_t index = extent_map_seek (map, scrub->next_offset);
+  const struct extent extent =
+      index < map->count ? map->items[index] : (struct extent){ 0 };
+  const bool is_last = index + 1 >= map->count;
+  ssize_t result;
+
+  store_unlock (store);
+  result = data_read (store, inode, NULL, extent.length, extent.offset,
+                      DATA_DIRECT, NULL);
+  store_lock (store);
+  if (result < 0 && result != -EIO)
+    return result;
+  scrub->bytes += extent.length;
+  scrub->next_offset = extent.offset + 1;
+  if (is_last || result < 0) {
+    scrub->files++;
+    scrub->next_id++;
+    scrub->next_offset = 0;
+  }
+  return result;
+}
+
+/* Returns 1 at a damaged file, and leaves its id in *DAMAGED. */
+static int
+check_files (struct store *store, struct store_scrub *scrub, uint32_t *damaged)
+{
+  for (uint64_t work = 0;
+       work < STEP_BYTES && scrub->next_id < store->table.id_end;) {
+    struct inode *inode = table_live_inode (&store->table, scrub->next_id);
+    ssize_t result;
+
+    if (inode == NULL || !S_ISREG (inode->mode) || inode_links (inode) == 0) {
+      scrub->next_id++;
+      scrub->next_offset = 0;
+      work += STEP_SKIPPED_BYTES;
+      continue;
+    }
+    if (inode_pin (store, inode) < 0)
+      return -ENOMEM;
+    *damaged = id_of (store, inode);
+    result = check_next (store, inode, scrub);
+    inode_unpin (store, inode);
+    if (result < 0)
+      return result == -EIO ? 1 : (int)result;
+    work += MAX ((uint64_t)result, STEP_FILE_BYTES);
+  }
+  return 0;
+}
+
+static int
+check_tables (struct store *store, struct store_scrub *scrub)
+{
+  const int result =
+      store_health (store) == 0 ? journal_verify (&store->journal) : 0;
+
+  scrub->done = result >= 0;
+  scrub->tables_damaged = result > 0;
+  /* RAM has it all, and a checkpoint replaces everything that was read. */
+  return result > 0 ? journal_checkpoint (&store->journal) : result;
+}
+
+int
+store_scrub (struct store *store, const struct store_user *user,
+             struct store_scrub *scrub, char path[MEMFIS_PATH_MAX + 1])
+{
+  uint32_t damaged = 0;
+  int result;
+
+  if (!store_is_owner (store, user))
+    return -EPERM;
+  store_lock (store);
+  scrub->total_bytes = 0;
+  for (size_t i = 0; i < CLASS_LIMIT; i++)
+    scrub->total_bytes += store->table.data_bytes[i];
+  result = scrub->next_id < store->table.id_end
+               ? check_files (store, scrub, &damaged)
+               : 0;
+  if (result == 0 && scrub->next_id >= store->table.id_end)
+    result = check_tables (store, scrub);
+  store_unlock (store);
+  if (result > 0) {
+    scrub->damaged_files++;
+    table_path (&store->table, damaged, path);
+  }
+  return result;
+}
+
+int
+store_check (const struct device_config *device, bool with_data,
+             struct store_check *check, struct error *error)
+{
+  static const struct store_user root;
+  const struct store_config config = { .device = *device,
+                                       .cache_bytes = CACHE_LEAST_BYTES,
+                                       .salvage = true,
+                                       .logger = device->logger };
+  struct store_scrub scrub = { .done = !with_data };
+  char path[MEMFIS_PATH_MAX + 1];
+  struct store *store = NULL;
+  struct error unused;
+  int result;
+
+  *check = (struct store_check){ 0 };
+  result = store_load (&store, &config, &check->problems,
+                       error != NULL ? error : &unused);
+  if (result < 0)
+    return result;
+  while (!scrub.done && result >= 0)
+    result = store_scrub (store, &root, &scrub, path);
+  check->files = store->table.inode_count - 1;
+  for (size_t i = 0; i < CLASS_LIMIT; i++)
+    check->bytes += store->table.data_bytes[i];
+  check->problems += scrub.damaged_files;
+  store_stop (store, NULL);
+  return result >= 0 ? 0
+                     : error_set (error, -result, "cannot read the volume: %s",
+                                  strerror (-result));
+}

@@ -1,0 +1,315 @@
+/* The store's life, and what an acknowledgement waits for. */
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "engine/store/upkeep.h"
+
+static struct store *
+create (const struct store_config *config)
+{
+  struct store *store = aligned_alloc (_Alignof(struct store), sizeof *store);
+  pthread_mutexattr_t adaptive;
+
+  if (store == NULL)
+    return NULL;
+  memset (store, 0, sizeof *store);
+  /* It is held for a microsecond or so, which is not worth a sleep. */
+  pthread_mutexattr_init (&adaptive);
+  pthread_mutexattr_settype (&adaptive, PTHREAD_MUTEX_ADAPTIVE_NP);
+  pthread_mutex_init (&store->lock, &adaptive);
+  pthread_mutexattr_destroy (&adaptive);
+  pthread_cond_init (&store->released, NULL);
+  pthread_cond_init (&store->recalled, NULL);
+  pthread_cond_init (&store->upkeep_wanted, NULL);
+  pthread_rwlock_init (&store->watch_lock, NULL);
+  CDS_INIT_LIST_HEAD (&store->leases);
+  store->unrecorded.is_off = true;
+  store->logger = config->logger;
+  store->owner = geteuid ();
+  store->keeps_space = config->keep_space;
+  store->is_salvage = config->salvage;
+  store->journal = (struct journal){ .lock = &store->lock,
+                                     .table = &store->table,
+                                     .space = &store->space,
+                                     .logger = &store->logger,
+                                     .log_limit = config->log_bytes };
+  journal_init (&store->journal);
+  return store;
+}
+
+static void
+destroy (struct store *store)
+{
+  if (store->device != NULL)
+    device_close (store->device);
+  cache_destroy (store->cache);
+  journal_destroy (&store->journal);
+  table_destroy (&store->table);
+  space_destroy (&store->space);
+  free (store->untidy.ids);
+  pthread_rwlock_destroy (&store->watch_lock);
+  pthread_cond_destroy (&store->upkeep_wanted);
+  pthread_cond_destroy (&store->recalled);
+  pthread_cond_destroy (&store->released);
+  pthread_mutex_destroy (&store->lock);
+  free (store);
+}
+
+static int
+plan (const struct store *store, const struct store_config *config,
+      struct geometry *geometry, const struct profile *profile,
+      struct error *error)
+{
+  return geometry_plan (geometry,
+                        config->profile != NULL ? config->profile : profile,
+                        config->classes, device_size (store->device), error);
+}
+
+static int
+open_volume (struct store *store, const struct store_config *config,
+             struct error *error)
+{
+  const struct geometry *found = &store->journal.superblock.geometry;
+  struct geometry wanted;
+  int result = journal_read_superblock (&store->journal, error);
+
+  if (result == -ENODATA && !config->salvage) {
+    result =
+        plan (store, config, &wanted, profile_get (PROFILE_DEFAULT), error);
+    if (result == 0)
+      journal_format (&store->journal, &wanted);
+    return result;
+  }
+  if (result < 0)
+    return result;
+  if (config->profile != NULL && config->profile->id != found->profile)
+    return error_set (error, EINVAL, "the volume has the %s profile, not %s",
+                      profile_get (found->profile)->name,
+                      config->profile->name);
+  if (config->classes == NULL)
+    return 0;
+  result = plan (store, config, &wanted, profile_get (found->profile), error);
+  if (result == 0 && memcmp (wanted.block_size, found->block_size,
+                             sizeof wanted.block_size) != 0)
+    return error_set (error, EINVAL,
+                      "the volume was formatted with other size classes");
+  return result;
+}
+
+static int
+make_parts (struct store *store, const struct store_config *config,
+            struct error *error)
+{
+  const struct geometry *geometry = &store->journal.superblock.geometry;
+  const struct profile *profile = profile_get (geometry->profile);
+  const uint64_t cache_bytes =
+      config->cache_bytes != 0 ? config->cache_bytes : profile->cache_bytes;
+
+  if (cache_bytes < CACHE_LEAST_BYTES)
+    return error_set (error, EINVAL, "the cache needs at least 1 MiB");
+  store->profile = profile;
+  store->readahead.most = MIN (profile->read_ahead_most, cache_bytes / 4);
+  store->readahead.least =
+      MIN (profile->read_ahead_least, store->readahead.most);
+  store->journal.durability = config->durability != DURABILITY_OF_PROFILE
+                                  ? config->durability
+                                  : profile->durability;
+  if (cache_create (&store->cache, store->device, cache_bytes,
+                    profile->write_through) < 0)
+    return error_set (error, ENOMEM,
+                      "there is not enough memory for the cache");
+  store->journal.cache = store->cache;
+  if (table_init (&store->table) < 0 ||
+      space_init (&store->space, geometry) < 0)
+    return error_set (error, ENOMEM, "there is not enough memory");
+  return 0;
+}
+
+int
+store_load (struct store **loaded, const struct store_config *config,
+            uint64_t *problems, struct error *error)
+{
+  struct store *store = create (config);
+  struct device_config device = config->device;
+  int result;
+
+  if (store == NULL)
+    return error_set (error, ENOMEM, "there is not enough memory");
+  device.read_only |= config->salvage;
+  if (device.logger.write == NULL)
+    device.logger = config->logger;
+  result = device_open (&store->device, &device, error);
+  if (result < 0)
+    store->device = NULL;
+  store->journal.device = store->device;
+  if (result == 0)
+    result = open_volume (store, config, error);
+  if (result == 0)
+    result = make_parts (store, config, error);
+  if (result == 0)
+    result = journal_load (&store->journal, problems, error);
+  if (result < 0)
+    destroy (store);
+  else
+    *loaded = store;
+  return result;
+}
+
+int
+store_start (struct store **started, const struct store_config *config,
+             struct error *error)
+{
+  struct store *store = NULL;
+  struct error unused;
+  uint64_t problems;
+  int result;
+
+  if (error == NULL)
+    error = &unused;
+  result =
+      store_load (&store, config, config->salvage ? &problems : NULL, error);
+  if (result < 0)
+    return result;
+  if (!config->salvage)
+    result = journal_start (&store->journal, error);
+  if (result == 0 && !config->salvage && upkeep_start (store) < 0)
+    result = error_set (error, EAGAIN, "cannot start a thread");
+  if (result < 0)
+    store_stop (store, NULL);
+  else
+    *started = store;
+  return result;
+}
+
+int
+store_stop (struct store *store, struct error *error)
+{
+  int result;
+
+  upkeep_stop (store);
+  result = journal_stop (&store->journal);
+  if (result == 0 && store->journal.failure == 0)
+    device_drain (store->device);
+  destroy (store);
+  return result == 0 ? 0
+                     : error_set (error, -result, "cannot save the tables: %s",
+                                  strerror (-result));
+}
+
+int
+store_sync (struct store *store)
+{
+  int result = 0;
+
+  store_lock (store);
+  if (!store->is_salvage)
+    result = journal_wait (&store->journal, journal_ticket (&store->journal));
+  store_unlock (store);
+  return result;
+}
+
+static bool
+has_notices (const struct store *store)
+{
+  return store->drained_notices < store->notices;
+}
+
+bool
+store_settle_may_wait (struct store *store)
+{
+  return store->journal.durability == DURABILITY_SYNC || has_notices (store);
+}
+
+static void
+drain_notices (struct store *store)
+{
+  const uint64_t notices = store->notices;
+  uint64_t drained = store->drained_notices;
+
+  pthread_rwlock_rdlock (&store->watch_lock);
+  if (store->watcher.drain != NULL)
+    store->watcher.drain (store->watcher.context);
+  pthread_rwlock_unlock (&store->watch_lock);
+  while (drained < notices && !atomic_compare_exchange_weak (
+                                  &store->drained_notices, &drained, notices))
+    continue;
+}
+
+int
+store_settle (struct store *store, const struct store_user *user)
+{
+  int result = 0;
+
+  if (store->journal.durability == DURABILITY_SYNC && !store->is_salvage) {
+    store_lock (store);
+    result = journal_wait_for_records (&store->journal);
+    store_unlock (store);
+  }
+  if (!user->is_kernel && has_notices (store))
+    drain_notices (store);
+  return result;
+}
+
+void
+store_watch (struct store *store, const struct store_watcher *watcher)
+{
+  pthread_rwlock_wrlock (&store->watch_lock);
+  store_lock (store);
+  store->watcher = watcher != NULL ? *watcher : (struct store_watcher){ 0 };
+  store_unlock (store);
+  pthread_rwlock_unlock (&store->watch_lock);
+}
+
+bool
+store_is_owner (struct store *store, const struct store_user *user)
+{
+  return user->uid == 0 || user->uid == store->owner;
+}
+
+int
+store_health (struct store *store)
+{
+  return journal_failure (&store->journal);
+}
+
+int
+store_grow (struct store *store, const struct store_user *user, uint64_t size,
+            struct error *error)
+{
+  int result;
+
+  if (!store_is_owner (store, user))
+    return error_set (error, EPERM, "only the store's owner may grow it");
+  store_lock (store);
+  result = journal_grow (&store->journal, size, error);
+  store_unlock (store);
+  return result;
+}
+
+int
+store_checkpoint (struct store *store, const struct store_user *user)
+{
+  int result;
+
+  if (!store_is_owner (store, user))
+    return -EPERM;
+  store_lock (store);
+  result = journal_checkpoint (&store->journal);
+  store_unlock (store);
+  return result;
+}
+
+int
+store_drop_cache (struct store *store, const struct store_user *user)
+{
+  const int result = store_is_owner (store, user) ? store_sync (store) : -EPERM;
+
+  if (result < 0)
+    return result;
+  cache_forget_clean (store->cache);
+  store_lock (store);
+  memset (store->readahead.streams, 0, sizeof store->readahead.streams);
+  store_unlock (store);
+  return 0;
+}

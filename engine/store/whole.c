@@ -1,0 +1,245 @@
+/* Whole files by name: put, get and append. */
+
+#include "engine/store/access.h"
+#include "engine/store/data.h"
+
+/* A put that must not wait goes into the write buffer in one piece. */
+#define NOWAIT_PUT_LIMIT (256 * KIB)
+
+int
+data_create (struct change *change, struct place *place,
+             const struct memfis_attributes *attributes, struct patch *patch)
+{
+  struct inode *inode;
+  const int result = change_new_inode (change, place->folder, S_IFREG | 0644,
+                                       attributes, &inode);
+
+  if (result < 0)
+    return result;
+  patch_apply_new (patch, inode);
+  change_link (change, place, inode, true);
+  return 0;
+}
+
+static int
+publish (struct change *change, const struct store_at *at,
+         const struct memfis_attributes *attributes, struct patch *patch,
+         struct memfis_stat *stat)
+{
+  struct place place;
+  int result = patch_admit (change, patch, NEW_NAME_GROWTH);
+  bool replaces;
+
+  if (result >= 0)
+    result = change_prepare (change, at, false, &place);
+  if (result == 0)
+    result = change_check_place (change, &place);
+  if (result < 0)
+    return result;
+  replaces = place.inode != NULL;
+  result = data_create (change, &place, attributes, patch);
+  if (result == 0 && place.inode != NULL)
+    result = inode_report (change->store, place.inode, at->flags, stat);
+  return result < 0 ? result : replaces;
+}
+
+int
+store_put (struct store *store, const struct store_at *at,
+           const struct memfis_attributes *attributes, const void *data,
+           size_t length, struct memfis_stat *stat)
+{
+  struct change change = { .store = store, .user = at->user };
+  struct patch patch;
+  int result;
+
+  if ((at->flags & STORE_NOWAIT) != 0 &&
+      (length > NOWAIT_PUT_LIMIT || cache_is_full (store->cache)))
+    return -EWOULDBLOCK;
+  patch_init (&patch, store, NULL, at->flags & STORE_NOWAIT);
+  patch.size = length;
+  result = patch_add (&patch, 0, data, length, length, 0);
+  store_lock (store);
+  if (result == 0)
+    result = publish (&change, at, attributes, &patch, stat);
+  patch_discard (&patch);
+  return change_end (&change, result);
+}
+
+/* With the lock, which it releases meanwhile. */
+static ssize_t
+read_pinned (struct store *store, struct inode *inode, void *buffer,
+             size_t size, uint32_t flags, struct memfis_stat *stat)
+{
+  struct read_stream stream = { 0 };
+  ssize_t result;
+
+  inode_stat (&store->table, inode, stat, NULL);
+  if (stat->size > size)
+    return -EOVERFLOW;
+  store_unlock (store);
+  result = data_read (store, inode, buffer, stat->size, 0, flags, &stream);
+  store_lock (store);
+  return result;
+}
+
+static ssize_t
+get_with_lock (struct store *store, const struct store_at *at, void *buffer,
+               size_t size, struct memfis_stat *stat)
+{
+  const uint32_t flags = at->flags & STORE_NOWAIT;
+  struct inode *inode;
+  ssize_t result = path_find (store, at, &inode);
+
+  if (result == 0)
+    result = check_data_access (at->user, inode, R_OK);
+  if (result == 0)
+    result = inode_pin (store, inode);
+  if (result < 0)
+    return result;
+  result = read_pinned (store, inode, buffer, size, flags, stat);
+  /* A writer got in the way, so this time keep writers out. */
+  if (result >= 0 &&
+      (inode->version != stat->version || inode_body (inode)->is_claimed)) {
+    result = -EWOULDBLOCK;
+    if (flags == 0) {
+      inode_claim (store, inode);
+      result = read_pinned (store, inode, buffer, size, flags, stat);
+      inode_unclaim (store, inode);
+    }
+  }
+  inode_unpin (store, inode);
+  return result;
+}
+
+/* Any change to an inode with no body alters one of these two words first. */
+static bool
+is_unchanged (const struct snapshot *snapshot)
+{
+  atomic_thread_fence (memory_order_acquire);
+  return snapshot->inode->place ==
+             (extent_pack (&snapshot->only) | PLACE_INLINE) &&
+         snapshot->inode->version == snapshot->stat.version;
+}
+
+/* The common case takes only the cache's lock.  Returns false if the file has a
+ * body, changed meanwhile or is damaged.
+ */
+static bool
+get_without_lock (struct store *store, const struct snapshot *snapshot,
+                  uint32_t flags, void *buffer, ssize_t *result)
+{
+  const struct extent *only = &snapshot->only;
+
+  if (only->capacity == UINT32_MAX)
+    return false;
+  *result = data_read_extent (store, only, 0, buffer, only->length,
+                              flags & STORE_NOWAIT, true);
+  if (*result < 0)
+    return *result != -EBADMSG && *result != -EIO;
+  *result = only->length;
+  if (only->length == 0 || is_unchanged (snapshot))
+    return true;
+  memset (buffer, 0, only->length);
+  return false;
+}
+
+ssize_t
+store_get (struct store *store, const struct store_at *at, void *buffer,
+           size_t size, struct memfis_stat *stat)
+{
+  struct snapshot snapshot;
+  ssize_t result = path_snapshot (store, at, true, &snapshot);
+
+  if (result < 0 && result != -EISDIR)
+    return result;
+  if (result == 0 && snapshot.stat.size > size)
+    result = -EOVERFLOW;
+  if (result == 0 &&
+      !get_without_lock (store, &snapshot, at->flags, buffer, &result)) {
+    store_lock (store);
+    result = get_with_lock (store, at, buffer, size, &snapshot.stat);
+    store_unlock (store);
+  }
+  if (stat != NULL)
+    *stat = snapshot.stat;
+  return result;
+}
+
+void
+store_prefetch (struct store *store, const struct store_at *at)
+{
+  struct snapshot snapshot;
+  struct extent *first = &snapshot.only;
+  bool is_only = true;
+
+  if (path_snapshot (store, at, true, &snapshot) < 0)
+    return;
+  if (first->capacity == UINT32_MAX) {
+    store_lock (store);
+    if (snapshot.inode->version == snapshot.stat.version &&
+        !is_leased (snapshot.inode)) {
+      struct extent_map scratch;
+      const struct extent_map *map = inode_extents (snapshot.inode, &scratch);
+
+      is_only = map->count == 1;
+      if (map->count > 0)
+        *first = map->items[0];
+    }
+    store_unlock (store);
+  }
+  data_read_extent (store, first, 0, NULL, first->length, STORE_NOWAIT,
+                    is_only);
+}
+
+/* With the lock.  Returns -ENOENT if the file lost its name meanwhile. */
+static int64_t
+append_to (struct store *store, const struct store_at *at, struct inode *inode,
+           const void *data, size_t length)
+{
+  int64_t result = check_data_access (at->user, inode, W_OK);
+
+  if (result == 0)
+    result = inode_pin (store, inode);
+  if (result < 0)
+    return result;
+  /* Only once no other writer can come first does the condition count. */
+  inode_await_claim (store, inode);
+  if (inode_links (inode) == 0 && at->path[0] != '\0')
+    result = -ENOENT;
+  else
+    result = check_condition (inode, at->if_version);
+  if (result == 0)
+    result = data_write (store, at->user, inode, data, length, -1, 0);
+  inode_unpin (store, inode);
+  return result;
+}
+
+int64_t
+store_append (struct store *store, const struct store_at *at,
+              const struct memfis_attributes *attributes, const void *data,
+              size_t length)
+{
+  struct store_at first = *at;
+  int64_t result;
+
+  first.flags = (at->flags & ~STORE_NOWAIT) | MEMFIS_NOREPLACE;
+  do {
+    struct inode *inode;
+    struct place place;
+
+    store_lock (store);
+    result = path_find (store, at, &inode);
+    if (result == 0)
+      result = append_to (store, at, inode, data, length);
+    /* Behind a symlink that leads nowhere, no file is made. */
+    if (result != -ENOENT ||
+        (path_resolve (store, at, false, &place) == 0 && place.inode != NULL &&
+         S_ISLNK (place.inode->mode))) {
+      store_unlock (store);
+      return result;
+    }
+    store_unlock (store);
+    result = store_put (store, &first, attributes, data, length, NULL);
+  } while (result == -EEXIST);
+  return result;
+}

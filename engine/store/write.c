@@ -1,0 +1,381 @@
+/* Writing at an offset: in place where an extent of the file's own has room,
+ * and otherwise by rebuilding a stretch of the file in new blocks.
+ */
+
+#include <stdlib.h>
+
+#include "engine/base/checksum.h"
+#include "engine/store/data.h"
+#include "engine/store/upkeep.h"
+
+/* A write into a hole starts its extent at a multiple of this. */
+#define HOLE_ALIGNMENT (4 * KIB)
+/* A growing file moves to this much more room, until it has whole blocks. */
+#define GROWTH_FACTOR 4
+/* So many extents in one window are joined, so that maps stay small. */
+#define CROWD 8
+
+struct write {
+  struct patch *patch;
+  const struct extent_map *map;
+  const uint8_t *data; /* For OFFSET; NULL means zeros. */
+  uint64_t offset, end;
+  uint64_t at; /* The patch has all before it, so the map is stale there. */
+};
+
+/* A stretch to rebuild; the extents from FIRST up to LAST start within it. */
+struct stretch {
+  uint64_t start, limit;
+  size_t first, last;
+};
+
+static const uint8_t *
+data_at (const struct write *write, uint64_t offset)
+{
+  return write->data != NULL ? write->data + (offset - write->offset) : NULL;
+}
+
+static uint64_t
+untouched_from (const struct write *write)
+{
+  return write->at == write->offset ? 0 : write->at;
+}
+
+static int
+read_old (const struct write *write, void *buffer, uint64_t offset,
+          uint64_t end)
+{
+  const struct patch *patch = write->patch;
+  ssize_t result;
+
+  if (offset >= end)
+    return 0;
+  result = data_read (patch->store, patch->inode, buffer, end - offset, offset,
+                      patch->flags & DATA_DIRECT, NULL);
+  return (int)MIN (result, 0);
+}
+
+static bool
+is_shared (const struct patch *patch, const struct extent *extent)
+{
+  bool shared;
+
+  store_lock (patch->store);
+  shared = space_is_shared (&patch->store->space, extent->address);
+  store_unlock (patch->store);
+  return shared;
+}
+
+/* Whether the write runs on from the extent into a hole in the same window. */
+static bool
+outgrows (const struct write *write, size_t index)
+{
+  const uint64_t room_end = extent_room_end (write->map, index);
+
+  return write->end > room_end &&
+         room_end < window_end (write->map->items[index].offset) &&
+         (index + 1 == write->map->count ||
+          write->map->items[index + 1].offset > room_end);
+}
+
+static bool
+goes_in_place (const struct write *write, size_t index)
+{
+  return write->at < extent_room_end (write->map, index) &&
+         !outgrows (write, index) &&
+         !is_shared (write->patch, &write->map->items[index]);
+}
+
+static bool
+loses_checksum (const struct write *write, const struct extent *extent)
+{
+  return (extent->flags & EXTENT_SUSPENDED) != 0 ||
+         ((extent->flags & EXTENT_SUMMED) != 0 && extent->length > 0 &&
+          write->offset < extent_end (extent));
+}
+
+static int
+drop_checksum (const struct write *write, const struct extent *old)
+{
+  struct store *store = write->patch->store;
+  struct inode *inode = write->patch->inode;
+  struct inode_body *body = inode_body (inode);
+  struct extent extent = *old;
+  int result = 0;
+
+  /* The next checksum would bless any damage that is there now. */
+  if (write->offset > extent.offset || write->end < extent_end (&extent))
+    result = read_old (write, NULL, extent.offset, extent_end (&extent));
+  if (result < 0)
+    return result;
+  extent.flags &= (uint8_t) ~(EXTENT_SUMMED | EXTENT_SUSPENDED);
+  store_lock (store);
+  result = journal_admit (&store->journal, RECORD_EXTENT_BYTES, 0, true);
+  if (result >= 0) {
+    inode_set_extent (&store->table, inode, &extent);
+    record_extent (records_for (store, inode), id_of (store, inode), &extent);
+    if (body->links > 0 && body->born != journal_ticket (&store->journal))
+      body->barrier = journal_ticket (&store->journal);
+    tidy_later (store, inode);
+    inode_settle (&store->table, inode);
+  }
+  store_unlock (store);
+  return MIN (result, 0);
+}
+
+/* Takes the checksums from all extents that the write will overwrite, so that
+ * one commit does for them all.
+ */
+static int
+drop_checksums (const struct write *write)
+{
+  const struct extent_map *map = write->map;
+  size_t index = extent_map_seek (map, write->offset + 1);
+  int result = 0;
+
+  for (index -= index > 0; index < map->count && result == 0 &&
+                           map->items[index].offset < write->end;
+       index++) {
+    struct write part = *write;
+
+    part.at = MAX (write->offset, map->items[index].offset);
+    if (loses_checksum (write, &map->items[index]) &&
+        goes_in_place (&part, index))
+      result = drop_checksum (write, &map->items[index]);
+  }
+  return result;
+}
+
+static int
+pass_barrier (const struct patch *patch)
+{
+  struct store *store = patch->store;
+  struct inode_body *body = inode_body (patch->inode);
+  int result = 0;
+
+  store_lock (store);
+  if (!journal_is_durable (&store->journal, body->barrier))
+    result = journal_wait (&store->journal, body->barrier);
+  store_unlock (store);
+  return result < 0 ? -EROFS : 0;
+}
+
+static uint32_t
+extend_checksum (uint32_t sum, const struct cache_piece *piece)
+{
+  static const uint8_t zeros[4 * KIB];
+
+  if (piece->data != NULL)
+    return checksum_extend (sum, piece->data, piece->length);
+  for (size_t done = 0; done < piece->length; done += sizeof zeros)
+    sum =
+        checksum_extend (sum, zeros, MIN (sizeof zeros, piece->length - done));
+  return sum;
+}
+
+/* The cache takes whole units, so old bytes fill up the first and the last. */
+static int
+write_in_place (struct write *write, size_t index)
+{
+  struct patch *patch = write->patch;
+  struct extent extent = write->map->items[index];
+  const uint64_t base = extent.offset, old_end = extent_end (&extent);
+  const uint64_t stop = MIN (write->end, extent_room_end (write->map, index));
+  const uint64_t from = MIN (write->at, old_end);
+  const uint64_t head = base + round_down (from - base, BLOCK_UNIT);
+  const uint64_t tail =
+      MAX (stop, MIN (old_end, base + round_up (stop - base, BLOCK_UNIT)));
+  uint8_t head_bytes[BLOCK_UNIT], tail_bytes[BLOCK_UNIT];
+  const struct cache_piece pieces[] = {
+    { head_bytes, from - head },
+    { NULL, write->at - from },
+    { data_at (write, write->at), stop - write->at },
+    { tail_bytes, tail - stop },
+  };
+  int result = 0;
+
+  /* It stopped being shared after drop_checksums had looked. */
+  if (loses_checksum (write, &extent)) {
+    result = drop_checksum (write, &extent);
+    extent = write->map->items[index];
+  }
+  if (result == 0)
+    result = read_old (write, head_bytes, head, from);
+  if (result == 0)
+    result = read_old (write, tail_bytes, stop, tail);
+  if (result == 0)
+    result = pass_barrier (patch);
+  if (result == 0)
+    result = cache_write (patch->store->cache, extent.address + (head - base),
+                          pieces, 4, (patch->flags & DATA_DIRECT) != 0, true);
+  write->at = stop;
+  if (result < 0 || stop <= old_end)
+    return result;
+  if (extent.flags & EXTENT_SUMMED)
+    extent.checksum = extend_checksum (
+        extend_checksum (extent.checksum, &pieces[1]), &pieces[2]);
+  extent.length = (uint32_t)(stop - base);
+  return patch_note (patch, EDIT_UPDATE, &extent);
+}
+
+/* Widens a stretch to its whole window if that has many small extents. */
+static void
+gather_crowd (const struct write *write, struct stretch *stretch)
+{
+  const struct extent_map *map = write->map;
+  const uint64_t limit = window_end (write->at);
+  uint64_t start = MAX (limit - EXTENT_LIMIT, untouched_from (write));
+  const size_t first = extent_map_seek (map, start);
+  const size_t last = extent_map_seek (map, limit);
+
+  if (last - first < CROWD || extent_end (&map->items[last - 1]) > limit ||
+      first > stretch->first)
+    return;
+  if (first > 0)
+    start = MAX (start, extent_room_end (map, first - 1));
+  *stretch = (struct stretch){ start, limit, first, last };
+}
+
+/* NEXT is the first extent that starts after the write's position. */
+static struct stretch
+choose_stretch (const struct write *write, size_t next)
+{
+  const struct extent_map *map = write->map;
+  const struct extent *before = next > 0 ? &map->items[next - 1] : NULL;
+  const uint64_t room_end =
+      before != NULL ? extent_room_end (map, next - 1) : 0;
+  struct stretch stretch = {
+    .start = MAX (MAX (round_down (write->at, HOLE_ALIGNMENT), room_end),
+                  untouched_from (write)),
+    .limit = window_end (write->at),
+    .first = next,
+    .last = next,
+  };
+
+  if (before != NULL &&
+      (write->at < room_end ||
+       (stretch.start == room_end && before->offset >= untouched_from (write) &&
+        window_end (before->offset) == stretch.limit))) {
+    stretch.start = before->offset;
+    stretch.limit = MAX (window_end (before->offset), extent_end (before));
+    stretch.first--;
+  }
+  if (next < map->count)
+    stretch.limit = MIN (stretch.limit, map->items[next].offset);
+  if (write->at >= room_end)
+    gather_crowd (write, &stretch);
+  return stretch;
+}
+
+static uint64_t
+choose_room (const struct write *write, const struct stretch *stretch,
+             uint64_t length)
+{
+  const struct extent_map *map = write->map;
+  const uint64_t most = stretch->limit - stretch->start;
+  const struct extent *old;
+
+  if (stretch->first == stretch->last) {
+    const bool continues =
+        write->at > write->offset ||
+        (stretch->first > 0 &&
+         extent_end (&map->items[stretch->first - 1]) == stretch->start);
+
+    return continues && most == EXTENT_LIMIT ? most : length;
+  }
+  old = &map->items[stretch->last - 1];
+  if (stretch->last - stretch->first > 1)
+    return MAX (length, MIN (most, write->patch->size - stretch->start));
+  if (length > old->capacity)
+    return MIN (most, MAX (length, (uint64_t)old->capacity * GROWTH_FACTOR));
+  return MAX (length, MIN (most, old->capacity));
+}
+
+static int
+rebuild (struct write *write, size_t next)
+{
+  const struct stretch stretch = choose_stretch (write, next);
+  const uint64_t at = write->at, stop = MIN (write->end, stretch.limit);
+  const uint8_t *data = data_at (write, at);
+  uint64_t end = stop, room;
+  uint8_t *merged = NULL, flags = 0;
+  int result = 0;
+
+  for (size_t i = stretch.first; i < stretch.last && result == 0; i++) {
+    const struct extent *old = &write->map->items[i];
+
+    if (old->length > 0)
+      end = MAX (end, extent_end (old));
+    flags |= old->flags & EXTENT_RESERVED;
+    result = patch_note (write->patch, EDIT_REMOVE, old);
+  }
+  room = flags != 0 && stretch.last - stretch.first > 1
+             ? stretch.limit - stretch.start
+             : choose_room (write, &stretch, end - stretch.start);
+  if (result == 0 && (data == NULL || stretch.start < at || end > stop)) {
+    merged = calloc (1, end - stretch.start);
+    if (merged == NULL)
+      return -ENOMEM;
+    result = read_old (write, merged, stretch.start, at);
+    if (result == 0)
+      result = read_old (write, merged + (stop - stretch.start), stop, end);
+    if (data != NULL)
+      memcpy (merged + (at - stretch.start), data, stop - at);
+    data = merged;
+  }
+  if (result == 0)
+    result = patch_add (write->patch, stretch.start, data, end - stretch.start,
+                        room, flags);
+  free (merged);
+  write->at = stop;
+  return result;
+}
+
+int
+patch_write (struct patch *patch, uint64_t offset, const void *data,
+             uint64_t length)
+{
+  struct write write = { .patch = patch,
+                         .map = &inode_body (patch->inode)->extents,
+                         .data = data,
+                         .offset = offset,
+                         .end = offset + length,
+                         .at = offset };
+  int result;
+
+  if (offset > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - offset)
+    return -EFBIG;
+  if (length == 0)
+    return 0;
+  patch->size = MAX (patch->size, write.end);
+  result = drop_checksums (&write);
+  while (write.at < write.end && result == 0) {
+    const size_t next = extent_map_seek (write.map, write.at + 1);
+
+    result = next > 0 && goes_in_place (&write, next - 1)
+                 ? write_in_place (&write, next - 1)
+                 : rebuild (&write, next);
+  }
+  return result;
+}
+
+int64_t
+data_write (struct store *store, const struct store_user *user,
+            struct inode *inode, const void *data, size_t length,
+            int64_t offset, uint32_t flags)
+{
+  struct patch patch;
+  int result;
+
+  if (length == 0)
+    return offset < 0 ? (int64_t)inode->size : offset;
+  result = data_begin (&patch, store, inode, flags);
+  if (result < 0)
+    return result;
+  if (offset < 0)
+    offset = (int64_t)patch.size;
+  result = data_end (&patch, user,
+                     patch_write (&patch, (uint64_t)offset, data, length));
+  tidy_postpone (inode);
+  return result < 0 ? result : offset;
+}

@@ -1,0 +1,19 @@
+/* RCU read sections for any thread.  They nest, and must not span a wait. */
+
+#ifndef MEMFIS_TABLE_RCU_H
+#define MEMFIS_TABLE_RCU_H
+
+#include <urcu/urcu-memb.h>
+
+/* Registers this thread, until it exits, if it is not registered yet. */
+void rcu_join (void);
+
+void rcu_enter (void);
+
+static inline void
+rcu_leave (void)
+{
+  urcu_memb_read_unlock ();
+}
+
+#endif
