@@ -1,5 +1,5 @@
 # Each front end adds to these three.
-EXTRA_PROGRAMS = memfisd
+bin_PROGRAMS += memfisd
 memfisd_SOURCES = \
 	%D%/command.c %D%/command.h \
 	%D%/front.h %D%/fronts.c \
