@@ -155,8 +155,8 @@ access_identify (struct request *request)
   const bool has_users = settings->users != NULL;
 
   if (request_changes (request) && comes_from_another_site (request))
-    reply_error (request, MHD_HTTP_FORBIDDEN,
-                 "a page of another site may not change this store");
+    reply_line (request, MHD_HTTP_FORBIDDEN,
+                "a page of another site may not change this store");
   else if (!request_changes (request) &&
            strcmp (request->url->path, OWN_FOLDER "/health") == 0)
     request->user = &nobody;
@@ -170,8 +170,8 @@ access_identify (struct request *request)
            (!settings->allows_anonymous || request_changes (request)))
     reply_challenge (request, "a password or token is needed");
   else if (!host_is_ours (request))
-    reply_error (request, MHD_HTTP_MISDIRECTED_REQUEST,
-                 "unknown host name; memfisd accepts more with --http-host");
+    reply_line (request, MHD_HTTP_MISDIRECTED_REQUEST,
+                "unknown host name; memfisd accepts more with --http-host");
   else
     request->user = has_users ? &nobody : &request->server->owner;
 }

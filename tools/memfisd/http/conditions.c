@@ -223,7 +223,7 @@ conditions_reply (struct request *request, unsigned status,
                   const struct memfis_stat *stat)
 {
   if (status == MHD_HTTP_BAD_REQUEST)
-    reply_error (request, status, "the If header is malformed");
+    reply_line (request, status, "the If header is malformed");
   else if (status == MHD_HTTP_NOT_MODIFIED && stat != NULL) {
     stream_reply_bodiless (request, status,
                            S_ISREG (stat->mode) ? stat->size : 0);

@@ -202,7 +202,7 @@ send_download (struct request *request, const struct memfis_stat *stat,
   else if (request->method == METHOD_HEAD)
     stream_reply_bodiless (request, form.status, form.length);
   else if (form.status == MHD_HTTP_RANGE_NOT_SATISFIABLE)
-    reply_error (request, form.status, "the file ends before that range");
+    reply_line (request, form.status, "the file ends before that range");
   else {
     result = stream_reply (request, form.status, &download->source, form.length,
                            flags);

@@ -109,8 +109,8 @@ list_page (struct request *request, const struct memfis_stat *folder)
       !read_name (request, "prefix", prefix) ||
       (limit_text != NULL && !parse_decimal (limit_text, &limit)) ||
       limit == 0) {
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "after and prefix take a name, and limit a number from 1");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "after and prefix take a name, and limit a number from 1");
     return;
   }
   entries.limit = MIN (limit, ENTRY_LIMIT);

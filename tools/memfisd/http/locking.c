@@ -103,12 +103,12 @@ lock_as_described (struct request *request, const struct xml *info)
   if ((depth != DEPTH_ZERO && !terms.is_deep) ||
       (!terms.is_shared && xml_child (scope, "exclusive") == NULL) ||
       xml_child (xml_child (info, "locktype"), "write") == NULL)
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a lock is a shared or exclusive write lock, of depth 0 or "
-                 "infinity");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a lock is a shared or exclusive write lock, of depth 0 or "
+                "infinity");
   else if (owner_text.length > LOCK_OWNER_LIMIT)
-    reply_error (request, MHD_HTTP_CONTENT_TOO_LARGE,
-                 "the lock's owner is too long");
+    reply_line (request, MHD_HTTP_CONTENT_TOO_LARGE,
+                "the lock's owner is too long");
   else if (!owner_text.failed)
     result = conditions_guard (request, REACH_NOTHING, take, &terms);
   if (request->status == 0)
@@ -141,8 +141,8 @@ unlock (struct request *request)
   int result;
 
   if (length < 2 || header[0] != '<' || header[length - 1] != '>') {
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a Lock-Token header, in angle brackets, is needed");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a Lock-Token header, in angle brackets, is needed");
     return;
   }
   snprintf (token, sizeof token, "%.*s", (int)length - 2, header + 1);
@@ -151,7 +151,7 @@ unlock (struct request *request)
     reply_condition (request, MHD_HTTP_CONFLICT,
                      "lock-token-matches-request-uri", NULL);
   else if (result < 0)
-    reply_error (request, MHD_HTTP_FORBIDDEN, "the lock is another user's");
+    reply_line (request, MHD_HTTP_FORBIDDEN, "the lock is another user's");
   else
     reply_empty (request, MHD_HTTP_NO_CONTENT);
 }

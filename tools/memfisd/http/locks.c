@@ -206,8 +206,8 @@ locks_take (struct request *request, const struct lock_terms *terms,
       reply_condition (request, MHD_HTTP_LOCKED, "no-conflicting-lock",
                        locks->items[i]->path);
   if (request->status == 0 && locks->count == LOCK_LIMIT)
-    reply_error (request, MHD_HTTP_INSUFFICIENT_STORAGE,
-                 "the limit of %d locks is reached", LOCK_LIMIT);
+    reply_line (request, MHD_HTTP_INSUFFICIENT_STORAGE,
+                "the limit of %d locks is reached", LOCK_LIMIT);
   if (request->status == 0)
     locks->items[locks->count++] = lock;
   else

@@ -33,10 +33,10 @@ delete_target (struct request *request)
   if (!find_target (request, MEMFIS_NOFOLLOW, &stat))
     return;
   if (request->url->path[0] == '\0')
-    reply_error (request, MHD_HTTP_FORBIDDEN, "the root cannot be deleted");
+    reply_line (request, MHD_HTTP_FORBIDDEN, "the root cannot be deleted");
   else if (S_ISDIR (stat.mode) && read_depth (request) != DEPTH_INFINITY)
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a folder is deleted with all in it: Depth must be infinity");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a folder is deleted with all in it: Depth must be infinity");
   else
     result = conditions_guard (request, REACH_TREE, delete_if, NULL);
   if (request->status == 0)
@@ -47,8 +47,8 @@ static void
 refuse_body (struct request *request)
 {
   if (request->length > 0 || request->body.length > 0)
-    reply_error (request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
-                 "MKCOL takes no body");
+    reply_line (request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
+                "MKCOL takes no body");
 }
 
 static int

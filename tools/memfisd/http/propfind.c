@@ -215,9 +215,9 @@ propfind (struct request *request)
   int result;
 
   if (depth == DEPTH_INVALID || !asks_for_something (query))
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a PROPFIND has a Depth of 0 or 1, and asks for prop, allprop "
-                 "or propname");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a PROPFIND has a Depth of 0 or 1, and asks for prop, allprop "
+                "or propname");
   else if (request->status == 0 && find_target (request, 0, &stat)) {
     verdict = conditions_judge (request, &stat);
     if (S_ISDIR (stat.mode) && depth == DEPTH_INFINITY)

@@ -136,8 +136,8 @@ patch_target (struct request *request, const struct xml *update)
   int result;
 
   if (!gather (&patch, update) || patch.count == 0) {
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a PROPPATCH changes from 1 to %d properties", CHANGE_LIMIT);
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a PROPPATCH changes from 1 to %d properties", CHANGE_LIMIT);
     return;
   }
   if (!find_target (request, 0, &stat))

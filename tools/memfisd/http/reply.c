@@ -118,7 +118,7 @@ reply_json (struct request *request, json_t *value)
 }
 
 void
-reply_error (struct request *request, unsigned status, const char *format, ...)
+reply_line (struct request *request, unsigned status, const char *format, ...)
 {
   struct buffer text = { 0 };
   va_list arguments;
@@ -134,7 +134,7 @@ reply_error (struct request *request, unsigned status, const char *format, ...)
 void
 reply_challenge (struct request *request, const char *why)
 {
-  reply_error (request, MHD_HTTP_UNAUTHORIZED, "%s", why);
+  reply_line (request, MHD_HTTP_UNAUTHORIZED, "%s", why);
   reply_header (request, MHD_HTTP_HEADER_WWW_AUTHENTICATE,
                 "Basic realm=\"MEMFiS\", charset=\"UTF-8\"");
 }
@@ -156,7 +156,7 @@ reply_allow (struct request *request)
 void
 reply_not_allowed (struct request *request, const char *why)
 {
-  reply_error (request, MHD_HTTP_METHOD_NOT_ALLOWED, "%s", why);
+  reply_line (request, MHD_HTTP_METHOD_NOT_ALLOWED, "%s", why);
   reply_allow (request);
 }
 
@@ -171,7 +171,7 @@ reply_from_table (struct request *request, int code)
       status = failures[i].status;
       text = failures[i].text;
     }
-  reply_error (request, status, "%s", text != NULL ? text : strerror (code));
+  reply_line (request, status, "%s", text != NULL ? text : strerror (code));
 }
 
 void
@@ -182,8 +182,8 @@ reply_errno (struct request *request, int result)
   else if (result == -EISDIR)
     reply_not_allowed (request, "this is a folder");
   else if (result == -EROFS && store_health (request->server->store) < 0)
-    reply_error (request, MHD_HTTP_SERVICE_UNAVAILABLE,
-                 "the store is read-only; memfisd's log says why");
+    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE,
+                "the store is read-only; memfisd's log says why");
   else
     reply_from_table (request, -result);
 }
@@ -192,9 +192,9 @@ void
 reply_errno_making (struct request *request, int result)
 {
   if (result == -ENOENT)
-    reply_error (request, MHD_HTTP_CONFLICT, "the parent folder is missing");
+    reply_line (request, MHD_HTTP_CONFLICT, "the parent folder is missing");
   else if (result == -ENOTDIR)
-    reply_error (request, MHD_HTTP_CONFLICT, "a parent is not a folder");
+    reply_line (request, MHD_HTTP_CONFLICT, "a parent is not a folder");
   else
     reply_errno (request, result);
 }
@@ -203,9 +203,9 @@ void
 reply_bad_url (struct request *request, int result)
 {
   if (result == -EINVAL)
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a path must start with / and hold no . or .. segment, no "
-                 "%%00 or %%2F, and no bare %% or #");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a path must start with / and hold no . or .. segment, no "
+                "%%00 or %%2F, and no bare %% or #");
   else
     reply_errno (request, result);
 }

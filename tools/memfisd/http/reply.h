@@ -33,8 +33,8 @@ void reply_header (struct request *request, const char *name,
                    const char *value);
 
 /* One line of plain text that names the cause. */
-void reply_error (struct request *request, unsigned status, const char *format,
-                  ...) __attribute__ ((format (printf, 3, 4)));
+void reply_line (struct request *request, unsigned status, const char *format,
+                 ...) __attribute__ ((format (printf, 3, 4)));
 
 /* For RESULT, a negative errno from the store. */
 void reply_errno (struct request *request, int result);

@@ -19,10 +19,10 @@ report_health (struct request *request)
   const int health = store_health (request->server->store);
 
   if (health == 0)
-    reply_error (request, MHD_HTTP_OK, "ok");
+    reply_line (request, MHD_HTTP_OK, "ok");
   else
-    reply_error (request, MHD_HTTP_SERVICE_UNAVAILABLE, "read-only: %s",
-                 strerror (-health));
+    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "read-only: %s",
+                strerror (-health));
 }
 
 static void

@@ -81,16 +81,16 @@ read_framing (struct request *request)
   request->length = -1;
   if (headers->value[HEADER_TRANSFER_ENCODING] != NULL) {
     if (length != NULL)
-      reply_error (request, MHD_HTTP_BAD_REQUEST,
-                   "both Content-Length and Transfer-Encoding are given");
+      reply_line (request, MHD_HTTP_BAD_REQUEST,
+                  "both Content-Length and Transfer-Encoding are given");
     else if (!header_is (headers, HEADER_TRANSFER_ENCODING, "chunked") ||
              headers->allocated & 1U << HEADER_TRANSFER_ENCODING)
-      reply_error (request, MHD_HTTP_NOT_IMPLEMENTED,
-                   "the only transfer coding is chunked");
+      reply_line (request, MHD_HTTP_NOT_IMPLEMENTED,
+                  "the only transfer coding is chunked");
   }
   else if (length != NULL && !parse_decimal (length, &number))
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "Content-Length is not one number");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "Content-Length is not one number");
   else
     request->length = (int64_t)number;
 }
@@ -108,11 +108,11 @@ read_target (struct request *request)
     reply_bad_url (request, result);
   else if (host == NULL ? strcmp (request->version, MHD_HTTP_VERSION_1_0) != 0
                         : strpbrk (host, ", \t/@") != NULL)
-    reply_error (request, MHD_HTTP_BAD_REQUEST, "one Host header is needed");
+    reply_line (request, MHD_HTTP_BAD_REQUEST, "one Host header is needed");
   else if (request_header (request, HEADER_EXPECT) != NULL &&
            !header_is (&request->headers, HEADER_EXPECT, "100-continue"))
-    reply_error (request, MHD_HTTP_EXPECTATION_FAILED,
-                 "the only expectation is 100-continue");
+    reply_line (request, MHD_HTTP_EXPECTATION_FAILED,
+                "the only expectation is 100-continue");
 }
 
 static void
@@ -133,9 +133,9 @@ read_head (struct request *request)
 static void
 refuse_large_body (struct request *request)
 {
-  reply_error (request, MHD_HTTP_CONTENT_TOO_LARGE,
-               "the limit for this request's body is %zu bytes",
-               request->handler->body_limit);
+  reply_line (request, MHD_HTTP_CONTENT_TOO_LARGE,
+              "the limit for this request's body is %zu bytes",
+              request->handler->body_limit);
 }
 
 static void

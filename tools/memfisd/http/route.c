@@ -18,14 +18,14 @@ describe_options (struct request *request)
 static void
 refuse_method (struct request *request)
 {
-  reply_error (request, MHD_HTTP_NOT_IMPLEMENTED, "unknown method");
+  reply_line (request, MHD_HTTP_NOT_IMPLEMENTED, "unknown method");
 }
 
 static void
 refuse_own_route (struct request *request)
 {
-  reply_error (request, MHD_HTTP_METHOD_NOT_ALLOWED,
-               "/" OWN_FOLDER "/ holds the server's own routes");
+  reply_line (request, MHD_HTTP_METHOD_NOT_ALLOWED,
+              "/" OWN_FOLDER "/ holds the server's own routes");
   reply_header (request, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
 }
 
@@ -104,11 +104,11 @@ read_xml_body (struct request *request, const char *name)
   if (result == -ENOMEM)
     reply_errno (request, result);
   else if (result == -E2BIG)
-    reply_error (request, MHD_HTTP_CONTENT_TOO_LARGE,
-                 "the XML is too deep or has too many elements");
+    reply_line (request, MHD_HTTP_CONTENT_TOO_LARGE,
+                "the XML is too deep or has too many elements");
   else
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "the body must be a well-formed DAV:%s with no DOCTYPE", name);
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "the body must be a well-formed DAV:%s with no DOCTYPE", name);
   return NULL;
 }
 

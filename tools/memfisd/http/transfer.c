@@ -114,8 +114,8 @@ transfer_if (struct request *request, uint64_t if_version, void *context)
   else
     result = carry (request, transfer, if_version, path, MEMFIS_FORCE);
   if (result == -EEXIST && !transfer->may_overwrite)
-    reply_error (request, MHD_HTTP_PRECONDITION_FAILED,
-                 "the destination exists");
+    reply_line (request, MHD_HTTP_PRECONDITION_FAILED,
+                "the destination exists");
   if (result < 0)
     return result;
   /* Editors save by moving a new file onto the one that they have locked. */
@@ -143,21 +143,21 @@ read_destination (struct request *request, struct url *destination)
       header == NULL ? -EINVAL : url_parse (span_of (header), destination);
 
   if (header == NULL)
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "a Destination header is needed");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a Destination header is needed");
   else if (result < 0)
     reply_bad_url (request, result);
   else if (destination->authority.length > 0 &&
            !url_same_authority (destination->authority,
                                 request_authority (request)))
-    reply_error (request, MHD_HTTP_BAD_GATEWAY,
-                 "the destination is on another server");
+    reply_line (request, MHD_HTTP_BAD_GATEWAY,
+                "the destination is on another server");
   else if (path_is_within (destination->path, OWN_FOLDER))
-    reply_error (request, MHD_HTTP_FORBIDDEN, "/" OWN_FOLDER " is reserved");
+    reply_line (request, MHD_HTTP_FORBIDDEN, "/" OWN_FOLDER " is reserved");
   else if (path_is_within (destination->path, source) ||
            path_is_within (source, destination->path))
-    reply_error (request, MHD_HTTP_FORBIDDEN,
-                 "source and destination are the same, or one holds the other");
+    reply_line (request, MHD_HTTP_FORBIDDEN,
+                "source and destination are the same, or one holds the other");
 }
 
 static void
@@ -179,11 +179,11 @@ copy_or_move (struct request *request)
     return;
   if (headers->value[HEADER_OVERWRITE] != NULL && transfer.may_overwrite &&
       !header_is (headers, HEADER_OVERWRITE, "T"))
-    reply_error (request, MHD_HTTP_BAD_REQUEST, "Overwrite must be T or F");
+    reply_line (request, MHD_HTTP_BAD_REQUEST, "Overwrite must be T or F");
   else if (S_ISDIR (transfer.source.mode) && depth != DEPTH_INFINITY &&
            (transfer.is_move || !transfer.is_shallow))
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "Depth must be infinity, or 0 for a COPY");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "Depth must be infinity, or 0 for a COPY");
   else
     result = conditions_guard (request,
                                transfer.is_move ? REACH_TREE : REACH_NOTHING,

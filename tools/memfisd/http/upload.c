@@ -34,13 +34,13 @@ check_headers (struct request *request)
   if (request->url->ends_in_slash)
     reply_not_allowed (request, "a file's URL does not end in a slash");
   else if (request_header (request, HEADER_CONTENT_RANGE) != NULL)
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "part of a file cannot be written; POST ?append adds to one");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "part of a file cannot be written; POST ?append adds to one");
   else if (request_header (request, HEADER_CONTENT_ENCODING) != NULL &&
            !header_is (&request->headers, HEADER_CONTENT_ENCODING,
                        "identity")) {
-    reply_error (request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
-                 "a body is stored as it is, so it may have no encoding");
+    reply_line (request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
+                "a body is stored as it is, so it may have no encoding");
     reply_header (request, MHD_HTTP_HEADER_ACCEPT_ENCODING, "identity");
   }
 }
@@ -222,8 +222,8 @@ begin_append (struct request *request)
   if (request_flag (request, "append"))
     check_headers (request);
   else
-    reply_error (request, MHD_HTTP_BAD_REQUEST,
-                 "POST is for ?append; PUT stores a whole file");
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "POST is for ?append; PUT stores a whole file");
 }
 
 static int
