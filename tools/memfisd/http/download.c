@@ -254,7 +254,7 @@ serve_small_file (struct request *request, struct memfis_stat *stat,
 
   if (length < 0)
     return (int)length;
-  reply_copy (request, MHD_HTTP_OK, data, (size_t)length);
+  reply_data (request, MHD_HTTP_OK, data, (size_t)length);
   describe_file (request, stat, media_type (at.path));
   return 0;
 }

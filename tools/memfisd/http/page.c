@@ -26,7 +26,7 @@ serve_asset (struct request *request)
     reply_errno (request, -ENOENT);
     return;
   }
-  reply_copy (request, MHD_HTTP_OK, asset->data, asset->length);
+  reply_data (request, MHD_HTTP_OK, asset->data, asset->length);
   reply_header (request, MHD_HTTP_HEADER_CONTENT_TYPE, media_type (name));
   reply_header (request, MHD_HTTP_HEADER_CONTENT_SECURITY_POLICY, POLICY);
   reply_header (request, MHD_HTTP_HEADER_X_CONTENT_TYPE_OPTIONS, "nosniff");

@@ -54,11 +54,11 @@ reply_with (struct request *request, unsigned status,
 void
 reply_empty (struct request *request, unsigned status)
 {
-  reply_copy (request, status, NULL, 0);
+  reply_data (request, status, NULL, 0);
 }
 
 void
-reply_copy (struct request *request, unsigned status, const void *data,
+reply_data (struct request *request, unsigned status, const void *data,
             size_t length)
 {
   reply_with (request, status,
@@ -84,7 +84,7 @@ reply_text (struct request *request, unsigned status, const char *type,
   if (text->failed)
     reply_with (request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL, 0);
   else
-    reply_copy (request, status, text->data, text->length);
+    reply_data (request, status, text->data, text->length);
   buffer_free (text);
   reply_header (request, MHD_HTTP_HEADER_CONTENT_TYPE, type);
   reply_header (request, MHD_HTTP_HEADER_X_CONTENT_TYPE_OPTIONS, "nosniff");

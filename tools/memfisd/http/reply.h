@@ -17,7 +17,7 @@ void reply_with (struct request *request, unsigned status,
                  struct MHD_Response *response, uint64_t length);
 
 void reply_empty (struct request *request, unsigned status);
-void reply_copy (struct request *request, unsigned status, const void *data,
+void reply_data (struct request *request, unsigned status, const void *data,
                  size_t length);
 
 /* Leaves TEXT empty. */

@@ -89,7 +89,7 @@ stream_reply (struct request *request, unsigned status, struct source *source,
     return 0;
   }
   if (result == 0)
-    reply_copy (request, status, stream->block, stream->end);
+    reply_data (request, status, stream->block, stream->end);
   stream_free (stream);
   return result;
 }
