@@ -2,3 +2,4 @@ EXTRA_DIST += docs/performance.md
 dist_man_MANS += docs/man/nbdkit-memfis-plugin.1
 EXTRA_DIST += docs/disks.md
 dist_man_MANS += docs/man/memfisctl.1
+dist_man_MANS += docs/man/memfis-bench.1
