@@ -3,7 +3,7 @@ BENCH_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(LIBNBD_CFLAGS)
 # The frame, which tests/paper uses too.
 noinst_LTLIBRARIES += %D%/libframe.la
 tools_bench_libframe_la_CPPFLAGS = $(AM_CPPFLAGS) \
-	-DBENCH_PLUGIN_FOLDER='"$(libdir)/nbdkit/plugins"'
+	-DBENCH_PLUGIN_FOLDER='"$(plugindir)"'
 tools_bench_libframe_la_CFLAGS = $(BENCH_CFLAGS)
 tools_bench_libframe_la_LIBADD = $(JANSSON_LIBS) $(LIBNBD_LIBS) -lm
 tools_bench_libframe_la_SOURCES = \
@@ -37,6 +37,7 @@ memfis_bench_SOURCES += \
 	%D%/files/files.c \
 	%D%/files/import.c \
 	%D%/files/large.c \
+	%D%/files/lookups.c \
 	%D%/files/scale.c \
 	%D%/files/side.h %D%/files/side-folder.c %D%/files/side-store.c \
 	%D%/files/workload.c %D%/files/workload.h

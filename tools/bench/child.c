@@ -85,10 +85,12 @@ program_exists (const char *name)
 char *
 plugin_find (void)
 {
-  char *path =
-      search (format_text ("%s/.libs:%s", own_folder (), BENCH_PLUGIN_FOLDER),
-              PLUGIN_FILE, R_OK);
+  char *memfisd = program_find ("memfisd");
+  const char *build = memfisd != NULL ? dirname (memfisd) : own_folder ();
+  char *path = search (format_text ("%s/.libs:%s", build, BENCH_PLUGIN_FOLDER),
+                       PLUGIN_FILE, R_OK);
 
+  free (memfisd);
   return path != NULL ? path : format_text ("memfis");
 }
 

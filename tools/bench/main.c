@@ -19,6 +19,7 @@ static const struct command *const commands[] = {
   &durability_command,
   &scale_command,
   &background_command,
+  &lookups_command,
   &paper_command,
   &space_command,
   &nbd_command,
