@@ -61,7 +61,7 @@ restart (void (*end) (struct server *server))
   end (&rig.server);
   memfis_disconnect (rig.store);
   server_start (&rig.server);
-  rig.store = connection_open (&rig.server);
+  rig.store = connection_to (&rig.server);
 }
 
 /* What reached the device since the last call. */
@@ -211,7 +211,7 @@ the_table_has_750000_files (void **state)
 static void
 all_clients_share_1000_descriptors (void **state)
 {
-  struct memfis *other = connection_open (&rig.server);
+  struct memfis *other = connection_to (&rig.server);
   int last = create ("file", 1);
 
   for (int i = 1; i < 1000; i++) {
@@ -416,7 +416,7 @@ a_write_reaches_the_cache_and_the_disk (void **state)
 static void
 unlink_waits_for_the_last_close (void **state)
 {
-  struct memfis *other = connection_open (&rig.server);
+  struct memfis *other = connection_to (&rig.server);
   int fd = create ("file", MIB);
 
   assert_errno (memfis_unlink (other, "file"), EBUSY);

@@ -5,7 +5,7 @@
 #include <fcntl.h>
 
 struct memfis *
-connection_open (const struct server *server)
+connection_to (const struct server *server)
 {
   struct memfis *store = memfis_connect (server->run_dir);
 

@@ -7,7 +7,7 @@
 #include "tools/bench/bench.h"
 #include "tools/bench/server.h"
 
-struct memfis *connection_open (const struct server *server);
+struct memfis *connection_to (const struct server *server);
 
 /* Returns the RESULT of a call on STORE, unless it is a failure. */
 static inline uint64_t

@@ -91,7 +91,7 @@ server_discard (struct server *server)
 void
 server_make_cold (struct server *server)
 {
-  struct memfis *store = connection_open (server);
+  struct memfis *store = connection_to (server);
 
   checked (store, memfis_drop_cache (store), "dropping the cache");
   memfis_disconnect (store);

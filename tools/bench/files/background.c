@@ -47,8 +47,8 @@ time_stats (struct server *server, const struct workload *workload,
   struct table *table =
       table_new ("checkpoint", "Latency of stat, microseconds", TABLE_PLOT);
   const char *column = with_checkpoint ? "during a checkpoint" : "without one";
-  struct memfis *store = connection_open (server);
-  struct checkpointer other = { .store = connection_open (server) };
+  struct memfis *store = connection_to (server);
+  struct checkpointer other = { .store = connection_to (server) };
   struct samples latencies = { 0 };
   int64_t now = clock_monotonic ();
   pthread_t thread = 0;

@@ -146,7 +146,7 @@ time_start (struct tree *tree, const char *row)
   child_run (ARGUMENTS ("nbdkit", "--version"));
   start = clock_monotonic ();
   server_start (&tree->server);
-  store = connection_open (&tree->server);
+  store = connection_to (&tree->server);
   checked (store, memfis_usage (store, &usage), "usage");
   table_add (restart_table (), row, tree->label, seconds_since (start));
   memfis_disconnect (store);

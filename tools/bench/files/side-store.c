@@ -31,7 +31,7 @@ connection (struct side *side, unsigned client)
   struct store_side *self = (struct store_side *)side;
 
   if (self->clients[client] == NULL)
-    self->clients[client] = connection_open (self->server);
+    self->clients[client] = connection_to (self->server);
   return self->clients[client];
 }
 

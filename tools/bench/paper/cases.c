@@ -39,7 +39,7 @@ struct scene {
 static void
 invite_rival (struct scene *scene)
 {
-  struct memfis *rival = connection_open (&scene->rig.server);
+  struct memfis *rival = connection_to (&scene->rig.server);
   void *data = allocate (RIVAL_MIB, MIB);
 
   connection_write_file (rival, "rival", data, RIVAL_MIB * MIB);

@@ -19,7 +19,7 @@ rig_start (struct rig *rig, enum profile_id profile)
   rig->server.nbd_uri = rig->disk.uri;
   rig->server.options = rig->options;
   server_start (&rig->server);
-  rig->store = connection_open (&rig->server);
+  rig->store = connection_to (&rig->server);
 }
 
 void

@@ -122,7 +122,7 @@ volume_start (struct volume *volume)
     .data = allocate (largest_file (), 1),
   };
   server_start (&volume->server);
-  volume->store = connection_open (&volume->server);
+  volume->store = connection_to (&volume->server);
 }
 
 static void
