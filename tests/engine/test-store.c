@@ -1,0 +1,243 @@
+/* What the store does with space, checksums and the device, seen in process. */
+
+#include "tests/engine/fixture.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+static uint8_t data[6 * MIB], back[6 * MIB];
+
+static const char *
+name (const char *prefix, unsigned number)
+{
+  static char text[300];
+
+  snprintf (text, sizeof text, "%s%06u", prefix, number);
+  return text;
+}
+
+static int
+put (const char *path, size_t length)
+{
+  return store_put (store, AT (path, MEMFIS_PARENTS), NULL, data, length, NULL);
+}
+
+static void
+assert_holds (const char *path, const uint8_t *bytes, size_t length)
+{
+  assert_int_equal (store_get (store, AT (path, 0), back, sizeof back, NULL),
+                    length);
+  assert_memory_equal (back, bytes, length);
+}
+
+static unsigned
+fill (const char *prefix, size_t length)
+{
+  unsigned count = 0;
+  int result;
+
+  while ((result = put (name (prefix, count), length)) == 0)
+    count++;
+  assert_int_equal (result, -ENOSPC);
+  return count;
+}
+
+static struct store_file *
+open_file (const char *path, int flags)
+{
+  struct store_file *file;
+
+  assert_int_equal (
+      store_open (store, AT (path, 0), flags, NULL, -1, &file, NULL), 0);
+  return file;
+}
+
+static void
+await_tidy (void)
+{
+  for (int i = 0; counter ("untidy_files") > 0; i++) {
+    assert_true (i < 6000);
+    usleep (10000);
+  }
+  /* The queue is also empty while it is being worked through. */
+  fixture_restart ();
+}
+
+static void
+a_full_volume_still_deletes_and_checkpoints (void **state)
+{
+  unsigned count;
+
+  fixture_start ("16M", MIB, 0);
+  count = fill ("f", 1000);
+  assert_true (count > 5000);
+  /* Far more log than the volume could hold without checkpoints. */
+  for (unsigned i = 0; i < 20 * count; i++) {
+    const struct memfis_attributes mode = { .set = MEMFIS_SET_MODE, .mode = i };
+
+    assert_int_equal (
+        store_change (store, AT (name ("f", i % count), 0), &mode, NULL), 0);
+  }
+  assert_true (counter ("checkpoints") > 0);
+  for (unsigned i = 0; i < count; i += 10)
+    assert_int_equal (store_remove (store, AT (name ("f", i), 0)), 0);
+  for (unsigned i = 0; i < count; i += 10)
+    assert_int_equal (put (name ("f", i), 1000), 0);
+  fixture_restart ();
+  assert_int_equal (counter ("files"), count);
+}
+
+static void
+a_volume_full_of_names_can_be_emptied (void **state)
+{
+  char prefix[201] = "d/";
+  uint64_t before;
+
+  memset (prefix + 2, 'n', sizeof prefix - 3);
+  fixture_start ("16M", MIB, 0);
+  before = free_bytes ();
+  assert_true (fill (prefix, 0) > 10000);
+  fixture_restart ();
+  assert_int_equal (store_remove (store, AT ("d", MEMFIS_RECURSIVE)), 0);
+  fixture_restart ();
+  assert_int_equal (free_bytes (), before);
+}
+
+static void
+a_few_blocks_do_not_strand_their_zones (void **state)
+{
+  unsigned count;
+
+  fixture_start ("64M", 4 * MIB, 0);
+  count = fill ("big", 100 * KIB);
+  for (unsigned i = 0; i < count; i++)
+    if (i % 5 != 0)
+      assert_int_equal (store_remove (store, AT (name ("big", i), 0)), 0);
+  /* Empty files need zones for the tables, which no class can lend. */
+  assert_true (fill ("empty", 0) > 100000);
+  assert_true (counter ("moved_bytes") > 0);
+  for (unsigned i = 0; i < count; i += 5)
+    assert_holds (name ("big", i), data, 100 * KIB);
+}
+
+static void
+a_file_that_grows_ends_in_few_blocks (void **state)
+{
+  const size_t length = 3 * MIB + 8192;
+  struct memfis_extent extents[8];
+  struct store_file *file;
+
+  fixture_start ("64M", 4 * MIB, 0);
+  file = open_file ("log", O_WRONLY | O_CREAT | O_APPEND);
+  for (size_t at = 0; at < length; at += 512)
+    assert_int_equal (store_write (file, data + at, 512, -1), at);
+  store_close (file);
+  await_tidy ();
+  assert_int_equal (store_extents (store, AT ("log", 0), 0, extents, 8), 4);
+  assert_int_equal (extents[2].block_size, MIB);
+  assert_int_equal (extents[3].capacity, 8192);
+  assert_holds ("log", data, length);
+}
+
+static void
+an_overwrite_stays_in_place_and_gets_a_new_checksum (void **state)
+{
+  struct memfis_extent before, after;
+  struct store_file *file;
+
+  fixture_start ("64M", 4 * MIB, 0);
+  assert_int_equal (put ("f", 50000), 0);
+  assert_int_equal (store_sync (store), 0);
+  store_extents (store, AT ("f", 0), 0, &before, 1);
+  file = open_file ("f", O_RDWR);
+  assert_int_equal (store_write (file, data + 7, 100, 1500), 1500);
+  store_close (file);
+  await_tidy ();
+  store_extents (store, AT ("f", 0), 0, &after, 1);
+  assert_int_equal (after.address, before.address);
+  assert_int_equal (after.flags, MEMFIS_EXTENT_CHECKSUM);
+  assert_int_not_equal (after.checksum, before.checksum);
+}
+
+static void
+scattered_writes_keep_the_map_small (void **state)
+{
+  static struct memfis_extent extents[1024];
+  struct store_file *file;
+
+  fixture_start ("64M", 4 * MIB, 0);
+  file = open_file ("f", O_RDWR | O_CREAT);
+  assert_int_equal (store_truncate (file, 4 * MIB), 0);
+  for (uint64_t i = 0; i < 1024; i++) {
+    const uint64_t at = i * 389 % 1024 * 4096;
+
+    assert_int_equal (store_write (file, data + at, 4096, (int64_t)at), at);
+  }
+  store_close (file);
+  assert_in_range (store_extents (store, AT ("f", 0), 0, extents, 1024), 4, 16);
+  assert_holds ("f", data, 4 * MIB);
+}
+
+static void
+files_stored_together_move_together (void **state)
+{
+  uint64_t before;
+
+  fixture_start ("64M", 32 * MIB, 0);
+  before = counter ("device_writes");
+  for (unsigned i = 0; i < 2000; i++)
+    assert_int_equal (put (name ("f", i), 4000), 0);
+  assert_int_equal (store_drop_cache (store, &root), 0);
+  assert_true (counter ("device_writes") - before < 100);
+  before = counter ("device_reads");
+  for (unsigned i = 0; i < 2000; i++)
+    assert_holds (name ("f", i), data, 4000);
+  assert_true (counter ("device_reads") - before < 40);
+
+  /* Jumping about reads little more than it uses. */
+  assert_int_equal (store_drop_cache (store, &root), 0);
+  before = counter ("device_read_bytes");
+  for (unsigned i = 0; i < 100; i++)
+    assert_holds (name ("f", (2000 - i) * 977 % 2000), data, 4000);
+  assert_true (counter ("device_read_bytes") - before < 2 * MIB);
+}
+
+static void
+versions_never_repeat (void **state)
+{
+  struct memfis_stat first, second;
+
+  fixture_start ("16M", MIB, 0);
+  assert_int_equal (store_put (store, AT ("f", 0), NULL, "a", 1, &first), 0);
+  assert_int_equal (store_remove (store, AT ("f", 0)), 0);
+  fixture_restart ();
+  assert_int_equal (store_put (store, AT ("f", 0), NULL, "b", 1, &second), 0);
+  assert_true (second.version > first.version);
+}
+
+int
+main (void)
+{
+  const struct CMUnitTest tests[] = {
+    cmocka_unit_test_teardown (a_full_volume_still_deletes_and_checkpoints,
+                               fixture_stop),
+    cmocka_unit_test_teardown (a_volume_full_of_names_can_be_emptied,
+                               fixture_stop),
+    cmocka_unit_test_teardown (a_few_blocks_do_not_strand_their_zones,
+                               fixture_stop),
+    cmocka_unit_test_teardown (a_file_that_grows_ends_in_few_blocks,
+                               fixture_stop),
+    cmocka_unit_test_teardown (
+        an_overwrite_stays_in_place_and_gets_a_new_checksum, fixture_stop),
+    cmocka_unit_test_teardown (scattered_writes_keep_the_map_small,
+                               fixture_stop),
+    cmocka_unit_test_teardown (files_stored_together_move_together,
+                               fixture_stop),
+    cmocka_unit_test_teardown (versions_never_repeat, fixture_stop),
+  };
+  unsigned seed = 3;
+
+  for (size_t i = 0; i < sizeof data; i++)
+    data[i] = (uint8_t)below (&seed, 256);
+  return cmocka_run_group_tests (tests, NULL, NULL);
+}
