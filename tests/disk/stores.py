@@ -39,9 +39,10 @@ class Case(servers.Case):
 
     def ctl_fails(self, message, *words):
         result = subprocess.run(["memfisctl", *words], input=b"x",
-                                capture_output=True)
+                                stdout=subprocess.PIPE,
+                                stderr=subprocess.STDOUT)
         self.assertEqual(result.returncode, 1, words)
-        self.assertRegex(result.stderr.decode().lower(), message)
+        self.assertRegex(result.stdout.lower(), message.encode())
 
     def put(self, path, data):
         with open("local", "wb") as local:

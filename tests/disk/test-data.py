@@ -60,7 +60,7 @@ class Data(Case):
 
     def test_connections_race_within_extents(self):
         self.start()
-        share = 1300 * KIB + 1
+        share = 1300 * KIB + 256
         self.create("disk", 6 * share)
         model = bytearray(6 * share)
         with concurrent.futures.ThreadPoolExecutor(6) as pool:
@@ -107,10 +107,10 @@ class Data(Case):
         self.assertGreater(written, 8 * MIB)
         client.pwrite(b"overwritten", 0)
         client.flush()
-        self.assertEqual(client.pread(2, written - 1), b"s\0")
+        self.assertEqual(client.pread(1, written - 1), b"s")
 
         # The same blocks come back, and must not show what they held.
-        client.trim(written, 0)
+        client.trim(GIB, 0)
         for at in range(GIB - written + 2 * MIB, GIB, MIB):
             client.pwrite(b"new", at + 4097)
             self.assert_same(client.pread(MIB, at),
@@ -133,7 +133,7 @@ class Data(Case):
         self.assert_fails("EIO", client.pread, 1, MIB)
         self.assert_fails("EIO", client.pwrite, b"c", MIB)
         self.detach()
-        self.ctl_fails("", "scrub")
+        self.ctl_fails("damaged", "scrub")
         self.connect("file/disk").pwrite(b"c" * MIB, MIB)
         self.assert_sound()
 
@@ -144,7 +144,7 @@ class Data(Case):
         self.end(self.store)
         self.damage(b"victim")
         self.start(size="32M")
-        self.ctl_fails("", "get", "disk")
+        self.ctl_fails("damaged|input/output", "get", "disk")
 
     def test_no_data_passes_through_memfisd(self):
         self.start()

@@ -152,7 +152,7 @@ class Leases(Case):
                          b"flushedforced")
 
         # With the map unchanged, a flush does without memfisd.
-        client.flush()
+        client.pwrite(b"first", 0, nbd.CMD_FLAG_FUA)
         self.store.send_signal(signal.SIGSTOP)
         try:
             client.pwrite(b"again", 0, nbd.CMD_FLAG_FUA)
