@@ -288,6 +288,8 @@ store_lease_yield (struct store_lease *lease)
 
   store_lock (store);
   if (lease->recall == RECALL_ASKED) {
+    /* The clone will read through the cache, which the holder went past. */
+    forget_cached (store, lease->inode);
     lease->recall = RECALL_GRANTED;
     pthread_cond_broadcast (&store->released);
   }
