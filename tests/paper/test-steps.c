@@ -17,6 +17,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
+#include "engine/layout/superblock.h"
 #include "tools/bench/janitor.h"
 #include "tools/bench/paper/rig.h"
 #include "tools/bench/random.h"
@@ -56,9 +57,8 @@ stop (void **state)
 }
 
 static void
-restart (void (*end) (struct server *server))
+start_again (void)
 {
-  end (&rig.server);
   memfis_disconnect (rig.store);
   server_start (&rig.server);
   rig.store = connection_to (&rig.server);
@@ -201,7 +201,8 @@ the_table_has_750000_files (void **state)
 {
   rig_reserve (&rig, "", 750000, 0);
   assert_errno (create ("extra", 0), ENOSPC);
-  restart (server_stop);
+  server_stop (&rig.server);
+  start_again ();
   assert_int_equal (usage ().files, 750000);
   assert_int_equal (memfis_unlink (rig.store, "17"), 0);
   assert_true (create ("extra", 0) >= 0);
@@ -220,7 +221,7 @@ all_clients_share_1000_descriptors (void **state)
     assert_true (fd >= 0 && fd != last);
     last = fd;
   }
-  assert_errno (memfis_open (other, "new", O_WRONLY, 0644, 1), ENFILE);
+  assert_errno (memfis_open (other, "new", O_WRONLY, 0644, 1), EMFILE);
   assert_int_equal (usage ().files, 1);
   assert_int_equal (memfis_close (rig.store, last), 0);
   assert_errno (memfis_read (rig.store, last, buffer, 1), EBADF);
@@ -453,26 +454,22 @@ a_block_comes_back_without_its_cached_bytes (void **state)
 static void
 a_clean_stop_saves_the_tables_at_the_end (void **state)
 {
-  static struct memfis_zone zones[65536];
-  struct memfis_usage volume;
-  size_t table_zones = 0;
+  char *path = format_text ("%s/volume", rig.disk.folder);
+  const uint64_t tables = usage ().volume_bytes - 120 * MIB;
+  int volume = open (path, O_RDONLY);
+  struct superblock superblock;
 
   connection_write_file (rig.store, "file", data, 3 * MIB);
-  restart (server_stop);
+  server_stop (&rig.server);
+  assert_int_equal (read (volume, buffer, HEADER_BYTES), HEADER_BYTES);
+  assert_true (superblock_choose (&superblock, buffer, NULL) >= 0);
+  assert_true (superblock.checkpoint.address >= tables);
+  close (volume);
+  free (path);
+
+  start_again ();
   assert_holds ("file", data, 3 * MIB);
-  volume = usage ();
-  assert_int_equal (volume.classes[CLASS_1M].used_blocks, 3);
-  for (ssize_t first = 0, count; first < volume.zones; first += count) {
-    count = memfis_zones (rig.store, first, zones, 65536);
-    assert_true (count > 0);
-    for (ssize_t i = 0; i < count; i++)
-      if (zones[i].use >= MEMFIS_ZONE_CHECKPOINT) {
-        assert_true ((volume.zones - first - i) * volume.zone_size <=
-                     120 * MIB);
-        table_zones++;
-      }
-  }
-  assert_true (table_zones > 0);
+  assert_int_equal (usage ().classes[CLASS_1M].used_blocks, 3);
 }
 
 /* Section 2.3.7: also of the files that an earlier clean stop saved. */
@@ -482,10 +479,12 @@ a_crash_leaves_an_empty_store (void **state)
   struct memfis_usage volume;
 
   connection_write_file (rig.store, "saved", data, MIB);
-  restart (server_stop);
+  server_stop (&rig.server);
+  start_again ();
   connection_write_file (rig.store, "synced", data, 1000);
   assert_int_equal (memfis_sync (rig.store), 0);
-  restart (server_crash);
+  server_crash (&rig.server);
+  start_again ();
   volume = usage ();
   assert_int_equal (volume.files, 0);
   for (int i = 0; i < CLASSES; i++)

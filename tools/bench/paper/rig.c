@@ -39,8 +39,11 @@ rig_reserve (struct rig *rig, const char *prefix, uint64_t count, uint64_t size)
     char path[64];
 
     snprintf (path, sizeof path, "%s%" PRIu64, prefix, i);
-    checked (store, memfis_open (queue, path, O_WRONLY, 0644, (int64_t)size),
-             path);
+    checked (store, memfis_open (queue, path, O_WRONLY, 0644, 0), path);
+    /* What an open reserves and nobody writes is given back after the close. */
+    if (size > 0)
+      checked (store, memfis_fallocate (queue, MEMFIS_LAST_FD, 0, 0, size),
+               path);
     checked (store, memfis_close (queue, MEMFIS_LAST_FD), path);
     connection_keep_up (store, prefix);
   }
