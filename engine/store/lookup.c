@@ -71,6 +71,18 @@ store_release (struct store *store, uint64_t id, uint64_t count)
   store_unlock (store);
 }
 
+void
+store_release_all (struct store *store)
+{
+  uint64_t end;
+
+  store_lock (store);
+  end = store->table.id_end;
+  store_unlock (store);
+  for (uint64_t id = ROOT_ID; id < end; id++)
+    store_release (store, id, UINT64_MAX);
+}
+
 bool
 store_is_held (struct store *store, uint64_t id)
 {

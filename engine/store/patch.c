@@ -293,7 +293,8 @@ patch_apply (struct change *change, struct patch *patch)
   inode_begin (inode);
   inode->size = patch->size;
   inode->mtime = change->now;
-  if (!is_privileged (change->user))
+  /* The kernel does not do this for direct writes, appends or O_TRUNC. */
+  if (change->user->uid != 0)
     inode->mode = mode_without_set_id (inode->mode);
   patch_edit (patch, inode);
   change_finish (change, inode);

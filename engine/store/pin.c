@@ -17,16 +17,12 @@ inode_let_go (struct store *store, struct inode *inode)
 {
   const struct inode_body *body = inode_body (inode);
 
-  if (body != NULL && body->links == 0 && body->pins == 0) {
-    /* The kernel may remember an inode for long; its blocks need not wait. */
+  if (body != NULL && body->links == 0 && body->pins == 0 && body->holds == 0) {
     inode_free_blocks (store, inode);
-    if (body->holds == 0) {
-      table_destroy_inode (&store->table, inode);
-      return;
-    }
-    inode_remove_extents (&store->table, inode, 0, UINT64_MAX);
+    table_destroy_inode (&store->table, inode);
   }
-  inode_settle (&store->table, inode);
+  else
+    inode_settle (&store->table, inode);
 }
 
 int
@@ -52,10 +48,6 @@ inode_pin (struct store *store, struct inode *inode)
 
   if (body == NULL)
     return -ENOMEM;
-  /* Only the mount's memory of it is left. */
-  if (body->links == 0 && body->pins == 0 && S_ISREG (inode->mode) &&
-      inode->size > 0)
-    return -ESTALE;
   body->pins++;
   return 0;
 }

@@ -106,6 +106,9 @@ int store_access (struct store *store, const struct store_at *at, int mode);
 /* Gives up COUNT holds. */
 void store_release (struct store *store, uint64_t id, uint64_t count);
 
+/* Gives up every hold on every inode. */
+void store_release_all (struct store *store);
+
 /* Whether holds remain; ID need not be valid. */
 bool store_is_held (struct store *store, uint64_t id);
 
