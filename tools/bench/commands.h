@@ -15,5 +15,7 @@ extern const struct command lookups_command;
 extern const struct command paper_command;
 extern const struct command space_command;
 extern const struct command nbd_command;
+extern const struct command mount_command;
+extern const struct command shared_command;
 
 #endif

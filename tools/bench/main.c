@@ -23,6 +23,8 @@ static const struct command *const commands[] = {
   &paper_command,
   &space_command,
   &nbd_command,
+  &mount_command,
+  &shared_command,
   NULL,
 };
 /* clang-format on */
