@@ -4,3 +4,4 @@ EXTRA_DIST += docs/disks.md
 dist_man_MANS += docs/man/memfisctl.1
 dist_man_MANS += docs/man/memfis-bench.1
 EXTRA_DIST += docs/design.md docs/durability.md docs/format.md
+EXTRA_DIST += docs/mount.md

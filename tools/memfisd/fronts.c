@@ -4,6 +4,7 @@
 
 #include "tools/memfisd/control/control.h"
 #include "tools/memfisd/http/http.h"
+#include "tools/memfisd/mount/mount.h"
 
 /* clang-format off */
 const struct front *const fronts[] = {
@@ -14,6 +15,7 @@ const struct front *const fronts[] = {
   &http_front,
 
   /* Files, by the kernel. */
+  &mount_front,
 
   NULL,
 };

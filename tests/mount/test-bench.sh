@@ -1,0 +1,20 @@
+#!/bin/bash
+# The mount's benchmarks run on every side.
+
+# shellcheck source=tests/mount/mounted.sh
+source "${top_srcdir:?}/tests/mount/mounted.sh"
+
+bench() {
+  memfis-bench "$@" --rounds 1 --gentle --scratch "$work"
+}
+
+report=$(bench mount --files 600)
+for word in memfis bindfs fuse2fs put stat get unlink; do
+  assert_contains "$report" "$word"
+done
+[[ $report != *"not installed"* ]] || fail "a peer is missing: $report"
+
+report=$(bench shared --creates 400 --appends 400)
+for word in "one folder" "private folders" "atomic append" "retry loop"; do
+  assert_contains "$report" "$word"
+done

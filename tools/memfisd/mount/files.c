@@ -1,0 +1,246 @@
+/* Writes go straight through to the store, so FLUSH would have nothing to do.
+ * It is left out, and the kernel then stops sending it.
+ */
+
+#include "tools/memfisd/mount/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+
+#include "engine/base/size.h"
+#include "tools/memfisd/mount/call.h"
+#include "tools/memfisd/mount/crew.h"
+
+/* O_APPEND and O_SYNC come with each write instead: fcntl can change the one,
+ * and neither applies to the pages of a mapping.
+ */
+#define STORE_OPEN_FLAGS (O_ACCMODE | O_TRUNC | O_DIRECT | O_NOATIME)
+
+/* Takes over FILE, and says in INFO how the kernel is to cache it. */
+static int
+add_handle (struct call *call, struct store_file *file,
+            const struct memfis_stat *stat, bool is_new,
+            struct fuse_file_info *info)
+{
+  struct handles *handles = call->mount->handles;
+  struct handle *handle = handles_open (handles, stat->id, info);
+
+  if (handle == NULL) {
+    store_close (file);
+    return -ENOMEM;
+  }
+  handle->file = file;
+  /* The page cache would cut an append at page boundaries, and put it at the
+   * end of the file as the kernel last saw it.  For a new file that cannot be
+   * read or mapped, going past it saves a copy and a GETXATTR for each write.
+   */
+  handle->is_direct = (info->flags & O_APPEND) ||
+                      (stat->flags & MEMFIS_STAT_ATTACHED) ||
+                      (is_new && (info->flags & O_ACCMODE) == O_WRONLY);
+  info->direct_io = handle->is_direct;
+  info->keep_cache = !handle->is_direct && handles_note_version (handles, stat);
+  return 0;
+}
+
+static void
+on_open (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
+{
+  struct call call;
+  struct memfis_stat stat;
+  struct store_file *file;
+  int result;
+
+  call_begin (&call, fuse, id, "");
+  result = store_open (call.store, &call.at, info->flags & STORE_OPEN_FLAGS,
+                       NULL, -1, &file, &stat);
+  if (result >= 0)
+    result = add_handle (&call, file, &stat, false, info);
+  if (result < 0) {
+    fuse_reply_err (fuse, -result);
+    return;
+  }
+  if (info->flags & O_TRUNC)
+    result = call_settle (&call, 0);
+  if (result < 0)
+    fuse_reply_err (fuse, -result);
+  if (result < 0 || fuse_reply_open (fuse, info) != 0)
+    handles_close (call.mount->handles, handle_of (info));
+}
+
+static int
+create_file (struct call *call, mode_t mode, struct fuse_file_info *info,
+             struct memfis_stat *stat)
+{
+  const struct memfis_attributes attributes = { .set = MEMFIS_SET_MODE,
+                                                .mode = mode & ALLPERMS };
+  int flags = (info->flags & STORE_OPEN_FLAGS) | O_CREAT | O_EXCL;
+  struct store_file *file;
+  int result;
+
+  call->at.flags |= STORE_HOLD;
+  result =
+      store_open (call->store, &call->at, flags, &attributes, -1, &file, stat);
+  /* Another front end has just made it, and the kernel has not checked that
+   * file's permissions.  ESTALE makes it look the name up and try again.
+   */
+  if (result == -EEXIST && !(info->flags & O_EXCL))
+    return -ESTALE;
+  if (result < 0)
+    return result;
+  result = add_handle (call, file, stat, true, info);
+  if (result < 0)
+    store_release (call->store, stat->id, 1);
+  return result;
+}
+
+static void
+on_create (fuse_req_t fuse, fuse_ino_t parent, const char *name, mode_t mode,
+           struct fuse_file_info *info)
+{
+  struct fuse_entry_param entry;
+  struct call call;
+  struct memfis_stat stat;
+  int result;
+
+  call_begin (&call, fuse, parent, name);
+  result = create_file (&call, mode, info, &stat);
+  if (call_wait_for_room (&call, result))
+    result = create_file (&call, mode, info, &stat);
+  if (result < 0) {
+    fuse_reply_err (fuse, -result);
+    return;
+  }
+  entry = call_entry_of (&stat);
+  result = call_settle (&call, 0);
+  if (result < 0)
+    fuse_reply_err (fuse, -result);
+  if (result < 0 || fuse_reply_create (fuse, &entry, info) != 0) {
+    handles_close (call.mount->handles, handle_of (info));
+    store_release (call.store, stat.id, 1);
+  }
+}
+
+static void
+on_release (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
+{
+  const struct mount *mount = fuse_req_userdata (fuse);
+
+  (void)id;
+  handles_close (mount->handles, handle_of (info));
+  fuse_reply_err (fuse, 0);
+}
+
+static void
+on_read (fuse_req_t fuse, fuse_ino_t id, size_t size, off_t offset,
+         struct fuse_file_info *info)
+{
+  const struct mount *mount = fuse_req_userdata (fuse);
+  struct store_file *file = handle_of (info)->file;
+  char *buffer = crew_scratch ();
+  ssize_t length = -EINVAL;
+
+  (void)id;
+  if (size <= CREW_SCRATCH_SIZE && offset >= 0)
+    length = store_read (file, buffer, size, offset, STORE_NOWAIT);
+  if (length == -EWOULDBLOCK) {
+    crew_delegate (mount->crew);
+    length = store_read (file, buffer, size, offset, 0);
+  }
+  if (length < 0)
+    fuse_reply_err (fuse, (int)-length);
+  else
+    fuse_reply_buf (fuse, buffer, (size_t)length);
+}
+
+static int
+sync_store (const struct mount *mount)
+{
+  crew_delegate (mount->crew);
+  return store_sync (mount->store);
+}
+
+static int64_t
+write_data (const struct call *call, const struct handle *handle,
+            const char *data, size_t length, off_t offset, int flags)
+{
+  if (flags & O_APPEND)
+    return store_append (call->store, &call->at, NULL, data, length);
+  return store_write (handle->file, data, length, offset);
+}
+
+static void
+on_write (fuse_req_t fuse, fuse_ino_t id, const char *data, size_t length,
+          off_t offset, struct fuse_file_info *info)
+{
+  const struct handle *handle = handle_of (info);
+  int flags = info->writepage ? 0 : info->flags;
+  struct call call;
+  int64_t written_at;
+  int result;
+
+  call_begin (&call, fuse, id, "");
+  if (flags & O_DIRECT)
+    crew_delegate (call.mount->crew);
+  written_at = write_data (&call, handle, data, length, offset, flags);
+  if (call_wait_for_room (&call, written_at))
+    written_at = write_data (&call, handle, data, length, offset, flags);
+  result = call_settle (&call, written_at < 0 ? (int)written_at : 0);
+  /* Only a write through the page cache is followed by an FSYNC. */
+  if (result >= 0 && handle->is_direct && (flags & O_DSYNC))
+    result = sync_store (call.mount);
+  if (result < 0)
+    fuse_reply_err (fuse, -result);
+  else
+    fuse_reply_write (fuse, length);
+}
+
+static void
+on_fsync (fuse_req_t fuse, fuse_ino_t id, int data_only,
+          struct fuse_file_info *info)
+{
+  (void)id;
+  (void)data_only;
+  (void)info;
+  fuse_reply_err (fuse, -sync_store (fuse_req_userdata (fuse)));
+}
+
+static void
+on_fallocate (fuse_req_t fuse, fuse_ino_t id, int mode, off_t offset,
+              off_t length, struct fuse_file_info *info)
+{
+  struct store_file *file = handle_of (info)->file;
+  struct call call;
+  int result;
+
+  call_begin (&call, fuse, id, "");
+  result = store_allocate (file, mode, (uint64_t)offset, (uint64_t)length);
+  if (call_wait_for_room (&call, result))
+    result = store_allocate (file, mode, (uint64_t)offset, (uint64_t)length);
+  call_finish (&call, result);
+}
+
+static void
+on_lseek (fuse_req_t fuse, fuse_ino_t id, off_t offset, int whence,
+          struct fuse_file_info *info)
+{
+  int64_t found = store_seek (handle_of (info)->file, offset, whence);
+
+  (void)id;
+  if (found < 0)
+    fuse_reply_err (fuse, (int)-found);
+  else
+    fuse_reply_lseek (fuse, found);
+}
+
+void
+files_register (struct fuse_lowlevel_ops *operations)
+{
+  operations->open = on_open;
+  operations->create = on_create;
+  operations->release = operations->releasedir = on_release;
+  operations->read = on_read;
+  operations->write = on_write;
+  operations->fsync = operations->fsyncdir = on_fsync;
+  operations->fallocate = on_fallocate;
+  operations->lseek = on_lseek;
+}

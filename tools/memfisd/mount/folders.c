@@ -1,0 +1,203 @@
+#include "tools/memfisd/mount/folders.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "engine/base/size.h"
+#include "tools/memfisd/mount/listing.h"
+#include "tools/memfisd/mount/call.h"
+#include "tools/memfisd/mount/crew.h"
+
+/* "." and ".." end at offsets 1 and 2; a name, at this plus its position. */
+#define DOT_ENTRIES 2
+#define REPLY_SIZE_LIMIT (128 * KIB)
+
+struct listed_name {
+  struct memfis_stat stat;
+  char name[MEMFIS_NAME_MAX + 1];
+};
+
+/* A reply in the making.  The store's lock is held only to copy a page. */
+struct reply {
+  struct call call;
+  bool with_attributes; /* READDIRPLUS, whose every name is a lookup. */
+  size_t size, used;
+  size_t name_count;
+  uint64_t ids[LISTING_REPLY_LIMIT];
+  size_t page_count, page_bytes;
+  struct listed_name page[LISTING_REPLY_LIMIT];
+  char bytes[REPLY_SIZE_LIMIT];
+};
+
+_Static_assert(sizeof (struct reply) <= CREW_SCRATCH_SIZE, "too large");
+
+static void
+on_opendir (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
+{
+  const struct mount *mount = fuse_req_userdata (fuse);
+  struct listing *listing = listing_new ();
+  struct handle *handle = NULL;
+
+  if (listing != NULL)
+    handle = handles_open (mount->handles, id, info);
+  if (handle == NULL) {
+    listing_free (listing);
+    fuse_reply_err (fuse, ENOMEM);
+    return;
+  }
+  handle->listing = listing;
+  if (fuse_reply_open (fuse, info) != 0)
+    handles_close (mount->handles, handle);
+}
+
+/* Returns the entry's size, and writes it only if it fits in ROOM. */
+static size_t
+encode (struct reply *reply, size_t room, const char *name,
+        const struct fuse_entry_param *entry, off_t offset)
+{
+  fuse_req_t fuse = reply->call.fuse;
+  char *end = reply->bytes + reply->used;
+
+  if (reply->with_attributes)
+    return fuse_add_direntry_plus (fuse, end, room, name, entry, offset);
+  return fuse_add_direntry (fuse, end, room, name, &entry->attr, offset);
+}
+
+static int
+add_dots (struct reply *reply, off_t offset)
+{
+  static const char *const dots[DOT_ENTRIES] = { ".", ".." };
+  const struct call *call = &reply->call;
+
+  for (; offset < DOT_ENTRIES; offset++) {
+    struct store_at at = call_at (call, call->at.base, dots[offset]);
+    struct fuse_entry_param entry = { .attr.st_mode = S_IFDIR };
+    size_t room = reply->size - reply->used, size;
+    struct memfis_stat stat;
+    int result = store_stat (call->store, &at, &stat);
+
+    if (result < 0)
+      return result;
+    entry.attr.st_ino = stat.id;
+    size = encode (reply, room, dots[offset], &entry, offset + 1);
+    if (size > room)
+      return -EINVAL;
+    reply->used += size;
+  }
+  return 0;
+}
+
+static bool
+copy_name (void *context, const char *name, const struct memfis_stat *stat)
+{
+  static const struct fuse_entry_param unused;
+  struct reply *reply = context;
+  size_t size = encode (reply, 0, name, &unused, 0);
+  struct listed_name *copy = &reply->page[reply->page_count];
+
+  if (reply->name_count + reply->page_count == LISTING_REPLY_LIMIT ||
+      reply->used + reply->page_bytes + size > reply->size)
+    return false;
+  copy->stat = *stat;
+  memcpy (copy->name, name, strlen (name) + 1);
+  reply->page_count++;
+  reply->page_bytes += size;
+  return true;
+}
+
+/* Moves the page into the reply, and drops the holds on names left out. */
+static int
+add_page (struct reply *reply, struct listing *listing)
+{
+  int64_t position = 0;
+
+  for (size_t i = 0; i < reply->page_count; i++) {
+    const struct listed_name *listed = &reply->page[i];
+
+    if (position >= 0)
+      position = listing_next (listing, listed->name);
+    if (position > 0) {
+      struct fuse_entry_param entry = call_entry_of (&listed->stat);
+
+      reply->used += encode (reply, reply->size - reply->used, listed->name,
+                             &entry, position + DOT_ENTRIES);
+      reply->ids[reply->name_count++] = listed->stat.id;
+    }
+    else if (reply->with_attributes)
+      store_release (reply->call.store, listed->stat.id, 1);
+  }
+  return position < 0 ? (int)position : 0;
+}
+
+/* An empty reply means the end, so this goes on until it has a name. */
+static int
+add_names (struct reply *reply, struct listing *listing, uint64_t position)
+{
+  struct call *call = &reply->call;
+  const char *start = listing_seek (listing, position);
+  char after[MEMFIS_NAME_MAX + 1];
+
+  if (reply->with_attributes)
+    call->at.flags |= STORE_HOLD;
+  for (;;) {
+    int more, result;
+
+    memcpy (after, start, strlen (start) + 1);
+    reply->page_count = reply->page_bytes = 0;
+    more = store_list (call->store, &call->at, after, copy_name, reply);
+    result = add_page (reply, listing);
+    if (more < 0)
+      return more;
+    if (result < 0 || !more || reply->name_count > 0 || reply->page_count == 0)
+      return result;
+    start = reply->page[reply->page_count - 1].name;
+  }
+}
+
+static void
+read_folder (fuse_req_t fuse, fuse_ino_t id, size_t size, off_t offset,
+             const struct fuse_file_info *info, bool with_attributes)
+{
+  struct reply *reply = crew_scratch ();
+  int result;
+
+  call_begin (&reply->call, fuse, id, "");
+  reply->with_attributes = with_attributes;
+  reply->size = MIN (size, sizeof reply->bytes);
+  reply->used = reply->name_count = 0;
+  if (offset == 0)
+    listing_rewind (handle_of (info)->listing);
+  result = offset < 0 ? -EINVAL : add_dots (reply, offset);
+  if (result == 0)
+    result = add_names (reply, handle_of (info)->listing,
+                        (uint64_t)(MAX (offset, DOT_ENTRIES) - DOT_ENTRIES));
+  if (result < 0 && reply->used == 0)
+    fuse_reply_err (fuse, -result);
+  else if (fuse_reply_buf (fuse, reply->bytes, reply->used) != 0 &&
+           with_attributes) {
+    for (size_t i = 0; i < reply->name_count; i++)
+      store_release (reply->call.store, reply->ids[i], 1);
+  }
+}
+
+static void
+on_readdir (fuse_req_t fuse, fuse_ino_t id, size_t size, off_t offset,
+            struct fuse_file_info *info)
+{
+  read_folder (fuse, id, size, offset, info, false);
+}
+
+static void
+on_readdirplus (fuse_req_t fuse, fuse_ino_t id, size_t size, off_t offset,
+                struct fuse_file_info *info)
+{
+  read_folder (fuse, id, size, offset, info, true);
+}
+
+void
+folders_register (struct fuse_lowlevel_ops *operations)
+{
+  operations->opendir = on_opendir;
+  operations->readdir = on_readdir;
+  operations->readdirplus = on_readdirplus;
+}

@@ -1,0 +1,107 @@
+#include "tools/memfisd/mount/handles.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "tools/memfisd/mount/listing.h"
+
+/* Ids are dense, so they index the table well.  A collision costs a read. */
+#define VERSION_SLOTS (256 * 1024)
+
+struct opened_version {
+  uint64_t id, version;
+};
+
+struct handles {
+  pthread_mutex_t lock;
+  struct cds_list_head open;
+  struct opened_version versions[VERSION_SLOTS];
+};
+
+struct handles *
+handles_new (void)
+{
+  struct handles *handles = calloc (1, sizeof *handles);
+
+  if (handles == NULL)
+    return NULL;
+  pthread_mutex_init (&handles->lock, NULL);
+  CDS_INIT_LIST_HEAD (&handles->open);
+  return handles;
+}
+
+void
+handles_free (struct handles *handles)
+{
+  struct handle *handle, *next;
+
+  if (handles == NULL)
+    return;
+  cds_list_for_each_entry_safe (handle, next, &handles->open, link)
+    handles_close (handles, handle);
+  pthread_mutex_destroy (&handles->lock);
+  free (handles);
+}
+
+struct handle *
+handles_open (struct handles *handles, uint64_t id, struct fuse_file_info *info)
+{
+  struct handle *handle = calloc (1, sizeof *handle);
+
+  if (handle == NULL)
+    return NULL;
+  handle->id = id;
+  pthread_mutex_lock (&handles->lock);
+  cds_list_add (&handle->link, &handles->open);
+  pthread_mutex_unlock (&handles->lock);
+  info->fh = (uintptr_t)handle;
+  return handle;
+}
+
+void
+handles_close (struct handles *handles, struct handle *handle)
+{
+  pthread_mutex_lock (&handles->lock);
+  cds_list_del (&handle->link);
+  pthread_mutex_unlock (&handles->lock);
+  if (handle->file != NULL)
+    store_close (handle->file);
+  listing_free (handle->listing);
+  free (handle);
+}
+
+void
+handles_visit (struct handles *handles,
+               void (*visit) (void *context, uint64_t id), void *context)
+{
+  /* A handle with no inode keeps our place while the lock is dropped. */
+  struct handle place = { .id = 0 };
+
+  pthread_mutex_lock (&handles->lock);
+  cds_list_add (&place.link, &handles->open);
+  while (place.link.next != &handles->open) {
+    struct handle *next = cds_list_entry (place.link.next, struct handle, link);
+    uint64_t id = next->id;
+
+    cds_list_move (&place.link, &next->link);
+    pthread_mutex_unlock (&handles->lock);
+    if (id != 0)
+      visit (context, id);
+    pthread_mutex_lock (&handles->lock);
+  }
+  cds_list_del (&place.link);
+  pthread_mutex_unlock (&handles->lock);
+}
+
+bool
+handles_note_version (struct handles *handles, const struct memfis_stat *stat)
+{
+  struct opened_version *slot = &handles->versions[stat->id % VERSION_SLOTS];
+  bool same;
+
+  pthread_mutex_lock (&handles->lock);
+  same = slot->id == stat->id && slot->version == stat->version;
+  *slot = (struct opened_version){ stat->id, stat->version };
+  pthread_mutex_unlock (&handles->lock);
+  return same;
+}

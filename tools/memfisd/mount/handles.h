@@ -1,0 +1,54 @@
+/* The files and folders that the kernel has open, and the versions of files in
+ * its page cache.  Any thread may call these functions.
+ */
+
+#ifndef MEMFIS_MOUNT_HANDLES_H
+#define MEMFIS_MOUNT_HANDLES_H
+
+#include <fuse_lowlevel.h>
+#include <urcu/list.h>
+
+#include "engine/store/store.h"
+
+/* It owns its file or listing, and lives until RELEASE, which the kernel sends
+ * after every other request on it has been answered.
+ */
+struct handle {
+  struct cds_list_head link;
+  uint64_t id;
+  struct store_file *file;
+  struct listing *listing;
+  bool is_direct; /* Past the page cache. */
+};
+
+struct handles;
+
+struct handles *handles_new (void);
+
+/* Closes what the kernel left open.  No request may be running. */
+void handles_free (struct handles *handles);
+
+/* Returns an empty handle on the inode ID, also through INFO; or NULL. */
+struct handle *handles_open (struct handles *handles, uint64_t id,
+                             struct fuse_file_info *info);
+
+void handles_close (struct handles *handles, struct handle *handle);
+
+static inline struct handle *
+handle_of (const struct fuse_file_info *info)
+{
+  /* NOLINTNEXTLINE(performance-no-int-to-ptr): FUSE keeps it as a number. */
+  return (struct handle *)(uintptr_t)info->fh;
+}
+
+/* Calls VISIT, with no lock held, for each inode that is open. */
+void handles_visit (struct handles *handles,
+                    void (*visit) (void *context, uint64_t id), void *context);
+
+/* Notes an open of STAT.  True if the last one saw the same version, so that
+ * the kernel may keep the file's pages.
+ */
+bool handles_note_version (struct handles *handles,
+                           const struct memfis_stat *stat);
+
+#endif
