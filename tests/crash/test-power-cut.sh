@@ -1,0 +1,30 @@
+#!/bin/bash
+# Power cuts.  A long run takes POWER_CUT_IMAGES=10000; each 250 images or so
+# come from a workload of their own, starting with POWER_CUT_SEED.
+if (($(df --output=avail /dev/shm | tail -n 1) > 1000000)); then
+  TMPDIR=/dev/shm
+fi
+# shellcheck source=tests/lib.sh
+source "${top_srcdir:?}/tests/lib.sh"
+
+images=${POWER_CUT_IMAGES:-300}
+seed=${POWER_CUT_SEED:-1}
+export ASAN_OPTIONS=${ASAN_OPTIONS-}:verify_asan_link_order=0
+
+power_cut() {
+  "$top_builddir/tests/crash/power-cut" \
+    "$top_builddir/tests/crash/.libs/recorder.so" "$@"
+}
+
+for ((; images > 0; images -= count, seed++)); do
+  durability=async count=$((images < 250 ? images : 250))
+  ((seed % 4 != 2)) || durability=sync
+  step "seed $seed, --durability $durability"
+  power_cut "$seed" $((count < 100 ? 100 : count)) $durability
+done
+
+step "the harness notices a commit that does not flush its data first"
+assert_fails 1 'do not match|does not match|checksum|damaged|no step from' \
+  power_cut 1 2000 async before-frames
+step "and one that does not flush its frames"
+assert_fails 1 'damaged|no step from' power_cut 1 2000 async after-frames
