@@ -1,0 +1,438 @@
+/* The rules of device.h, against a server that misbehaves on request. */
+
+#include <errno.h>
+#include <semaphore.h>
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+#include "engine/base/clock.h"
+#include "engine/device/device.h"
+#include "engine/device/ranges.h"
+#include "engine/layout/superblock.h"
+#include "tests/crash/ram-server.h"
+
+#define SIZE (2 * MIB)
+#define SOCKET "server.sock"
+#define SHORT_TIMEOUT (400 * MILLISECOND)
+#define NEVER UINT64_MAX
+
+static struct {
+  struct ram_server server;
+  struct image image, flushed; /* Hanging up goes back to the flushed one. */
+  struct device_config config;
+  struct device *device;
+  _Atomic int verdicts[RAM_TRIM + 1];
+  _Atomic uint64_t requests, hang_up_every, unflushed, most_unflushed;
+  _Atomic int errors_logged;
+} t;
+
+static int
+judge (void *unused, const struct ram_request *request)
+{
+  const int verdict = ++t.requests % t.hang_up_every == 0
+                          ? RAM_HANG_UP
+                          : t.verdicts[request->command];
+
+  (void)unused;
+  if (verdict == RAM_HANG_UP)
+    image_copy (&t.image, &t.flushed);
+  if (verdict == 0 && request->command == RAM_FLUSH) {
+    image_copy (&t.flushed, &t.image);
+    t.unflushed = 0;
+  }
+  if (request->command == RAM_WRITE) {
+    t.unflushed += request->length;
+    t.most_unflushed = MAX (t.most_unflushed, t.unflushed);
+  }
+  return verdict;
+}
+
+static void
+count_errors (void *unused, enum log_level level, const char *line)
+{
+  (void)unused;
+  (void)line;
+  t.errors_logged += level == LOG_LEVEL_ERROR;
+}
+
+static int
+set_up (void **unused)
+{
+  (void)unused;
+  memset (&t, 0, sizeof t);
+  image_create (&t.image, SIZE);
+  image_create (&t.flushed, SIZE);
+  t.hang_up_every = NEVER;
+  t.server = (struct ram_server){ .image = &t.image, .judge = judge };
+  t.config = (struct device_config){ .uri = "nbd+unix:///?socket=" SOCKET,
+                                     .logger = { count_errors } };
+  return 0;
+}
+
+static int
+tear_down (void **unused)
+{
+  (void)unused;
+  device_close (t.device);
+  ram_server_stop (&t.server);
+  return unlink (SOCKET);
+}
+
+static void
+start (int64_t timeout)
+{
+  t.config.timeout = timeout;
+  ram_server_start (&t.server, SOCKET);
+  assert_int_equal (device_open (&t.device, &t.config, NULL), 0);
+}
+
+static void
+write_bytes (uint64_t address, int byte, size_t length)
+{
+  device_start_write (t.device, address,
+                      memset (device_buffer (t.device, length), byte, length),
+                      length);
+}
+
+/* The first byte there, or the error. */
+static int
+read_byte (uint64_t address)
+{
+  uint8_t bytes[512];
+  const int result = device_read (t.device, address, bytes, sizeof bytes);
+
+  return result < 0 ? result : bytes[0];
+}
+
+struct expectation {
+  uint8_t bytes[4 * KIB];
+  _Atomic int *wrong;
+  sem_t *done;
+};
+
+static void
+compare_read (void *context, const void *data, int result)
+{
+  struct expectation *expected = context;
+  sem_t *done = expected->done;
+
+  *expected->wrong += result != 0 || memcmp (data, expected->bytes,
+                                             sizeof expected->bytes) != 0;
+  free (expected);
+  sem_post (done);
+}
+
+/* Random requests, crowded together, must act as if they ran one by one. */
+static void
+run_against_model (int count)
+{
+  static uint8_t model[256 * KIB];
+  struct dice dice = dice_from (1);
+  _Atomic int wrong = 0;
+  int reads = 0;
+  sem_t done;
+
+  memset (model, 0, sizeof model);
+  sem_init (&done, 0, 0);
+  for (int i = 1; i <= count; i++) {
+    const uint64_t address =
+        512 * (uint64_t)roll (&dice, sizeof model / 512 - 8);
+    const size_t length = 512 * (1 + (size_t)roll (&dice, 8));
+    const uint32_t kind = roll (&dice, 10);
+
+    if (kind < 5) {
+      write_bytes (address, i, length);
+      memset (model + address, i, length);
+    }
+    else if (kind == 5) {
+      device_start_trim (t.device, address, length);
+      memset (model + address, 0, length);
+    }
+    else {
+      struct expectation *expected = malloc (sizeof *expected);
+
+      *expected = (struct expectation){ .wrong = &wrong, .done = &done };
+      memcpy (expected->bytes, model + address, sizeof expected->bytes);
+      assert_int_equal (device_start_read (t.device, address, 4 * KIB,
+                                           compare_read, expected),
+                        0);
+      reads++;
+    }
+    if (i % 50 == 0) {
+      assert_int_equal (device_flush (t.device), 0);
+      assert_memory_equal (t.flushed.bytes, model, sizeof model);
+    }
+  }
+  while (reads-- > 0)
+    sem_wait (&done);
+  assert_int_equal (wrong, 0);
+}
+
+static void
+keeps_order_on_a_server_that_reverses (void **unused)
+{
+  t.server.is_contrary = true;
+  start (0);
+  run_against_model (1000);
+  assert_true (t.server.most_gathered > 4);
+}
+
+static void
+sends_lost_writes_again (void **unused)
+{
+  struct device_counters counters;
+
+  t.server.is_contrary = true;
+  t.hang_up_every = 137;
+  start (0);
+  run_against_model (1000);
+  device_count (t.device, &counters);
+  assert_true (counters.reconnects >= 7);
+  assert_int_equal (t.errors_logged, 0);
+}
+
+static void
+reads_any_length (void **unused)
+{
+  const size_t length = 20 * MIB + 100;
+  uint8_t *bytes = malloc (length);
+
+  t.image.size = 21 * MIB;
+  fill_pattern (t.image.bytes, t.image.size, 1);
+  start (0);
+  assert_int_equal (device_read (t.device, 512, bytes, length), 0);
+  assert_true (memcmp (bytes, t.image.bytes + 512, length) == 0);
+  assert_int_equal (device_read (t.device, 2 * MIB, bytes, length), -EIO);
+  free (bytes);
+}
+
+static void
+bounds_what_it_keeps (void **unused)
+{
+  start (0);
+  for (uint64_t i = 0; i < 300; i++) {
+    assert_int_equal (device_wait_for_room (t.device), 0);
+    write_bytes (i % 2 * MIB, 1, MIB);
+  }
+  assert_int_equal (device_drain (t.device), 0);
+  assert_in_range (t.most_unflushed, 32 * MIB, 129 * MIB);
+}
+
+static void
+holds_writers_back_until_the_time_out (void **unused)
+{
+  int written = 0;
+
+  t.verdicts[RAM_FLUSH] = RAM_IGNORE;
+  start (SHORT_TIMEOUT);
+  for (; written < 200 && device_wait_for_room (t.device) == 0; written++)
+    write_bytes (0, 1, MIB);
+  assert_in_range (written, 1, 128);
+  assert_int_equal (device_failure (t.device), -ETIMEDOUT);
+}
+
+static void
+flushes_a_range_only_if_it_must (void **unused)
+{
+  start (0);
+  write_bytes (4096, 1, 4096);
+  assert_int_equal (device_flush_range (t.device, 8192, 4096), 0);
+  assert_int_equal (t.flushed.bytes[4096], 0);
+  assert_int_equal (device_flush_range (t.device, 7680, 4096), 0);
+  assert_int_equal (t.flushed.bytes[4096], 1);
+}
+
+static void
+fail_with (enum ram_command command, int verdict, int expected)
+{
+  write_bytes (0, 1, 512);
+  assert_int_equal (device_flush (t.device), 0);
+  write_bytes (512, 2, 512);
+  assert_int_equal (device_drain (t.device), 0);
+  t.verdicts[command] = verdict;
+  write_bytes (1024, 3, 512);
+  assert_int_equal (device_flush (t.device), expected);
+
+  t.verdicts[command] = 0;
+  write_bytes (2048, 4, 512);
+  assert_int_equal (device_flush (t.device), expected);
+  assert_int_equal (device_wait_for_room (t.device), expected);
+  assert_int_equal (read_byte (0), 1);
+  assert_int_equal (read_byte (512), -EIO);
+  assert_int_equal (read_byte (1024), -EIO);
+  assert_int_equal (read_byte (1536), 0);
+  assert_int_equal (read_byte (2048), -EIO);
+  assert_int_equal (t.image.bytes[2048], 0);
+  assert_int_equal (t.errors_logged, 1);
+}
+
+static void
+a_failed_write_is_final (void **unused)
+{
+  start (0);
+  fail_with (RAM_WRITE, ENOSPC, -ENOSPC);
+}
+
+static void
+a_failed_flush_is_final (void **unused)
+{
+  start (0);
+  fail_with (RAM_FLUSH, EIO, -EIO);
+}
+
+static void
+a_silent_write_is_final (void **unused)
+{
+  start (2 * SHORT_TIMEOUT);
+  fail_with (RAM_WRITE, RAM_IGNORE, -ETIMEDOUT);
+}
+
+static void
+a_server_that_dies_at_each_flush_times_out (void **unused)
+{
+  start (2 * SHORT_TIMEOUT);
+  fail_with (RAM_FLUSH, RAM_HANG_UP, -ETIMEDOUT);
+}
+
+static void
+failed_reads_and_trims_are_not_final (void **unused)
+{
+  t.verdicts[RAM_TRIM] = t.verdicts[RAM_READ] = EIO;
+  start (2 * SHORT_TIMEOUT);
+  device_start_trim (t.device, 0, MIB);
+  write_bytes (0, 1, 512);
+  assert_int_equal (read_byte (0), -EIO);
+  t.verdicts[RAM_READ] = RAM_IGNORE;
+  assert_int_equal (read_byte (0), -ETIMEDOUT);
+  t.verdicts[RAM_READ] = 0;
+  write_bytes (0, 2, 512);
+  assert_int_equal (device_flush (t.device), 0);
+  assert_int_equal (read_byte (0), 2);
+}
+
+static void
+put_superblock (unsigned copy, uint64_t owner, uint64_t generation)
+{
+  struct superblock superblock = { .owner = owner, .generation = generation };
+
+  geometry_plan (&superblock.geometry, profile_get (PROFILE_DEFAULT), NULL, GIB,
+                 NULL);
+  superblock_encode (&superblock, t.flushed.bytes + superblock_address (copy));
+}
+
+static int
+write_through_a_hang_up (int byte)
+{
+  t.hang_up_every = t.requests + 1;
+  write_bytes (MIB, byte, 512);
+  return device_flush (t.device);
+}
+
+static void
+never_writes_after_another_owner (void **unused)
+{
+  start (0);
+  device_set_owner (t.device, 7);
+  t.requests = 1000;
+  put_superblock (0, 6, 1);
+  put_superblock (1, 7, 2);
+  assert_int_equal (write_through_a_hang_up (1), 0);
+  put_superblock (0, 8, 3);
+  assert_int_equal (write_through_a_hang_up (2), -ESTALE);
+  assert_int_equal (t.image.bytes[MIB], 1);
+  assert_int_equal (read_byte (0), -ESTALE);
+}
+
+static void
+grows_once_the_server_has (void **unused)
+{
+  struct error error;
+
+  start (0);
+  assert_int_equal (device_grow (t.device, 2 * SIZE, &error), -ENOSPC);
+  t.image.size = 2 * SIZE;
+  assert_int_equal (device_grow (t.device, 2 * SIZE, &error), 0);
+  assert_int_equal (device_size (t.device), 2 * SIZE);
+  write_bytes (SIZE, 5, 512);
+  assert_int_equal (read_byte (SIZE), 5);
+}
+
+static void
+refuses_a_server_that_cannot_flush (void **unused)
+{
+  t.server.cannot_flush = true;
+  ram_server_start (&t.server, SOCKET);
+  assert_int_equal (device_open (&t.device, &t.config, NULL), -ENOTSUP);
+}
+
+static void
+only_reads_from_a_read_only_server (void **unused)
+{
+  t.server.is_read_only = true;
+  ram_server_start (&t.server, SOCKET);
+  assert_int_equal (device_open (&t.device, &t.config, NULL), -EROFS);
+  t.config.read_only = true;
+  assert_int_equal (device_open (&t.device, &t.config, NULL), 0);
+  assert_int_equal (read_byte (0), 0);
+  write_bytes (0, 1, 512);
+  assert_int_equal (device_flush (t.device), -EROFS);
+}
+
+static void
+ranges_agree_with_a_bitmap (void **unused)
+{
+  struct dice dice = dice_from (2);
+  struct ranges ranges = { 0 };
+  char is_in[1020] = { 0 };
+
+  for (int i = 0; i < 3000; i++) {
+    const uint32_t address = roll (&dice, 1000), length = 1 + roll (&dice, 9);
+
+    assert_int_equal (ranges_overlap (&ranges, address, length),
+                      memchr (is_in + address, 1, length) != NULL);
+    if (i % 16 == 0) {
+      ranges_add (&ranges, address, length);
+      memset (is_in + address, 1, length);
+    }
+  }
+  ranges_destroy (&ranges);
+}
+
+#define SERVER_TEST(name)                                                      \
+  cmocka_unit_test_setup_teardown (name, set_up, tear_down)
+
+int
+main (void)
+{
+  const struct CMUnitTest tests[] = {
+    SERVER_TEST (keeps_order_on_a_server_that_reverses),
+    SERVER_TEST (sends_lost_writes_again),
+    SERVER_TEST (reads_any_length),
+    SERVER_TEST (bounds_what_it_keeps),
+    SERVER_TEST (holds_writers_back_until_the_time_out),
+    SERVER_TEST (flushes_a_range_only_if_it_must),
+    SERVER_TEST (a_failed_write_is_final),
+    SERVER_TEST (a_failed_flush_is_final),
+    SERVER_TEST (a_silent_write_is_final),
+    SERVER_TEST (a_server_that_dies_at_each_flush_times_out),
+    SERVER_TEST (failed_reads_and_trims_are_not_final),
+    SERVER_TEST (never_writes_after_another_owner),
+    SERVER_TEST (grows_once_the_server_has),
+    SERVER_TEST (refuses_a_server_that_cannot_flush),
+    SERVER_TEST (only_reads_from_a_read_only_server),
+    cmocka_unit_test (ranges_agree_with_a_bitmap),
+  };
+  char folder[] = "/tmp/memfis-device.XXXXXX";
+  int failures;
+
+  require (mkdtemp (folder) != NULL && chdir (folder) == 0);
+  failures = cmocka_run_group_tests (tests, NULL, NULL);
+  rmdir (folder);
+  return failures != 0;
+}
