@@ -5,3 +5,4 @@ dist_man_MANS += docs/man/memfisctl.1
 dist_man_MANS += docs/man/memfis-bench.1
 EXTRA_DIST += docs/design.md docs/durability.md docs/format.md
 EXTRA_DIST += docs/mount.md
+dist_man_MANS += docs/man/memfisd.8

@@ -1,0 +1,8 @@
+#include "tests/fuzz/tables.h"
+
+int
+LLVMFuzzerTestOneInput (const uint8_t *data, size_t size)
+{
+  fuzz_tables (ZONE_LOG, data, size);
+  return 0;
+}
