@@ -246,6 +246,10 @@ flushes_a_range_only_if_it_must (void **unused)
   assert_int_equal (t.flushed.bytes[4096], 0);
   assert_int_equal (device_flush_range (t.device, 7680, 4096), 0);
   assert_int_equal (t.flushed.bytes[4096], 1);
+  assert_int_equal (device_flush (t.device), 0);
+  assert_int_equal (read_byte (4096), 1);
+  /* The write, one flush for each caller, and the read. */
+  assert_int_equal (t.requests, 4);
 }
 
 static void
