@@ -221,9 +221,9 @@ configure (rados_t cluster, struct error *error)
     /* memfisd has the cache, and merges its writes. */
     { "rbd_cache", "false" },
     { "rbd_io_scheduler", "none" },
-    /* The default of an hour would let a host that slept longer write again. */
     { "rbd_blocklist_on_break_lock", "true" },
-    { "rbd_blocklist_expire_seconds", "630720000" },
+    /* Ceph 16 cannot break a lock with any other expiry. */
+    { "rbd_blocklist_expire_seconds", "0" },
   };
   char monitors[2] = "";
   int result;

@@ -10,6 +10,7 @@
 #include "engine/base/error.h"
 
 #define CEPH_FUNCTIONS(X)                                                      \
+  X (rados_blocklist_add)                                                      \
   X (rados_conf_get)                                                           \
   X (rados_conf_parse_env)                                                     \
   X (rados_conf_read_file)                                                     \
@@ -19,6 +20,7 @@
   X (rados_getxattr)                                                           \
   X (rados_ioctx_create)                                                       \
   X (rados_ioctx_destroy)                                                      \
+  X (rados_ioctx_get_cluster)                                                  \
   X (rados_setxattr)                                                           \
   X (rados_shutdown)                                                           \
   X (rbd_close)                                                                \

@@ -18,6 +18,7 @@
 #define ADDRESS_SIZE 128
 #define BEAT_SIZE (ADDRESS_SIZE + 24)
 #define WATCHER_LIMIT 64
+#define BLOCKLIST_SECONDS (20 * 365 * 24 * 3600)
 #define LOOK_INTERVAL (100 * MILLISECOND)
 
 struct image_lock {
@@ -111,6 +112,19 @@ judge_holder (const struct image_lock *lock, struct vigil *vigil)
   return vigil->silence < lock->config->takeover_after ? -EAGAIN : 0;
 }
 
+/* librbd blocklists for an hour, and a host may sleep longer than that. */
+static int
+fence_holder (struct image_lock *lock)
+{
+  const int result =
+      ceph.rbd_lock_break (lock->image, RBD_LOCK_MODE_EXCLUSIVE, lock->holder);
+
+  return result < 0 ? result
+                    : ceph.rados_blocklist_add (
+                          ceph.rados_ioctx_get_cluster (lock->pool),
+                          lock->holder, BLOCKLIST_SECONDS);
+}
+
 static int
 try_to_take (struct image_lock *lock, struct vigil *vigil)
 {
@@ -119,8 +133,7 @@ try_to_take (struct image_lock *lock, struct vigil *vigil)
   if (result == 0 && lock->holder[0] != '\0') {
     result = judge_holder (lock, vigil);
     if (result == 0)
-      result = ceph.rbd_lock_break (lock->image, RBD_LOCK_MODE_EXCLUSIVE,
-                                    lock->holder);
+      result = fence_holder (lock);
   }
   if (result == 0)
     result = ceph.rbd_lock_acquire (lock->image, RBD_LOCK_MODE_EXCLUSIVE);
