@@ -43,14 +43,14 @@ assert_equal 4 "$(grep -c "skipped.*'\.\.'" errors)"
 assert_equal $'last\nway' "$(memfisctl ls /target)"
 imports 0 file:/outside/file link:h:/outside/file
 assert_holds /target/h new
-imports 1 link:h:/outside/file symlink:.:/outside file:./
+imports 1 link:h:/outside/file symlink:.:/outside file:.
 
 step "import: symlinks that the archive plants, or that were there"
 for way in planted way; do
   imports 1 symlink:planted:../outside "file:$way/file" "file:$way/a/b" "folder:$way/c" \
     "symlink:$way/file:x" "fifo:$way/file" "link:h:$way/file" file:f "link:$way/file:f" \
     "folder:$way"
-  assert_equal 8 "$(grep -c 'symlink is in the way' errors)"
+  assert_equal 8 "$(grep -c 'symlink or file is in the way' errors)"
 done
 imports 0 symlink:s:/outside/file link:h:s file:s file:h file:way
 assert_holds /target/way new
@@ -80,7 +80,7 @@ memfisctl ln /tree/folder/file /tree/other-name
 memfisctl ln -s ../outside/file /tree/stored-symlink
 memfisctl chmod -R 777 /tree
 manifest . | grep -F "[b'./outside" >outside.before
-refuses 1 'target/folder: skipped, since a symlink is in the way' export /tree target
+refuses 1 'target/folder: skipped, since a symlink or file is in the way' export /tree target
 manifest . | grep -F "[b'./outside" | sed 's/] .*//' | diff <(sed 's/] .*//' outside.before) -
 assert_equal newnewnewnew "$(cat target/{symlink,dangling,hard,other-name})"
 stop_store

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
+#include "engine/base/size.h"
 #include "tools/memfisctl/message.h"
 #include "tools/memfisctl/path.h"
 #include "tools/memfisctl/plugin.h"
@@ -17,6 +18,7 @@
 #include "tools/memfisctl/value.h"
 
 #define SECTOR_SIZE 512
+#define FIO_SIZE (64 * MIB) /* A disk may be far larger than the volume. */
 
 static bool
 is_plain (char c)
@@ -63,7 +65,7 @@ make_uri (const char *export, const char *socket)
 
 static void
 print_commands (const char *export, const char *socket, const char *uri,
-                bool is_read_only)
+                uint64_t size, bool is_read_only)
 {
   printf ("%s\n\nAttach it, as root:\n  nbd-client -u ", uri);
   write_for_shell (stdout, socket);
@@ -72,9 +74,9 @@ print_commands (const char *export, const char *socket, const char *uri,
   printf (" -b %d%s /dev/nbd0\n", SECTOR_SIZE, is_read_only ? " -R" : "");
   printf ("Measure it%s:\n"
           "  fio --name=disk --ioengine=nbd --uri='%s' --rw=%s --bs=4k "
-          "--iodepth=32 --runtime=10\n",
+          "--iodepth=32 --size=%" PRIu64 "\n",
           is_read_only ? "" : ", overwriting what it holds", uri,
-          is_read_only ? "randread" : "randrw");
+          is_read_only ? "randread" : "randwrite", MIN (size, FIO_SIZE));
 }
 
 static int
@@ -88,7 +90,7 @@ describe (struct call *call, const char *socket)
   if (memfis_stat (call->store, name, 0, &stat) < 0)
     return fail_in_store (name, errno);
   if (!S_ISREG (stat.mode))
-    return fail ("%s: Not a regular file", name);
+    return fail_in_store (name, ENXIO);
   path = path_canonical (call->store, name);
   if (path == NULL)
     return fail_in_store (name, errno);
@@ -109,7 +111,7 @@ describe (struct call *call, const char *socket)
   else if (call_has (call, "quiet"))
     puts (uri);
   else
-    print_commands (export, socket, uri, is_read_only);
+    print_commands (export, socket, uri, stat.size, is_read_only);
   free (uri);
   free (export);
   free (path);

@@ -48,6 +48,8 @@ finish_upload (struct input *input, const char *path, int result)
   input_close (input);
   if (input->local.content.failure != 0)
     return fail_locally (input->name, input->local.content.failure);
+  if (result == -EISDIR)
+    return fail ("%s: Is a directory (name a file in it)", path);
   return result < 0 ? fail_in_store (path, -result) : EXIT_SUCCESS;
 }
 
@@ -180,8 +182,7 @@ run_get (struct call *call)
 
   if (result == -EISDIR)
     return fail ("%s: Is a directory ('memfisctl export' copies one)", path);
-  if (result == -ENXIO)
-    return fail ("%s: Not a regular file", path);
+
   if (result < 0)
     return fail_in_store (path, -result);
   is_into =

@@ -63,7 +63,7 @@ remove_one (struct memfis *store, const char *path,
 {
   const bool is_forced = options->flags & MEMFIS_FORCE;
 
-  if ((options->flags & MEMFIS_RECURSIVE) && is_root (store, path))
+  if (is_root (store, path))
     return fail ("'%s' is the store's root, which cannot be removed", path);
   if (memfis_remove (store, path, options) == 0 ||
       (is_forced && errno == ENOENT))
@@ -104,6 +104,8 @@ act_on_pair (struct call *call, pair_call *act, const char *from,
   if (act == memfis_clone && S_ISDIR (stat.mode) &&
       !(options->flags & MEMFIS_RECURSIVE))
     return fail ("%s: Is a directory (-r copies one)", from);
+  if (act == memfis_link && S_ISDIR (stat.mode))
+    return fail ("%s: Is a directory (-s makes a symlink to one)", from);
   if (code == EINVAL && S_ISDIR (stat.mode))
     return fail ("%s: cannot go inside itself, to %s", from, to);
   both = must (malloc (strlen (from) + strlen (to) + sizeof " to "));

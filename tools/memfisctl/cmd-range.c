@@ -100,7 +100,7 @@ run_map (struct call *call)
   uint64_t count = 0;
 
   if (!S_ISREG (stat.mode))
-    return fail ("%s: Not a regular file", call->operands[0]);
+    return fail_in_store (call->operands[0], ENXIO);
   for (int64_t start = 0, end; start < size; start = end, is_hole = !is_hole) {
     end = memfis_seek (call->store, fd, start, is_hole ? SEEK_DATA : SEEK_HOLE);
     if (end < 0 && errno != ENXIO)

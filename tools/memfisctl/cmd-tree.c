@@ -138,8 +138,7 @@ static const struct command commands[] = {
       .operands = "DIR PATH, or --tar FILE|- PATH",
       .least = 2,
       .most = 2,
-      .summary =
-          "Copy the contents of a local folder or a tar archive into the store",
+      .summary = "Copy in the contents of a local folder or a tar archive",
       .details = KEPT,
       .examples = "memfisctl import ~/photos /photos\n"
                   "memfisctl import --tar --sync linux.tar.xz /src\n"
@@ -153,8 +152,7 @@ static const struct command commands[] = {
       .operands = "PATH DIR, or --tar PATH FILE|-",
       .least = 2,
       .most = 2,
-      .summary =
-          "Copy the contents of a folder to a local folder or a tar archive",
+      .summary = "Copy a folder's contents out, to a folder or a tar archive",
       .details = KEPT,
       .examples = "memfisctl export /photos ~/restored\n"
                   "memfisctl export --tar / backup.tar.zst\n"

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <search.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -72,27 +73,36 @@ copy_count (struct copy *copy, uint32_t mode, uint64_t bytes)
   copy->bytes += bytes;
 }
 
+static void
+fail_with (struct copy *copy, int (*print) (const char *name, int code),
+           const char *name, int code, bool is_final)
+{
+  char place[2 * MEMFIS_PATH_MAX];
+
+  snprintf (place, sizeof place, "%s%s", is_final ? "stopped at " : "", name);
+  if (!copy->stopped)
+    print (place, code);
+  copy->failures++;
+  copy->stopped |= is_final;
+}
+
 void
 copy_fail_locally (struct copy *copy, const char *top, const char *path,
                    int code)
 {
   char *name = path_join (top, path);
 
-  if (!copy->stopped)
-    fail_locally (name, code);
+  fail_with (copy, fail_locally, name, code,
+             code == ENOSPC || code == EDQUOT || code == EROFS);
   free (name);
-  copy->failures++;
-  copy->stopped |= code == ENOSPC || code == EDQUOT || code == EROFS;
 }
 
 void
 copy_fail_in_store (struct copy *copy, const char *path, int code)
 {
-  if (!copy->stopped)
-    fail_in_store (path, code);
-  copy->failures++;
-  copy->stopped |=
-      code == ENOSPC || code == ENOTCONN || code == EROFS || code == ETIMEDOUT;
+  fail_with (copy, fail_in_store, path, code,
+             code == ENOSPC || code == ENOTCONN || code == EROFS ||
+                 code == ETIMEDOUT);
 }
 
 void

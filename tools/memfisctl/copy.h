@@ -12,7 +12,8 @@
 #include "tools/memfisctl/progress.h"
 
 #define NO_FOLLOWING (MEMFIS_NOFOLLOW | MEMFIS_NO_SYMLINKS)
-#define SYMLINK_IN_THE_WAY "skipped, since a symlink is in the way"
+#define NO_FOLDER_THERE                                                        \
+  "skipped, since a symlink or file is in the way of a folder"
 
 struct xattr {
   char *name;

@@ -41,6 +41,8 @@ reason (int code)
     return "Conflict: the version condition does not hold";
   case ENOTCONN:
     return "Lost the connection to memfisd";
+  case ENXIO:
+    return "Not a regular file";
   case ENODATA:
     return "No such extended attribute";
   default:

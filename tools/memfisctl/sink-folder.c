@@ -178,7 +178,7 @@ make_folder (struct folder_sink *self, const struct place *place,
         fstatat (place->folder, place->name, &old, AT_SYMLINK_NOFOLLOW) < 0)
       return -errno;
     if (!S_ISDIR (old.st_mode))
-      return S_ISLNK (old.st_mode) ? -ELOOP : -ENOTDIR;
+      return -ENOTDIR;
     if ((old.st_mode & S_IRWXU) != S_IRWXU)
       set_mode (place, (old.st_mode & ALLPERMS) | S_IRWXU);
   }
@@ -283,8 +283,8 @@ report_item (struct folder_sink *self, const struct item *item, int code)
 {
   char *name = path_join (self->top, item->path);
 
-  if (code == ELOOP)
-    copy_refuse (self->sink.copy, name, SYMLINK_IN_THE_WAY);
+  if (code == ENOTDIR)
+    copy_refuse (self->sink.copy, name, NO_FOLDER_THERE);
   else if (item->content == NULL || item->content->failure == 0)
     report (self, item->path, code);
   free (name);

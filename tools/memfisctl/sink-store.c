@@ -54,8 +54,8 @@ report (struct store_sink *self, const char *path, uint32_t mode, int code)
     copy->failures++;
     return;
   }
-  if (code == ELOOP)
-    copy_refuse (copy, path, SYMLINK_IN_THE_WAY);
+  if (code == ELOOP || code == ENOTDIR || (code == EEXIST && S_ISDIR (mode)))
+    copy_refuse (copy, path, NO_FOLDER_THERE);
   else
     copy_fail_in_store (copy, path, code);
   if (S_ISDIR (mode)) {
