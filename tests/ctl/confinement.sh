@@ -79,8 +79,11 @@ done
 memfisctl ln /tree/folder/file /tree/other-name
 memfisctl ln -s ../outside/file /tree/stored-symlink
 memfisctl chmod -R 777 /tree
-manifest . | grep -F "[b'./outside" >outside.before
-refuses 1 'target/folder: skipped, since a symlink or file is in the way' export /tree target
-manifest . | grep -F "[b'./outside" | sed 's/] .*//' | diff <(sed 's/] .*//' outside.before) -
+mkdir reference
+cp -a outside/file reference
+before=$(stat -c '%a %y' outside)
+refuses 1 'target/folder: skipped, since a symlink' export /tree target
+assert_same_tree reference outside
+assert_equal "$before" "$(stat -c '%a %y' outside)"
 assert_equal newnewnewnew "$(cat target/{symlink,dangling,hard,other-name})"
 stop_store
