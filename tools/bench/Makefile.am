@@ -57,3 +57,5 @@ memfis_bench_SOURCES += %D%/mount.c %D%/shared.c
 
 memfis_bench_SOURCES += %D%/nbd.c
 %D%/memfis_bench-nbd.$(OBJEXT): plugin/fio/jobs.inc
+
+memfis_bench_SOURCES += %D%/http.c

@@ -6,6 +6,7 @@
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
 #include "engine/store/admin.h"
+#include "tools/memfisd/http/loop.h"
 
 #define STATUS_LIMIT 600
 
@@ -59,18 +60,30 @@ add (counter *to, uint64_t amount)
       memory_order_relaxed);
 }
 
-void
-metrics_count (struct metrics *metrics, unsigned shard_index,
-               const struct request *request, int64_t duration)
+static struct shard *
+shard_of (const struct request *request)
 {
-  struct shard *shard = &metrics->shards[shard_index];
+  return &request->server->metrics->shards[loop_index (request->loop)];
+}
+
+void
+metrics_count_bytes (const struct request *request, uint64_t in, uint64_t out)
+{
+  struct shard *shard = shard_of (request);
+
+  add (&shard->bytes_in, in);
+  add (&shard->bytes_out, out);
+}
+
+void
+metrics_count_request (const struct request *request, int64_t duration)
+{
+  struct shard *shard = shard_of (request);
   size_t bucket = 0;
 
   while (bucket < ARRAY_LENGTH (bounds) && duration > bounds[bucket])
     bucket++;
   add (&shard->requests, 1);
-  add (&shard->bytes_in, request->bytes_in);
-  add (&shard->bytes_out, request->bytes_out);
   add (&shard->methods[request->method].nanoseconds, (uint64_t)duration);
   add (&shard->methods[request->method].buckets[bucket], 1);
   add (&shard->methods[request->method].statuses[request->status], 1);
@@ -198,12 +211,9 @@ add_totals (struct buffer *out, struct server *server,
 {
   const struct traffic traffic = metrics_traffic (server->metrics);
   const struct store_counter items[] = {
-    { "writable", "1 unless the store has turned read-only", true,
-      store_health (server->store) == 0 },
     { "volume_bytes", "Size of the volume", true, usage->volume_bytes },
     { "volume_free_bytes", "Bytes that files can still take", true,
       usage->free_bytes },
-    { "volume_files", "Files and folders", true, usage->files },
     { "http_connections", "Open HTTP connections", true, server->connections },
     { "http_received_bytes", "Bytes of request bodies", false,
       traffic.bytes_in },

@@ -14,8 +14,10 @@ struct traffic {
 struct metrics *metrics_new (unsigned shard_count);
 void metrics_free (struct metrics *metrics);
 
-void metrics_count (struct metrics *metrics, unsigned shard,
-                    const struct request *request, int64_t duration);
+/* These two run on the request's loop. */
+void metrics_count_request (const struct request *request, int64_t duration);
+void metrics_count_bytes (const struct request *request, uint64_t in,
+                          uint64_t out);
 
 struct traffic metrics_traffic (const struct metrics *metrics);
 

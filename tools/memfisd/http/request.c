@@ -157,6 +157,7 @@ take_body (struct request *request, const char *data, size_t size)
   struct buffer *body = &request->body;
 
   request->bytes_in += size;
+  metrics_count_bytes (request, size, 0);
   if (request->status != 0) {
     request->bytes_discarded += size;
     return;
@@ -219,6 +220,9 @@ static bool
 send_reply (struct request *request)
 {
   request->stage = STAGE_SENDING;
+  if (request->method == METHOD_HEAD)
+    request->bytes_out = 0;
+  metrics_count_bytes (request, 0, request->bytes_out);
   return request->response != NULL &&
          MHD_queue_response (request->connection, request->status,
                              request->response) == MHD_YES;
@@ -285,13 +289,11 @@ request_finish (struct request *request)
   if (request->draft != NULL)
     store_close (request->draft);
   stream_free (request->stream);
-  if (request->stage != STAGE_SENDING)
+  if (request->stage != STAGE_SENDING) {
     request->status = STATUS_ABANDONED;
-  if (request->stage != STAGE_SENDING || request->method == METHOD_HEAD ||
-      request->status == MHD_HTTP_NOT_MODIFIED)
     request->bytes_out = 0;
-  metrics_count (request->server->metrics, loop_index (request->loop), request,
-                 duration);
+  }
+  metrics_count_request (request, duration);
   if (request->server->access_log >= 0)
     access_log_write (request, duration);
   if (request->response != NULL)

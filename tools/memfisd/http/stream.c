@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "tools/memfisd/http/metrics.h"
 #include "tools/memfisd/http/reply.h"
 
 #define BLOCK_SIZE (256 * KIB)
@@ -61,6 +62,7 @@ on_room (void *context, uint64_t position, char *out, size_t size)
     return length == 0 ? MHD_CONTENT_READER_END_OF_STREAM
                        : MHD_CONTENT_READER_END_WITH_ERROR;
   request->bytes_out += (uint64_t)length;
+  metrics_count_bytes (request, 0, (uint64_t)length);
   return length;
 }
 

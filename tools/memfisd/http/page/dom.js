@@ -26,6 +26,12 @@ export function make(tag, ...children) {
   return element;
 }
 
+/** @param {string} id That of a template with one element. */
+export function instantiate(id) {
+  const { content } = find(`#${id}`, HTMLTemplateElement);
+  return find("*", HTMLElement, document.importNode(content, true));
+}
+
 /** @param {number} bytes */
 export function formatSize(bytes) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];

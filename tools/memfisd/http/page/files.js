@@ -2,7 +2,8 @@
 
 import { getListing, send } from "./api.js";
 import {
-  ask, byId, clearFailure, find, formatCount, formatSize, make, showFailure,
+  ask, byId, clearFailure, find, formatCount, formatSize, instantiate, make,
+  showFailure,
 } from "./dom.js";
 
 /** @typedef {import("./api.js").Entry} Entry */
@@ -104,8 +105,7 @@ async function makeFolder() {
 
 /** @param {Entry} entry */
 function makeRow(entry) {
-  const template = find("#row", HTMLTemplateElement);
-  const row = find("tr", HTMLElement, document.importNode(template.content, true));
+  const row = instantiate("row");
   const part = (/** @type {string} */ selector) => find(selector, HTMLElement, row);
   const isFolder = entry.type === "folder";
 

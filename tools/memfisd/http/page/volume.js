@@ -1,15 +1,12 @@
 // The map of the volume and the live figures.
 
 import { getStatus } from "./api.js";
-import { byId, find, formatCount, formatSize, make } from "./dom.js";
+import { byId, find, formatCount, formatSize, instantiate, make } from "./dom.js";
 
 /** @typedef {import("./api.js").Status} Status */
 
 const PERIOD_MS = 1000;
-const HISTORY = 40;
-
-/** @type {Record<string, number[] | undefined>} */
-const histories = {};
+const HISTORY = 30;
 
 /** @param {number} fraction */
 const percent = (fraction) => `${Number((100 * fraction).toFixed(1))}%`;
@@ -60,25 +57,46 @@ function showVolume(status) {
 }
 
 /**
- * @param {string} name
- * @param {number} value
- * @param {string} text
+ * @param {string} label
+ * @param {(value: number) => string} format
+ * @returns {(value: number) => void} Shows the next value; NaN is none.
  */
-function showGauge(name, value, text) {
-  const gauge = byId(`gauge-${name}`);
-  const values = [...(histories[name] ?? []), value].slice(-HISTORY);
-  const top = Math.max(1, ...values);
-  const x = (/** @type {number} */ index) =>
-    100 - (100 * (values.length - 1 - index)) / (HISTORY - 1);
-  const line = values
-    .map((item, index) => `${x(index)},${24 - (23 * item) / top}`).join(" ");
+function addGauge(label, format) {
+  const gauge = instantiate("gauge");
+  /** @type {number[]} */
+  let values = [];
 
-  histories[name] = values;
-  find("strong", HTMLElement, gauge).textContent = text;
-  find("polyline", SVGElement, gauge).setAttribute("points", line);
-  find("polygon", SVGElement, gauge)
-    .setAttribute("points", `${x(0)},24 ${line} 100,24`);
+  find("span", HTMLElement, gauge).textContent = label;
+  find("strong", HTMLElement, gauge).textContent = "–";
+  byId("gauges").append(gauge);
+  return (value) => {
+    values = [...values, value || 0].slice(-HISTORY);
+    const top = Math.max(1, ...values);
+    const x = (/** @type {number} */ index) =>
+      100 - (100 * (values.length - 1 - index)) / (HISTORY - 1);
+    const line = values
+      .map((item, index) => `${x(index)},${24 - (23 * item) / top}`).join(" ");
+
+    find("strong", HTMLElement, gauge).textContent =
+      Number.isNaN(value) ? "–" : format(value);
+    find("polyline", SVGElement, gauge).setAttribute("points", line);
+    find("polygon", SVGElement, gauge)
+      .setAttribute("points", `${x(0)},24 ${line} 100,24`);
+  };
 }
+
+/** @param {number} rate */
+const formatFlow = (rate) => `${formatSize(rate)}/s`;
+
+const rateGauges = {
+  http_sent_bytes: addGauge("HTTP out", formatFlow),
+  http_received_bytes: addGauge("HTTP in", formatFlow),
+  http_requests: addGauge("Requests",
+    (rate) => `${Math.round(rate).toLocaleString()}/s`),
+  device_read_bytes: addGauge("Disk reads", formatFlow),
+  device_written_bytes: addGauge("Disk writes", formatFlow),
+};
+const hitGauge = addGauge("Cache hits", percent);
 
 /**
  * @param {Status} before
@@ -88,15 +106,9 @@ function showActivity(before, now) {
   const rate = (/** @type {string} */ name) =>
     Math.max(0, now.counters[name] - before.counters[name]) /
     (now.clock - before.clock);
-  const read = rate("bytes_read"), written = rate("bytes_written");
-  const requests = Math.round(rate("http_requests"));
-  const lookups = rate("cache_hits") + rate("cache_misses");
-  const hits = lookups > 0 ? rate("cache_hits") / lookups : 0;
 
-  showGauge("read", read, `${formatSize(read)}/s`);
-  showGauge("written", written, `${formatSize(written)}/s`);
-  showGauge("requests", requests, `${requests.toLocaleString()}/s`);
-  showGauge("hits", hits, lookups > 0 ? percent(hits) : "–");
+  for (const [name, show] of Object.entries(rateGauges)) show(rate(name));
+  hitGauge(rate("cache_hits") / (rate("cache_hits") + rate("cache_misses")));
 }
 
 /**

@@ -1,0 +1,157 @@
+"""The page, in a real browser, by mouse and by keyboard."""
+
+import os
+import unittest
+
+from browser import Browser
+from web import MIB, SharedStore, empty_files, noise, quote, wait_until
+
+
+class Page(SharedStore):
+    size = "256M"
+
+    @classmethod
+    def setUpClass(cls):
+        super().setUpClass()
+        cls.browser = Browser(cls.store.folder)
+        cls.addClassCleanup(cls.browser.close)
+
+    def tearDown(self):
+        self.assertEqual(self.browser.exceptions, [])
+
+    def open(self, *names, width=1280):
+        for name in names:
+            self.client.create(f"{self.top}/{quote(name)}", name.encode())
+        self.browser.resize(width, 800)
+        self.browser.visit(self.store.url + self.top[1:])
+        self.browser.wait("document.querySelector('#count').textContent")
+
+    def await_rows(self, *names):
+        wait_until(lambda: self.browser.texts("#rows bdi") == list(names))
+
+    def await_text(self, selector, text):
+        wait_until(lambda: text in self.browser.texts(selector)[0])
+
+    def await_dialog(self):
+        self.browser.wait("document.querySelector('dialog').open")
+
+    def test_mouse(self):
+        browser, downloads = self.browser, self.store.path("downloads")
+        self.open("a #1?/inner.txt", "b.txt", "c.txt")
+        browser.click(".folder .name a")
+        self.await_rows("inner.txt")
+        browser.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=downloads)
+        browser.click(".download")
+        wait_until(lambda: os.path.exists(downloads + "/inner.txt") and
+                   os.path.getsize(downloads + "/inner.txt") == len("a #1?/inner.txt"))
+        browser.click("#crumbs a:nth-of-type(2)")
+        self.await_rows("a #1?", "b.txt", "c.txt")
+        browser.click(".file .rename")
+        browser.type("c")
+        browser.click("#dialog-confirm")
+        self.await_text("#notice", "Cannot rename b.txt: the destination exists")
+        browser.click(".folder .delete")
+        browser.click("#dialog-confirm")
+        self.await_rows("b.txt", "c.txt")
+        browser.click("#new-folder")
+        browser.type("100% new")
+        browser.click("#dialog-confirm")
+        self.await_rows("100% new", "b.txt", "c.txt")
+
+    def test_keyboard(self):
+        browser = self.browser
+        self.open("folder/a.txt", "folder/b.txt", "other")
+        browser.press("ArrowDown", "Enter")
+        self.await_rows("a.txt", "b.txt")
+        browser.press("ArrowDown", "F2")
+        browser.type("é+ü")
+        browser.press("Enter")
+        self.await_rows("a.txt", "é+ü.txt")
+        browser.press("ArrowUp", "Delete")
+        self.await_dialog()
+        browser.evaluate("document.querySelector('#dialog-confirm').focus()")
+        browser.press("Enter")
+        self.await_rows("é+ü.txt")
+        browser.press("Delete", "Escape", "Backspace")
+        self.await_rows("folder", "other")
+        self.assertEqual(self.client.names(self.top + "/folder"), ["é+ü.txt"])
+
+    def test_dropping(self):
+        browser, data = self.browser, noise(3 * MIB)
+        os.makedirs(self.store.path("tree/deep/empty"))
+        self.store.write("tree/deep/x#y", b"deep")
+        self.open("taken")
+        browser.evaluate("""window.steps = [];
+            new MutationObserver(() => steps.push(document.querySelector("progress").value))
+                .observe(document.querySelector("progress"), {attributes: true})""")
+        browser.drop(self.store.write("big", data), self.store.path("tree"),
+                     self.store.write("taken", b"new"))
+        self.await_dialog()
+        self.await_rows("big", "taken", "tree")
+        steps = browser.evaluate("steps")
+        self.assertEqual((steps[0], steps[-1]), (0, 1))
+        self.assertTrue(self.client.get(self.top + "/big") == data)
+        self.assertEqual(self.client.names(self.top + "/tree/deep"), ["empty", "x#y"])
+        self.assertEqual(self.client.get(self.top + "/taken"), b"taken")
+        browser.click("#dialog-confirm")
+        wait_until(lambda: self.client.get(self.top + "/taken") == b"new")
+        browser.wait("document.querySelector('#transfer').hidden")
+        os.truncate(self.store.write("huge", b""), 300 * MIB)
+        browser.drop(self.store.path("huge"))
+        self.await_text("#notice", "Cannot upload huge: no space left")
+
+    def test_large_folder(self):
+        self.store.ctl("import", "--tar", "-", self.top, data=empty_files(20000))
+        self.open()
+        self.await_text("#count", "1–200 of 20,000 items")
+        self.browser.click("#next")
+        self.await_rows(*(f"{number:07}" for number in range(200, 400)))
+        self.browser.click("#previous")
+        self.await_text("#count", "1–200 ")
+        self.browser.press("/")
+        self.browser.type("001999")
+        self.await_rows(*(f"{number:07}" for number in range(19990, 20000)))
+
+    def test_names_stay_text(self):
+        name = "<img src=x onerror=document.title='run'>"
+        self.open(f"{name}/{name}")
+        self.browser.click(".name a")
+        self.await_text("#crumbs", name)
+        self.browser.wait("document.querySelector('.file')")
+        self.await_rows(name)
+        self.assertEqual(self.browser.texts("main img"), [])
+
+    def test_an_uploaded_page_runs_no_script(self):
+        self.client.create(self.top + "/a.html",
+                           b"<title>still</title><script>document.title = 'run'</script>")
+        self.browser.visit(f"{self.store.url}{self.top[1:]}/a.html")
+        self.assertEqual(self.browser.evaluate("[document.title, origin]"), ["still", "null"])
+
+    def test_map_and_activity(self):
+        self.client.create(self.top + "/f", noise(4096))
+        self.open()
+        self.await_text("#health", "Healthy")
+        self.assertEqual(len(self.browser.texts("#map i")), self.store.status()["zones"])
+        self.assertIn("4 KiB blocks", self.browser.evaluate(
+            "document.querySelector('#map .use-1').title"))
+
+        def shows_traffic():
+            self.client.send("PUT", self.top + "/g", noise(4096))
+            self.client.get(self.top + "/f")
+            sent, received, requests, _, _, hits = self.browser.texts(".gauge strong")
+            return all(text[0] in "123456789" for text in (sent, received, requests, hits))
+        wait_until(shows_traffic)
+        self.assertEqual(self.browser.evaluate(
+            "performance.getEntriesByType('resource')"
+            ".filter(entry => !entry.name.startsWith(origin)).length"), 0)
+
+    def test_phone(self):
+        self.open("a" * 200, width=360)
+        self.await_text("#health", "Healthy")
+        self.assertEqual(self.browser.evaluate("document.documentElement.scrollWidth"), 360)
+        self.browser.click(".delete")
+        self.browser.click("#dialog-confirm")
+        self.await_text("#count", "0 items")
+
+
+unittest.main()
