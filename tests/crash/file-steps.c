@@ -75,6 +75,19 @@ do_put (struct workload *w)
   return memfis_put (w->store, some_name (w, 'f'), w->data, length, NULL, NULL);
 }
 
+/* Takes much of the room that is left, so that blocks are soon used again. */
+static int64_t
+do_crowd (struct workload *w)
+{
+  struct memfis_usage usage;
+  size_t length;
+
+  require (memfis_usage (w->store, &usage) == 0);
+  length = below (w, MIN (usage.free_bytes, FILE_LIMIT / 2));
+  fill_pattern (w->data, length, w->next_key++);
+  return memfis_put (w->store, some_name (w, 'c'), w->data, length, NULL, NULL);
+}
+
 /* A commit in the middle must not show the draft. */
 static int64_t
 do_draft (struct workload *w)
@@ -356,6 +369,7 @@ do_sync (struct workload *w)
 
 const struct operation file_operations[] = {
   { "put", do_put, 14, EFFECT_WHOLE },
+  { "crowd", do_crowd, 3, EFFECT_WHOLE },
   { "draft", do_draft, 3, EFFECT_WHOLE },
   { "reserve", do_reserve, 2, EFFECT_WHOLE },
   { "append", do_append, 6, EFFECT_APPENDS },

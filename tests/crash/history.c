@@ -233,6 +233,21 @@ is_mixture (const struct content *found, const struct content *first,
   return true;
 }
 
+static const char *
+describe_bytes (const struct content *found, const struct content *expected)
+{
+  static char text[160];
+  uint64_t at = 0;
+
+  while (at < found->size &&
+         page_of (found, at)[at % PAGE] == page_of (expected, at)[at % PAGE])
+    at++;
+  snprintf (text, sizeof text,
+            "%" PRIu64 " bytes, wrong from %" PRIu64 "; step %zu left %" PRIu64,
+            found->size, at, expected->step, expected->size);
+  return text;
+}
+
 /* These return what differs, or NULL. */
 static const char *
 compare_file (const struct entry *found, const struct entry *expected,
@@ -250,11 +265,11 @@ compare_file (const struct entry *found, const struct entry *expected,
   for (last = first; last->newer != NULL && last->newer->step <= window->begun;
        last = last->newer)
     is_loose = is_loose || last->newer->is_overwrite;
-  if (is_loose)
-    return is_mixture (found->content, first, last) ? NULL : "wrong bytes";
-  if (!is_mixture (found->content, expected->content, expected->content))
-    return "wrong bytes";
-  return found->stat.mtime == expected->stat.mtime ? NULL : "another time";
+  if (!is_loose)
+    first = last = expected->content;
+  if (!is_mixture (found->content, first, last))
+    return describe_bytes (found->content, expected->content);
+  return is_loose || found->stat.mtime == expected->stat.mtime ? NULL : "another time";
 }
 
 static const char *

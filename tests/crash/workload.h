@@ -5,7 +5,7 @@
 
 #include "tests/crash/history.h"
 
-#define WORKLOAD_VOLUME_BYTES (20 * 1024 * 1024)
+#define WORKLOAD_VOLUME_BYTES (16 * 1024 * 1024)
 
 /* Runs about STEPS steps on the store in "run", which is new, and is being
  * recorded in the file TRACE.  With IS_SYNC each step counts as synced.  Dies

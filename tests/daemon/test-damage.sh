@@ -104,7 +104,7 @@ spoil 40
 spoil $((second_superblock + 40))
 is_refused 'superblock is damaged'
 dd if=/dev/zero of=volume bs=1M count=1 conv=notrunc status=none
-is_refused 'neither blank|damaged'
+is_refused 'no superblock, but is not blank'
 
 step "the checkpoint"
 restore

@@ -102,7 +102,7 @@ start_store --timeout 2
 nbdkit=$(nbdkit_pid)
 kill -STOP "$nbdkit"
 assert_fails 1 'timed out|Input/output' timeout 60 memfisctl get new
-memfisctl stat old
+memfisctl stat old >/dev/null
 memfisctl put old lost
 assert_fails 1 . timeout 60 memfisctl sync
 kill -CONT "$nbdkit"
