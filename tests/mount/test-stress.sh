@@ -22,7 +22,7 @@ bs=1m
 rw=randwrite
 bsrange=1000-70000
 bs_unaligned=1
-fallocate=none
+fallocate=truncate
 [direct]
 rw=randwrite
 bs=16k
@@ -34,7 +34,7 @@ rw=randwrite
 bs=4k
 ioengine=mmap
 EOF
-fio --minimal jobs.fio
+fio --output=fio.log jobs.fio
 
 stressors=(access chdir chmod chown copy-file dentry dir dirdeep dirmany
   fallocate fcntl filename flock fpunch fsize hdd link lockf
@@ -52,5 +52,5 @@ done
 step "fio's files are intact after a restart"
 stop_and_check
 start_store --mount "$mnt"
-fio --minimal --verify_only jobs.fio
+fio --output=fio.log --verify_only jobs.fio
 stop_and_check
