@@ -25,8 +25,7 @@ for program in memfisd memfisctl; do
   [[ -x $built ]] || built=$top_builddir/$program
   LD_LIBRARY_PATH=$top_builddir/.libs add "$built" "usr/bin/$program"
 done
-plugins=$(nbdkit --dump-config | sed -n 's/^plugindir=//p')
-add "$plugin" "$plugins/${plugin##*/}"
+add "$plugin" "usr/bin/${plugin##*/}"
 mkdir -p root/usr/lib root/lib64
 grep -o '/[^ ]* (' libraries | cut -d' ' -f1 | sort -u |
   xargs cp -L -t root/usr/lib
@@ -42,5 +41,5 @@ install "$here/guest-init" root/init
 timeout 350 qemu-system-x86_64 -accel tcg -cpu max -m 1024 -nic none \
   -nographic -no-reboot -kernel "$kernel/vmlinuz" -initrd initrd \
   -append 'console=ttyS0 quiet panic=-1 mitigations=off' </dev/null |
-  tee console
+  tr -d '\r\033' | tee console
 grep -q 'guest: passed' console || fail "the guest did not get to the end"
