@@ -6,3 +6,5 @@ dist_man_MANS += docs/man/memfis-bench.1
 EXTRA_DIST += docs/design.md docs/durability.md docs/format.md
 EXTRA_DIST += docs/mount.md
 dist_man_MANS += docs/man/memfisd.8
+dist_man_MANS += docs/man/libmemfis.3
+EXTRA_DIST += docs/protocol.md docs/examples/hello.c

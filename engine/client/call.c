@@ -47,6 +47,13 @@ take_offsets (struct pending *pending, const uint8_t *data, size_t length)
     memcpy (&steps[i].offset, data + i * sizeof (uint64_t), sizeof (uint64_t));
 }
 
+static bool
+has_stat (const struct wire_reply *reply)
+{
+  return (reply->parts & WIRE_WITH_STAT) != 0 &&
+         (reply->result >= 0 || reply->result == -EOVERFLOW);
+}
+
 static int
 take_reply (struct connection *connection, const uint8_t *frame, size_t size)
 {
@@ -62,7 +69,7 @@ take_reply (struct connection *connection, const uint8_t *frame, size_t size)
     return -EPROTO;
   data = frame + wire_reply_data_offset (reply.parts);
 
-  if ((reply.parts & WIRE_WITH_STAT) != 0 && out->stat != NULL)
+  if (has_stat (&reply) && out->stat != NULL)
     memcpy (out->stat, frame + sizeof reply, sizeof *out->stat);
   if ((reply.parts & WIRE_WITH_TEXT) != 0) {
     free (pending->text);

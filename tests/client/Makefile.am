@@ -1,0 +1,37 @@
+# The model, which the power-cut tests may use too, and the fixture.
+check_LTLIBRARIES += %D%/libmodel.la
+%C%_libmodel_la_SOURCES = \
+	%D%/fixture.c %D%/fixture.h \
+	%D%/model.h \
+	%D%/model-apply.c \
+	%D%/model-check.c \
+	%D%/model-files.c \
+	%D%/model-generate.c \
+	%D%/model-tree.c
+%C%_libmodel_la_CFLAGS = $(TEST_CFLAGS)
+%C%_libmodel_la_LIBADD = $(CMOCKA_LIBS)
+
+client_test_libraries = %D%/libmodel.la engine/libclient.la engine/libcommon.la
+client_tests = %D%/test-calls %D%/test-leases %D%/test-model \
+	%D%/test-permissions %D%/test-protocol %D%/test-sharing
+
+%C%_test_calls_CFLAGS = $(TEST_CFLAGS)
+%C%_test_calls_LDADD = $(client_test_libraries)
+%C%_test_leases_CFLAGS = $(TEST_CFLAGS)
+%C%_test_leases_LDADD = $(client_test_libraries)
+%C%_test_model_CFLAGS = $(TEST_CFLAGS)
+%C%_test_model_LDADD = $(client_test_libraries)
+%C%_test_permissions_CFLAGS = $(TEST_CFLAGS)
+%C%_test_permissions_LDADD = $(client_test_libraries)
+%C%_test_protocol_CFLAGS = $(TEST_CFLAGS)
+%C%_test_protocol_LDADD = $(client_test_libraries)
+%C%_test_sharing_CFLAGS = $(TEST_CFLAGS)
+%C%_test_sharing_LDADD = $(client_test_libraries)
+
+%C%_example_SOURCES = docs/examples/hello.c
+%C%_example_LDADD = libmemfis.la
+
+check_PROGRAMS += $(client_tests) %D%/example
+TESTS += $(client_tests) %D%/test-library.sh
+HEAVY_TESTS += %D%/test-long.sh
+EXTRA_DIST += %D%/test-library.sh %D%/test-long.sh
