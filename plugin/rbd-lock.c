@@ -112,17 +112,19 @@ judge_holder (const struct image_lock *lock, struct vigil *vigil)
   return vigil->silence < lock->config->takeover_after ? -EAGAIN : 0;
 }
 
-/* librbd blocklists for an hour, and a host may sleep longer than that. */
+/* Breaking the lock blocklists for an hour, and a host may sleep longer.  The
+ * monitors keep the first expiry that they are given.
+ */
 static int
 fence_holder (struct image_lock *lock)
 {
   const int result =
-      ceph.rbd_lock_break (lock->image, RBD_LOCK_MODE_EXCLUSIVE, lock->holder);
+      ceph.rados_blocklist_add (ceph.rados_ioctx_get_cluster (lock->pool),
+                                lock->holder, BLOCKLIST_SECONDS);
 
   return result < 0 ? result
-                    : ceph.rados_blocklist_add (
-                          ceph.rados_ioctx_get_cluster (lock->pool),
-                          lock->holder, BLOCKLIST_SECONDS);
+                    : ceph.rbd_lock_break (lock->image, RBD_LOCK_MODE_EXCLUSIVE,
+                                           lock->holder);
 }
 
 static int

@@ -7,11 +7,6 @@ osd_pids=()
 export CEPH_CONF=$cluster/ceph.conf
 unset CEPH_ARGS
 
-free_port() {
-  /usr/bin/python3 -c 'import socket
-print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'
-}
-
 write_cluster_config() { # FSID MONITOR_ADDRESS
   cat >"$CEPH_CONF" <<END
 [global]

@@ -1,0 +1,2 @@
+HEAVY_TESTS += %D%/tarball.sh %D%/clone.sh %D%/deb.sh
+EXTRA_DIST += %D%/tarball.sh %D%/clone.sh %D%/deb.sh %D%/common.sh %D%/main-job

@@ -1,0 +1,97 @@
+#!/bin/bash
+# Under write load on a real cluster, memfisd and an OSD die, and owners pause.
+# shellcheck source=../lib.sh
+source "${top_srcdir:?}/tests/lib.sh"
+# shellcheck source=cluster.sh
+source "$top_srcdir/tests/ceph/cluster.sh"
+# shellcheck source=load.sh
+source "$top_srcdir/tests/ceph/load.sh"
+
+start_cluster
+volume=(--volume rbd:memfis/store --size 1G)
+
+image_digest() {
+  rbd export-diff --no-progress memfis/store - | cksum
+}
+
+# Pauses the given processes of the owner, and has a standby take over.
+replace_paused_owner() { # NEW_RUN_DIR PID...
+  local owner=$store_pid old_dir=$MEMFIS_DIR old_log digest status=0
+  exec {old_log}<"$store_log"
+  start_standby "$1" "${volume[@]}" --takeover-after 3
+  shift
+  start_load
+  kill -STOP "$@"
+  await_takeover
+  assert_synced_files_intact
+  stop_store
+
+  digest=$(image_digest)
+  kill -CONT "$@"
+  wait_until has_exited "$owner"
+  wait "$owner" || status=$?
+  assert_equal 1 $status
+  assert_contains "$(cat <&"$old_log")" "fenced: the volume has another manager"
+  [[ ! -e $old_dir/control.sock ]]
+  stop_load
+  assert_equal "$digest" "$(image_digest)"
+
+  start_memfisd "${volume[@]}"
+  assert_synced_files_intact
+}
+
+step "memfisd is killed, and starts again with no flag"
+start_memfisd "${volume[@]}"
+start_load
+kill_store
+stop_load
+start_memfisd "${volume[@]}"
+assert_synced_files_intact
+
+step "so it does when its nbdkit died too, still holding the lock"
+start_load
+kill -STOP "$store_pid"
+kill -KILL "$(nbdkit_pid)"
+kill_store
+stop_load
+start_memfisd "${volume[@]}" --takeover-after 1
+assert_synced_files_intact
+
+step "nbdkit is killed, and memfisd carries on"
+start_load
+kill -KILL "$(nbdkit_pid)"
+wait_for_more_rounds
+stop_load
+assert_synced_files_intact
+
+step "memfisd is paused"
+replace_paused_owner "$work/second" "$store_pid"
+
+step "memfisd and its nbdkit are paused, as when a host stalls"
+replace_paused_owner "$work/third" "$store_pid" "$(nbdkit_pid)"
+
+step "the blocklist outlasts any pause"
+ceph osd blocklist ls | tee blocklist
+assert_equal 4 "$(awk -v year="$(date +%Y)" 'substr($2, 1, 4) > year + 10' blocklist | wc -l)"
+
+step "an OSD is killed, which is no reason for a standby to take over"
+start_standby "$work/fourth" "${volume[@]}" --takeover-after 3
+start_load
+kill -KILL "${osd_pids[0]}"
+wait_until osds_are_up 2
+wait_for_more_rounds
+stop_load
+assert_synced_files_intact
+
+step "nor is an idle owner"
+sleep 5
+memfisctl mkdir still-here
+memfisctl sync
+[[ ! -e $standby_dir/control.sock ]]
+
+step "a clean stop hands over, and two replicas hold everything"
+stop_store
+await_takeover
+memfisctl stat still-here
+assert_synced_files_intact
+stop_store

@@ -1,0 +1,16 @@
+#!/bin/bash
+# A git clone installs under /usr, where nbdkit finds the plugin by name.
+# shellcheck source=common.sh
+source "${top_srcdir:?}/tests/install/common.sh"
+
+overlay_system
+clone_project source
+mkdir source/build
+(cd source/build && autoreconf -i .. && ../configure -q --prefix=/usr)
+make -s -C source/build -j"$jobs"
+make -s -C source/build install
+assert_equal "" "$(git -C source status --porcelain)"
+rm -rf source
+
+run_main_job /usr
+assert_plugin_works_by_name
