@@ -13,10 +13,10 @@
 size_t
 fresh_data (struct workload *w, size_t limit)
 {
-  static const size_t scales[] = { 1,         KIB,       KIB,      4 * KIB,
-                                   4 * KIB,   12 * KIB,  40 * KIB, 120 * KIB,
-                                   300 * KIB, 1500 * KIB };
-  const size_t scale = scales[below (w, ARRAY_LENGTH (scales))];
+  static const size_t kibs[] = { 0, 1, 1, 4, 4, 12, 12, 40, 40, 200 };
+  const size_t scale = below (w, 60) == 0
+                           ? 1500 * KIB
+                           : kibs[below (w, ARRAY_LENGTH (kibs))] * KIB;
   const size_t length = below (w, MIN (scale, limit));
 
   fill_pattern (w->data, length, w->next_key++);
@@ -75,17 +75,23 @@ do_put (struct workload *w)
   return memfis_put (w->store, some_name (w, 'f'), w->data, length, NULL, NULL);
 }
 
-/* Takes much of the room that is left, so that blocks are soon used again. */
+/* Reserves much of the room that is left, so that blocks are soon used again.
+ */
 static int64_t
 do_crowd (struct workload *w)
 {
   struct memfis_usage usage;
-  size_t length;
+  uint64_t size;
+  int fd;
 
   require (memfis_usage (w->store, &usage) == 0);
-  length = below (w, MIN (usage.free_bytes, FILE_LIMIT / 2));
-  fill_pattern (w->data, length, w->next_key++);
-  return memfis_put (w->store, some_name (w, 'c'), w->data, length, NULL, NULL);
+  size = MIN (usage.free_bytes, 2 * FILE_LIMIT) * (1 + below (w, 8)) / 8;
+  fd = memfis_open (w->store, pick (w, S_IFREG)->path, O_RDWR, 0, -1);
+  return fd < 0
+             ? -1
+             : close_with (w, fd,
+                           memfis_fallocate (w->store, fd, FALLOC_FL_KEEP_SIZE,
+                                             FILE_LIMIT, size + 1));
 }
 
 /* A commit in the middle must not show the draft. */
@@ -369,7 +375,7 @@ do_sync (struct workload *w)
 
 const struct operation file_operations[] = {
   { "put", do_put, 14, EFFECT_WHOLE },
-  { "crowd", do_crowd, 3, EFFECT_WHOLE },
+  { "crowd", do_crowd, 4, EFFECT_OVERWRITES },
   { "draft", do_draft, 3, EFFECT_WHOLE },
   { "reserve", do_reserve, 2, EFFECT_WHOLE },
   { "append", do_append, 6, EFFECT_APPENDS },

@@ -197,10 +197,22 @@ history_observe (struct history *history, struct memfis *store,
   observe (step, store, step - 1, history->count - 1, disk);
 }
 
-/* Whether each byte of FOUND is that of a version from FIRST to LAST. */
-static bool
-is_mixture (const struct content *found, const struct content *first,
-            const struct content *last)
+static const char *
+describe_bytes (const struct content *found, uint64_t at)
+{
+  static char text[80];
+
+  snprintf (text, sizeof text, "byte %" PRIu64 " of %" PRIu64 " is wrong: %u",
+            at, found->size, page_of (found, at)[at % PAGE]);
+  return text;
+}
+
+/* The functions from here on return what differs, or NULL.  Each byte of FOUND
+ * must be that of a version from FIRST to LAST.
+ */
+static const char *
+compare_bytes (const struct content *found, const struct content *first,
+               const struct content *last)
 {
   uint64_t least = UINT64_MAX, most = 0;
   const struct content *version;
@@ -210,7 +222,7 @@ is_mixture (const struct content *found, const struct content *first,
     most = MAX (most, version->size);
   }
   if (found->size < least || found->size > most)
-    return false;
+    return "another size";
   for (uint64_t at = 0; at < found->size; at += PAGE) {
     const uint8_t *page = page_of (found, at), *previous = NULL;
     uint8_t is_known[PAGE] = { 0 };
@@ -226,29 +238,13 @@ is_mixture (const struct content *found, const struct content *first,
         is_known[i] |= page[i] == known[i];
       previous = known;
     }
-    if (version == last->newer &&
-        memchr (is_known, 0, MIN (PAGE, found->size - at)) != NULL)
-      return false;
+    for (size_t i = 0; version == last->newer && i < PAGE; i++)
+      if (!is_known[i] && at + i < found->size)
+        return describe_bytes (found, at + i);
   }
-  return true;
+  return NULL;
 }
 
-static const char *
-describe_bytes (const struct content *found, const struct content *expected)
-{
-  static char text[160];
-  uint64_t at = 0;
-
-  while (at < found->size &&
-         page_of (found, at)[at % PAGE] == page_of (expected, at)[at % PAGE])
-    at++;
-  snprintf (text, sizeof text,
-            "%" PRIu64 " bytes, wrong from %" PRIu64 "; step %zu left %" PRIu64,
-            found->size, at, expected->step, expected->size);
-  return text;
-}
-
-/* These return what differs, or NULL. */
 static const char *
 compare_file (const struct entry *found, const struct entry *expected,
               const struct window *window)
@@ -265,11 +261,11 @@ compare_file (const struct entry *found, const struct entry *expected,
   for (last = first; last->newer != NULL && last->newer->step <= window->begun;
        last = last->newer)
     is_loose = is_loose || last->newer->is_overwrite;
-  if (!is_loose)
-    first = last = expected->content;
-  if (!is_mixture (found->content, first, last))
-    return describe_bytes (found->content, expected->content);
-  return is_loose || found->stat.mtime == expected->stat.mtime ? NULL : "another time";
+  if (is_loose)
+    return compare_bytes (found->content, first, last);
+  if (found->stat.mtime != expected->stat.mtime)
+    return "another time";
+  return compare_bytes (found->content, expected->content, expected->content);
 }
 
 static const char *

@@ -360,7 +360,7 @@ main (int argc, char **argv)
       kill_round (round, &dice);
   store = restart (&pid, NULL);
   memfisd_stop (pid, store);
-  require_sound_volume (NULL, "volume");
+  require_sound_volume (NULL, "volume", true);
 
   for (size_t i = 0; i < CLIENTS; i++) {
     puts += clients[i].next - 1;

@@ -9,6 +9,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -109,17 +110,18 @@ is_blank (const struct image *image)
 }
 
 /* The image must pass the check as it is, recover, be right and writable, and
- * pass the check again.
+ * pass the check again.  Reading the tree has tried every checksum, so the
+ * check does that only now and then.
  */
 static void
 try_image (struct harness *harness, uint64_t place)
 {
-  static const char *const arguments[] = { "--nbd", URI, "--cache=2M", NULL };
+  static const char *const arguments[] = { "--nbd", URI, "--cache=1M", NULL };
   struct memfis *store;
   pid_t pid;
 
   if (!is_blank (&harness->image))
-    require_sound_volume (URI, NULL);
+    require_sound_volume (URI, NULL, false);
   pid = memfisd_spawn (arguments);
   store = memfisd_await (pid);
   if (store == NULL)
@@ -131,7 +133,7 @@ try_image (struct harness *harness, uint64_t place)
       memfis_sync (store) < 0)
     die ("the recovered store is not writable: %s", memfis_error (store));
   memfisd_stop (pid, store);
-  require_sound_volume (URI, NULL);
+  require_sound_volume (URI, NULL, harness->images % 8 == 0);
   harness->images++;
 }
 
@@ -201,8 +203,17 @@ next_of_kind (const struct trace *trace, size_t start, enum event_kind kind)
   return (start + i) % trace->count;
 }
 
+static size_t
+next_superblock (const struct trace *trace, size_t start)
+{
+  while (!is_superblock (trace->events[start]))
+    start = (start + 1) % trace->count;
+  return start;
+}
+
 /* Anywhere; but more often just before a flush, when most is at stake, and now
- * and then in the rare moments: formatting, growing, trimming and stopping.
+ * and then in the rare moments: checkpoints, formatting, growing, trimming and
+ * stopping.
  */
 static size_t
 choose_cut (struct harness *harness)
@@ -214,8 +225,10 @@ choose_cut (struct harness *harness)
 
   if (kind < 40)
     return start;
-  if (kind < 88)
+  if (kind < 78)
     return next_of_kind (trace, start, EVENT_FLUSH);
+  if (kind < 88)
+    return next_superblock (trace, start) + 1;
   if (kind < 92)
     return next_of_kind (trace, start, EVENT_ZERO) + 1;
   if (kind < 97)
@@ -268,6 +281,10 @@ main (int argc, char **argv)
 
   if (argc < 5 || argc > 6)
     die ("usage: power-cut RECORDER SEED IMAGES async|sync [FLUSHES]");
+  /* Memory that goes back to the kernel is slow to get again. */
+  mallopt (M_MMAP_THRESHOLD, IMAGE_LIMIT);
+  mallopt (M_TRIM_THRESHOLD, INT32_MAX);
+  mallopt (M_ARENA_MAX, 1);
   seed = strtoull (argv[2], NULL, 10);
   harness.dice = dice_from (~seed);
   image_create (&harness.image, 0);

@@ -124,7 +124,7 @@ print_problem (void *context, enum log_level level, const char *line)
 }
 
 void
-require_sound_volume (const char *uri, const char *file)
+require_sound_volume (const char *uri, const char *file, bool with_data)
 {
   const struct device_config device = {
     .uri = uri, .file = file, .read_only = true, .logger = { print_problem }
@@ -132,7 +132,7 @@ require_sound_volume (const char *uri, const char *file)
   struct store_check check;
   struct error error;
 
-  if (store_check (&device, true, &check, &error) < 0)
+  if (store_check (&device, with_data, &check, &error) < 0)
     die ("cannot check: %s", error.text);
   if (check.problems != 0)
     die ("the check found problems");

@@ -40,7 +40,7 @@ struct memfis *memfisd_await (pid_t pid);
 /* Stops it cleanly, and disconnects. */
 void memfisd_stop (pid_t pid, struct memfis *store);
 
-/* Runs store_check, with data, on a URI or else a file. */
-void require_sound_volume (const char *uri, const char *file);
+/* Runs store_check on a URI or else a file. */
+void require_sound_volume (const char *uri, const char *file, bool with_data);
 
 #endif
