@@ -19,6 +19,7 @@ tests_crash_power_cut_SOURCES = \
 	%D%/history.c %D%/history.h \
 	%D%/power-cut.c \
 	%D%/steps.h \
+	%D%/view.c %D%/view.h \
 	%D%/workload.c %D%/workload.h
 tests_crash_power_cut_CFLAGS = $(TEST_CFLAGS)
 tests_crash_power_cut_LDADD = %D%/libsupport.la

@@ -30,6 +30,12 @@ detach_disk (struct workload *w)
   w->disk = NULL;
 }
 
+static void
+read_back (struct workload *w)
+{
+  require (nbd_pread (w->disk, w->disk_bytes, DISK_BYTES, 0, 0) == 0);
+}
+
 /* A change that failed may have been made in part. */
 static int64_t
 conclude (struct workload *w, int result)
@@ -37,7 +43,7 @@ conclude (struct workload *w, int result)
   const int code = nbd_get_errno ();
 
   if (result < 0)
-    require (nbd_pread (w->disk, w->disk_bytes, DISK_BYTES, 0, 0) == 0);
+    read_back (w);
   errno = code;
   return result;
 }
@@ -85,9 +91,12 @@ do_zero (struct workload *w)
 
   attach (w);
   memset (w->disk_bytes + offset, 0, length);
-  return conclude (w, is_large && below (w, 2) == 0
-                          ? nbd_trim (w->disk, length, offset, 0)
-                          : nbd_zero (w->disk, length, offset, 0));
+  if (below (w, 2) == 0)
+    return conclude (w, nbd_zero (w->disk, length, offset, 0));
+  /* On a full volume a trim may leave the bytes as they are. */
+  require (nbd_trim (w->disk, length, offset, 0) == 0);
+  read_back (w);
+  return 0;
 }
 
 static int64_t

@@ -8,6 +8,7 @@
 
 #include "engine/base/checksum.h"
 #include "engine/base/size.h"
+#include "tests/crash/view.h"
 
 #define PAGE (4 * KIB)
 #define ARENA_BYTES (4 * GIB)
@@ -19,7 +20,7 @@ static uint8_t *arena;
 static size_t arena_used;
 
 struct walk {
-  struct memfis *store;
+  const struct view *view;
   const struct step *before; /* NULL for a recovered store. */
   const uint8_t *disk;
   size_t number;
@@ -88,26 +89,24 @@ find_inode (const struct entry *entries, size_t count, uint64_t id)
 }
 
 static uint32_t
-read_extras (struct memfis *store, const struct entry *entry)
+read_extras (const struct view *view, const struct entry *entry)
 {
   static char names[4096], value[MEMFIS_XATTR_VALUE_MAX];
-  const ssize_t end = memfis_listxattr (store, entry->path, names, sizeof names,
-                                        MEMFIS_NOFOLLOW);
+  const ssize_t end = view_list_xattrs (view, entry->path, names, sizeof names);
   uint32_t sum = 0;
   ssize_t length;
 
   require (end >= 0);
   for (const char *name = names; name < names + end;
        name += strlen (name) + 1) {
-    length = memfis_getxattr (store, entry->path, name, value, sizeof value,
-                              MEMFIS_NOFOLLOW);
+    length = view_get_xattr (view, entry->path, name, value, sizeof value);
     require (length >= 0);
     sum += checksum_extend (checksum_extend (1, name, strlen (name)), value,
                             (size_t)length);
   }
   if (!S_ISLNK (entry->stat.mode))
     return sum;
-  length = memfis_readlink (store, entry->path, value, sizeof value, 0);
+  length = view_read_link (view, entry->path, value);
   require (length > 0);
   return checksum_extend (sum, value, (size_t)length);
 }
@@ -128,14 +127,13 @@ read_entry (const struct walk *walk, struct entry *entry)
   if (twin == NULL && old != NULL && old->stat.version == entry->stat.version &&
       !(is_disk && walk->effect == EFFECT_OVERWRITES))
     twin = old;
-  entry->extras =
-      twin != NULL ? twin->extras : read_extras (walk->store, entry);
+  entry->extras = twin != NULL ? twin->extras : read_extras (walk->view, entry);
   entry->content = twin != NULL ? twin->content : NULL;
   if (twin != NULL || !S_ISREG (entry->stat.mode))
     return;
-  if (!is_disk && memfis_get (walk->store, entry->path, bytes, FILE_LIMIT, 0,
-                              NULL) != (ssize_t)size)
-    die ("cannot read %s: %s", entry->path, memfis_error (walk->store));
+  if (!is_disk &&
+      view_get (walk->view, entry->path, bytes, FILE_LIMIT) != (ssize_t)size)
+    die ("cannot read %s", entry->path);
   memset (bytes + size, 0, PAGE);
   entry->content = make_content (walk, old != NULL ? old->content : NULL,
                                  is_disk ? walk->disk : bytes, size);
@@ -148,9 +146,8 @@ walk_folder (struct walk *walk, const char *folder) // NOLINT: recursive
   ssize_t count = 0;
 
   do {
-    count = memfis_list (walk->store, folder,
-                         count == 0 ? NULL : page[count - 1].name, page,
-                         LIST_PAGE, 0);
+    count = view_list (walk->view, folder,
+                       count == 0 ? "" : page[count - 1].name, page, LIST_PAGE);
     require (count >= 0);
     for (ssize_t i = 0; i < count; i++) {
       struct entry *entry = &walk->entries[walk->count];
@@ -171,12 +168,12 @@ walk_folder (struct walk *walk, const char *folder) // NOLINT: recursive
 }
 
 static void
-observe (struct step *step, struct memfis *store, const struct step *before,
+observe (struct step *step, const struct view *view, const struct step *before,
          size_t number, const uint8_t *disk)
 {
   static struct walk walk;
 
-  walk.store = store;
+  walk.view = view;
   walk.before = before;
   walk.disk = disk;
   walk.number = number;
@@ -194,7 +191,8 @@ history_observe (struct history *history, struct memfis *store,
 {
   struct step *step = &history->steps[history->count - 1];
 
-  observe (step, store, step - 1, history->count - 1, disk);
+  observe (step, &(struct view){ .client = store }, step - 1,
+           history->count - 1, disk);
 }
 
 static const char *
@@ -334,13 +332,13 @@ find_window (const struct history *history, uint64_t place)
 
 void
 history_verify (const struct history *history, uint64_t place,
-                struct memfis *store)
+                struct store *store)
 {
   const struct window window = find_window (history, place);
   const size_t mark = arena_used;
   struct step found = { 0 };
 
-  observe (&found, store, NULL, 0, NULL);
+  observe (&found, &(struct view){ .store = store }, NULL, 0, NULL);
   for (int is_reporting = 0; is_reporting <= 1; is_reporting++)
     for (size_t i = window.synced; i <= window.begun; i++) {
       const struct step *step = &history->steps[i];

@@ -11,6 +11,7 @@
 #ifndef MEMFIS_TESTS_CRASH_HISTORY_H
 #define MEMFIS_TESTS_CRASH_HISTORY_H
 
+#include "engine/store/store.h"
 #include "tests/crash/support.h"
 
 #define FILE_LIMIT (3 * 1024 * 1024)
@@ -66,6 +67,6 @@ void history_observe (struct history *history, struct memfis *store,
  * the root that start with a dot.
  */
 void history_verify (const struct history *history, uint64_t place,
-                     struct memfis *store);
+                     struct store *store);
 
 #endif

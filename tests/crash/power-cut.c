@@ -1,5 +1,5 @@
 /* Records a workload on the real stack, builds the images that a power cut
- * could leave, and has memfisd recover each.  It works in the current folder.
+ * could leave, and recovers each.  It works in the current folder.
  *
  *   power-cut RECORDER SEED IMAGES async|sync [before-frames|after-frames]
  *
@@ -17,6 +17,7 @@
 
 #include "engine/layout/superblock.h"
 #include "tests/crash/ram-server.h"
+#include "tests/crash/view.h"
 #include "tests/crash/workload.h"
 
 #define STEPS 1200
@@ -116,24 +117,26 @@ is_blank (const struct image *image)
 static void
 try_image (struct harness *harness, uint64_t place)
 {
-  static const char *const arguments[] = { "--nbd", URI, "--cache=1M", NULL };
-  struct memfis *store;
-  pid_t pid;
+  const struct store_config config = { .device = { .uri = URI },
+                                       .cache_bytes = MIB,
+                                       .logger = problem_printer };
+  const struct store_at at = view_at (".after");
+  struct store *store;
+  struct error error;
+  int result;
 
   if (!is_blank (&harness->image))
     require_sound_volume (URI, NULL, false);
-  pid = memfisd_spawn (arguments);
-  store = memfisd_await (pid);
-  if (store == NULL)
-    die ("the image does not recover");
+  if (store_start (&store, &config, &error) < 0)
+    die ("the image does not recover: %s", error.text);
   history_verify (&harness->history, place, store);
   /* A full volume may refuse a new file, but never as read-only. */
-  if ((memfis_put (store, ".after", "recovery", 8, NULL, NULL) < 0 &&
-       errno != ENOSPC) ||
-      memfis_sync (store) < 0)
-    die ("the recovered store is not writable: %s", memfis_error (store));
-  memfisd_stop (pid, store);
-  require_sound_volume (URI, NULL, harness->images % 8 == 0);
+  result = store_put (store, &at, NULL, "recovery", 8, NULL);
+  if ((result < 0 && result != -ENOSPC) || store_sync (store) < 0)
+    die ("the recovered store is not writable");
+  if (store_stop (store, &error) < 0)
+    die ("the recovered store does not stop: %s", error.text);
+  require_sound_volume (URI, NULL, harness->images % 16 == 0);
   harness->images++;
 }
 

@@ -120,14 +120,16 @@ print_problem (void *context, enum log_level level, const char *line)
 {
   (void)context;
   if (level == LOG_LEVEL_ERROR)
-    fprintf (stderr, "check: %s\n", line);
+    fprintf (stderr, "error: %s\n", line);
 }
+
+const struct logger problem_printer = { print_problem, NULL };
 
 void
 require_sound_volume (const char *uri, const char *file, bool with_data)
 {
   const struct device_config device = {
-    .uri = uri, .file = file, .read_only = true, .logger = { print_problem }
+    .uri = uri, .file = file, .read_only = true, .logger = problem_printer
   };
   struct store_check check;
   struct error error;

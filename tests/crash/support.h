@@ -7,6 +7,7 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "engine/base/log.h"
 #include "engine/client/memfis.h"
 
 /* Prints the message and memfisd's log, and exits with status 1. */
@@ -39,6 +40,9 @@ struct memfis *memfisd_await (pid_t pid);
 
 /* Stops it cleanly, and disconnects. */
 void memfisd_stop (pid_t pid, struct memfis *store);
+
+/* Prints errors to standard error. */
+extern const struct logger problem_printer;
 
 /* Runs store_check on a URI or else a file. */
 void require_sound_volume (const char *uri, const char *file, bool with_data);
