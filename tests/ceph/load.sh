@@ -60,6 +60,7 @@ start_standby() {
 }
 
 # Waits until the standby serves, and makes it the store of tests/lib.sh.
+# shellcheck disable=SC2034,SC2154
 await_takeover() {
   export MEMFIS_DIR=$standby_dir
   store_pid=$standby_pid

@@ -7,7 +7,7 @@ overlay_system
 clone_project source
 mkdir source/build
 (cd source/build && autoreconf -i .. && ../configure -q --prefix=/usr)
-make -s -C source/build -j"$jobs"
+make -s -C source/build -j"$(nproc)"
 make -s -C source/build install
 assert_equal "" "$(git -C source status --porcelain)"
 rm -rf source

@@ -16,7 +16,6 @@ chmod 755 "$work"
 # Nothing of the build tree may be found, nor of the make that runs this test.
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 unset MAKEFLAGS MFLAGS MAKELEVEL LD_LIBRARY_PATH
-jobs=$(nproc)
 
 # The tests compile the same code with the same flags, so they share objects.
 export CC='ccache gcc' CFLAGS=-O0 CCACHE_DIR=$top_builddir/tests/install/ccache

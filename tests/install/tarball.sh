@@ -14,7 +14,7 @@ assert_equal "" "$(project_git ls-files | grep -Ev '^\.(git|ci/)' |
 prefix=$work/opt/memfis
 mkdir source/build
 (cd source/build && ../configure -q --prefix="$prefix" --without-rbd)
-make -s -C source/build -j"$jobs"
+make -s -C source/build -j"$(nproc)"
 
 step "DESTDIR gets everything, and uninstall takes it all away"
 make -s -C source/build install DESTDIR="$work/stage"
