@@ -22,6 +22,11 @@ struct cache_source {
   uint32_t length;
   uint32_t checksum;
   bool has_checksum;
+  /* Asked once the bytes are at hand, under the cache's lock, and before any
+   * reaches the buffer: a client may be watching that.  May be NULL.
+   */
+  bool (*is_current) (const void *context);
+  const void *context;
 };
 
 /* Part of a write.  NULL data means zeros. */
@@ -47,7 +52,8 @@ void cache_destroy (struct cache *cache);
 
 /* Copies LENGTH bytes from OFFSET in SOURCE, once its checksum has held.  With
  * a NULL BUFFER it only checks.  Returns 0, or 1 if this was the first use of
- * something fetched, or -EBADMSG if the checksum fails.
+ * something fetched, or -EBADMSG if the checksum fails, or -EIDRM if the
+ * source is no longer current.
  */
 int cache_read (struct cache *cache, const struct cache_source *source,
                 uint32_t offset, void *buffer, uint32_t length,

@@ -188,6 +188,12 @@ copy_out (struct cache *cache, uint64_t address, uint64_t end, uint8_t *buffer)
   return was_unread;
 }
 
+static bool
+is_stale (const struct cache_source *source)
+{
+  return source->is_current != NULL && !source->is_current (source->context);
+}
+
 /* The units that a read needs: all of them if a checksum has to hold. */
 static void
 needed_range (const struct cache_source *source, uint64_t *address,
@@ -228,7 +234,7 @@ read_cached (struct cache *cache, const struct cache_source *source,
     else
       return -EWOULDBLOCK;
   }
-  return copy_out (cache, address, end, buffer);
+  return is_stale (source) ? -EIDRM : copy_out (cache, address, end, buffer);
 }
 
 static bool
@@ -265,6 +271,8 @@ read_direct (struct cache *cache, const struct cache_source *source,
   if (bytes == NULL)
     return -ENOMEM;
   result = device_read (cache->device, first, bytes, last - first);
+  if (result == 0 && is_stale (source))
+    result = -EIDRM;
   if (result == 0 && source->has_checksum &&
       checksum_extend (0, bytes, source->length) != source->checksum)
     result = -EBADMSG;

@@ -41,6 +41,9 @@ take_next_zone (struct journal *journal, struct chain *chain)
 
   if (chain == &journal->log || room_for_checkpoint (journal))
     address = chain_take_zone (journal, chain, NO_ZONE);
+  /* A write that was given up may have left dirty pages there. */
+  if (address != 0)
+    cache_forget (journal->cache, address, journal->space->geometry.zone_size);
   /* Recovery looks for later commits in the zones that the table names. */
   journal_write_zone_table (journal);
   return address;

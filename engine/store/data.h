@@ -41,6 +41,27 @@ struct patch {
   struct edit few[3];
 };
 
+/* One extent of a file, as its map stood at one moment. */
+struct view {
+  struct store *store;
+  const struct inode *inode;
+  struct extent extent;
+  uint32_t flags;
+  bool reads_ahead; /* In disk order: for a file's only extent. */
+  /* These two are read before the extent. */
+  uint64_t releases, moved_bytes;
+  uint64_t version;
+};
+
+static inline struct view
+view_begin (struct store *store, uint32_t flags)
+{
+  return (struct view){ .store = store,
+                        .flags = flags,
+                        .releases = store->space.releases,
+                        .moved_bytes = store->moved_bytes };
+}
+
 /* How far a reader of a large file has been fetched for. */
 struct read_stream {
   uint64_t next, fetched, window;
@@ -70,12 +91,11 @@ ssize_t data_read (struct store *store, struct inode *inode, void *buffer,
                    size_t length, uint64_t offset, uint32_t flags,
                    struct read_stream *stream);
 
-/* Reads from an extent, which the caller makes sure stayed the file's.  If it
- * is the file's ONLY one, reads ahead in disk order.  May give -EBADMSG.
+/* Reads from the extent that VIEW saw.  Gives -EIDRM if that may no longer be
+ * the file's, and -EBADMSG if its checksum fails.
  */
-int data_read_extent (struct store *store, const struct extent *extent,
-                      uint32_t offset, void *buffer, uint32_t length,
-                      uint32_t flags, bool only);
+int data_read_extent (const struct view *view, uint32_t offset, void *buffer,
+                      uint32_t length);
 
 /* For the holder of the claim: the checksum of an extent's first bytes. */
 int data_checksum (struct store *store, struct inode *inode,

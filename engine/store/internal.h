@@ -6,8 +6,8 @@
  * 2. A pin keeps an inode and its body while the lock is released.
  * 3. Only the holder of an inode's claim, or of its write lease, changes its
  *    size or map.  So the holder may read them with no lock.
- * 4. Readers claim nothing.  They read, and then check that the blocks were
- *    still the file's.
+ * 4. Readers claim nothing.  Just before they copy, they check that the blocks
+ *    are still the file's.
  * 5. Lookups take no lock.  A step that changes several names makes
  *    name_sequence odd meanwhile, and a lookup that overlaps it starts again.
  */
@@ -64,7 +64,7 @@ struct store {
   uint64_t sweeps_wanted, sweeps_begun, sweeps_done;
   uint64_t swept_at; /* space.releases when a sweep last found nothing. */
 
-  uint64_t moved_bytes;
+  _Atomic uint64_t moved_bytes; /* Rises before a tidied extent moves. */
   _Atomic uint64_t checksum_errors;
 };
 

@@ -218,6 +218,11 @@ patch_admit (struct change *change, const struct patch *patch, uint64_t growth)
   }
   if (added > removed)
     growth += (added - removed) * RECORD_EXTENT_BYTES;
+  /* Cutting a plain file leaves it plain, and must always be possible. */
+  if (patch->inode != NULL && patch->size >= patch->inode->size &&
+      (patch->count > 0 || patch->size > patch->inode->size) &&
+      inode_is_plain (patch->inode))
+    growth += TABLE_UNPLAIN_BYTES;
   if (patch->flags & STORE_NOWAIT) {
     change->now = clock_wall ();
     return journal_admit (&change->store->journal, growth, growth, false);

@@ -5,15 +5,6 @@
 #include "engine/base/checksum.h"
 #include "engine/store/data.h"
 
-/* One step of a read, as the map stood at one moment. */
-struct view {
-  struct extent extent; /* Of length 0 for a hole. */
-  uint64_t end;
-  uint64_t version, releases;
-  uint32_t flags;
-  bool is_only;
-};
-
 static void
 read_ahead (struct store *store, const struct extent *extent, bool missed)
 {
@@ -33,36 +24,51 @@ read_ahead (struct store *store, const struct extent *extent, bool missed)
     cache_fetch (store->cache, fetch.address, fetch.end);
 }
 
-int
-data_read_extent (struct store *store, const struct extent *extent,
-                  uint32_t offset, void *buffer, uint32_t length,
-                  uint32_t flags, bool only)
+/* Blocks change hands only after a release, and leave a file only with a new
+ * version or by tidying.
+ */
+static bool
+is_current (const void *context)
 {
+  const struct view *view = context;
+
+  return view->store->space.releases == view->releases ||
+         (view->inode->version == view->version &&
+          view->store->moved_bytes == view->moved_bytes);
+}
+
+int
+data_read_extent (const struct view *view, uint32_t offset, void *buffer,
+                  uint32_t length)
+{
+  struct cache *cache = view->store->cache;
+  const struct extent *extent = &view->extent;
   const struct cache_source source = {
     .address = extent->address,
     .length = extent->length,
     .checksum = extent->checksum,
     .has_checksum = (extent->flags & (EXTENT_SUMMED | EXTENT_SUSPENDED)) != 0,
+    .is_current = is_current,
+    .context = view,
   };
+  const bool may_wait = (view->flags & STORE_NOWAIT) == 0;
   int result;
 
-  if (flags & DATA_DIRECT)
-    return flags & STORE_NOWAIT ? -EWOULDBLOCK
-                                : cache_read (store->cache, &source, offset,
-                                              buffer, length, CACHE_DIRECT);
-  result =
-      cache_read (store->cache, &source, offset, buffer, length, CACHE_PEEK);
-  if (result == 0)
-    return 0;
-  if (only)
-    read_ahead (store, extent, result == -EWOULDBLOCK);
-  else if (result == -EWOULDBLOCK && (flags & STORE_NOWAIT) != 0)
-    cache_fetch (store->cache, source.address, source.address + source.length);
-  if (result < 0 && (flags & STORE_NOWAIT) != 0)
-    return -EWOULDBLOCK;
+  if (view->flags & DATA_DIRECT)
+    return may_wait ? cache_read (cache, &source, offset, buffer, length,
+                                  CACHE_DIRECT)
+                    : -EWOULDBLOCK;
+  result = cache_read (cache, &source, offset, buffer, length, CACHE_PEEK);
+  if (result == 0 || result == -EIDRM)
+    return result;
+  if (view->reads_ahead)
+    read_ahead (view->store, extent, result == -EWOULDBLOCK);
+  else if (result == -EWOULDBLOCK && !may_wait)
+    cache_fetch (cache, source.address, source.address + source.length);
   if (result < 0)
-    result =
-        cache_read (store->cache, &source, offset, buffer, length, CACHE_LOAD);
+    result = may_wait ? cache_read (cache, &source, offset, buffer, length,
+                                    CACHE_LOAD)
+                      : -EWOULDBLOCK;
   return MIN (result, 0);
 }
 
@@ -89,59 +95,54 @@ follow_stream (struct store *store, const struct extent_map *map,
   }
 }
 
-static struct view
-take_view (struct store *store, const struct inode *inode, uint64_t offset,
-           uint64_t end, uint32_t flags, struct read_stream *stream)
+/* Returns where the extent, or the hole, at OFFSET ends; END at most. */
+static uint64_t
+take_view (struct view *view, uint64_t offset, uint64_t end,
+           struct read_stream *stream)
 {
-  const struct inode_body *body = inode_body (inode);
+  const struct inode_body *body = inode_body (view->inode);
   const struct extent_map *map = &body->extents;
   const size_t index = extent_map_seek_data (map, offset);
-  struct view view = { .end = MIN (end, inode->size),
-                       .version = inode->version,
-                       .releases = store->space.releases,
-                       .flags = flags,
-                       .is_only = map->count == 1 };
+  uint64_t stop = MIN (end, view->inode->size);
 
+  view->version = view->inode->version;
+  view->reads_ahead = stream != NULL && map->count == 1;
   if (index < map->count && map->items[index].offset <= offset) {
-    view.extent = map->items[index];
-    view.end = MIN (view.end, extent_end (&view.extent));
+    view->extent = map->items[index];
+    stop = MIN (stop, extent_end (&view->extent));
   }
   else if (index < map->count)
-    view.end = MIN (view.end, map->items[index].offset);
+    stop = MIN (stop, map->items[index].offset);
   /* The plugin writes behind the cache's back, and tells us afterwards. */
   if (body->is_write_leased) {
-    view.flags |= DATA_DIRECT;
-    view.extent.flags = 0;
+    view->flags |= DATA_DIRECT;
+    view->extent.flags = 0;
   }
-  if (stream != NULL && !view.is_only && (view.flags & DATA_DIRECT) == 0 &&
-      offset < view.end) {
-    follow_stream (store, map, offset, end, stream);
-    stream->next = view.end;
+  if (stream != NULL && map->count > 1 && (view->flags & DATA_DIRECT) == 0 &&
+      offset < stop) {
+    follow_stream (view->store, map, offset, end, stream);
+    stream->next = stop;
   }
-  return view;
+  return stop;
 }
 
-/* Whether what was read through VIEW, or its failed checksum, is the file's. */
+/* A checksum also fails if the extent lost it, and was overwritten, meanwhile.
+ */
 static bool
-still_holds (struct store *store, const struct inode *inode,
-             const struct view *view, bool failed)
+has_same_checksum (const struct view *view)
 {
   const struct extent *now;
-  bool holds;
+  bool is_same;
 
-  atomic_thread_fence (memory_order_acquire);
-  if (!failed && store->space.releases == view->releases)
-    return true;
-  store_lock (store);
-  now = extent_map_find (&inode_body (inode)->extents, view->extent.offset);
-  holds = now != NULL && now->address == view->extent.address &&
-          (store->space.releases == view->releases ||
-           inode->version == view->version) &&
-          (!failed || (now->checksum == view->extent.checksum &&
-                       now->flags == view->extent.flags &&
-                       !inode_body (inode)->is_write_leased));
-  store_unlock (store);
-  return holds;
+  store_lock (view->store);
+  now =
+      extent_map_find (&inode_body (view->inode)->extents, view->extent.offset);
+  is_same = now != NULL && now->address == view->extent.address &&
+            now->checksum == view->extent.checksum &&
+            now->flags == view->extent.flags &&
+            !inode_body (view->inode)->is_write_leased;
+  store_unlock (view->store);
+  return is_same;
 }
 
 static int
@@ -177,34 +178,28 @@ data_read (struct store *store, struct inode *inode, void *buffer,
     return report_damage (store, inode, -EUCLEAN);
   while (at < end) {
     uint8_t *to = buffer != NULL ? (uint8_t *)buffer + (at - offset) : NULL;
-    struct view view;
-    int result;
+    struct view view = view_begin (store, flags);
+    uint64_t stop;
+    int result = 0;
 
+    view.inode = inode;
     store_lock (store);
-    view = take_view (store, inode, at, end, flags, stream);
+    stop = take_view (&view, at, end, stream);
     store_unlock (store);
-    if (view.end <= at)
+    if (stop <= at)
       break;
-    if (view.extent.length == 0) {
-      if (to != NULL)
-        memset (to, 0, view.end - at);
-      at = view.end;
-      continue;
-    }
-    result = data_read_extent (
-        store, &view.extent, (uint32_t)(at - view.extent.offset), to,
-        (uint32_t)(view.end - at), view.flags, view.is_only && stream != NULL);
-    if (!still_holds (store, inode, &view, result == -EBADMSG)) {
-      /* The buffer may be a client's own memory. */
-      if (to != NULL)
-        memset (to, 0, view.end - at);
-    }
-    else if (result == 0)
-      at = view.end;
-    else
-      return result == -EBADMSG || result == -EIO
-                 ? report_damage (store, inode, result)
-                 : result;
+    if (view.extent.length > 0)
+      result = data_read_extent (&view, (uint32_t)(at - view.extent.offset), to,
+                                 (uint32_t)(stop - at));
+    else if (to != NULL)
+      memset (to, 0, stop - at);
+    if (result == 0)
+      at = stop;
+    else if (result == -EIO ||
+             (result == -EBADMSG && has_same_checksum (&view)))
+      return report_damage (store, inode, result);
+    else if (result != -EIDRM && result != -EBADMSG)
+      return result;
   }
   return (ssize_t)(at - offset);
 }

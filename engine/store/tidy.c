@@ -159,7 +159,8 @@ apply_remedy (struct store *store, struct inode *inode, struct extent extent,
   if (result == 0)
     result = journal_admit (&store->journal, 0, 0, true);
   if (result >= 0) {
-    store->moved_bytes += remedy != SUM ? extent.length : 0;
+    if (remedy != SUM)
+      store->moved_bytes += extent.length;
     patch_edit (&patch, inode);
   }
   patch_discard (&patch);
@@ -196,7 +197,7 @@ tidy_inode (struct store *store, struct inode *inode, int64_t deadline)
     if (!inode_can_claim (store, inode) || clock_monotonic () > deadline)
       return false;
     if (apply_remedy (store, inode, extent, remedy) < 0 && remedy == SHRINK &&
-        (extent.flags & EXTENT_SUMMED) == 0 && inode->version == version)
+        (extent.flags & EXTENT_SUMMED) == 0 && inode_can_claim (store, inode))
       apply_remedy (store, inode, extent, SUM);
     if (inode->version != version || is_leased (inode))
       return false;

@@ -111,51 +111,54 @@ get_with_lock (struct store *store, const struct store_at *at, void *buffer,
   return result;
 }
 
-/* Any change to an inode with no body alters one of these two words first. */
-static bool
-is_unchanged (const struct snapshot *snapshot)
+static int
+view_file (struct view *view, const struct store_at *at,
+           struct snapshot *snapshot)
 {
-  atomic_thread_fence (memory_order_acquire);
-  return snapshot->inode->place ==
-             (extent_pack (&snapshot->only) | PLACE_INLINE) &&
-         snapshot->inode->version == snapshot->stat.version;
+  const int result = path_snapshot (view->store, at, true, snapshot);
+
+  if (result == 0) {
+    view->inode = snapshot->inode;
+    view->version = snapshot->stat.version;
+    view->extent = snapshot->only;
+    view->reads_ahead = true;
+  }
+  return result;
 }
 
 /* The common case takes only the cache's lock.  Returns false if the file has a
  * body, changed meanwhile or is damaged.
  */
 static bool
-get_without_lock (struct store *store, const struct snapshot *snapshot,
-                  uint32_t flags, void *buffer, ssize_t *result)
+get_without_lock (const struct view *view, void *buffer, ssize_t *result)
 {
-  const struct extent *only = &snapshot->only;
+  const struct extent *only = &view->extent;
 
   if (only->capacity == UINT32_MAX)
     return false;
-  *result = data_read_extent (store, only, 0, buffer, only->length,
-                              flags & STORE_NOWAIT, true);
+  *result = data_read_extent (view, 0, buffer, only->length);
   if (*result < 0)
-    return *result != -EBADMSG && *result != -EIO;
+    return *result != -EIDRM && *result != -EBADMSG && *result != -EIO;
   *result = only->length;
-  if (only->length == 0 || is_unchanged (snapshot))
-    return true;
-  memset (buffer, 0, only->length);
-  return false;
+  /* An overwrite gives the inode a body first, and a new version last. */
+  atomic_thread_fence (memory_order_acquire);
+  return inode_body (view->inode) == NULL &&
+         view->inode->version == view->version;
 }
 
 ssize_t
 store_get (struct store *store, const struct store_at *at, void *buffer,
            size_t size, struct memfis_stat *stat)
 {
+  struct view view = view_begin (store, at->flags & STORE_NOWAIT);
   struct snapshot snapshot;
-  ssize_t result = path_snapshot (store, at, true, &snapshot);
+  ssize_t result = view_file (&view, at, &snapshot);
 
   if (result < 0 && result != -EISDIR)
     return result;
   if (result == 0 && snapshot.stat.size > size)
     result = -EOVERFLOW;
-  if (result == 0 &&
-      !get_without_lock (store, &snapshot, at->flags, buffer, &result)) {
+  if (result == 0 && !get_without_lock (&view, buffer, &result)) {
     store_lock (store);
     result = get_with_lock (store, at, buffer, size, &snapshot.stat);
     store_unlock (store);
@@ -168,27 +171,24 @@ store_get (struct store *store, const struct store_at *at, void *buffer,
 void
 store_prefetch (struct store *store, const struct store_at *at)
 {
+  struct view view = view_begin (store, STORE_NOWAIT);
   struct snapshot snapshot;
-  struct extent *first = &snapshot.only;
-  bool is_only = true;
 
-  if (path_snapshot (store, at, true, &snapshot) < 0)
+  if (view_file (&view, at, &snapshot) < 0)
     return;
-  if (first->capacity == UINT32_MAX) {
+  if (view.extent.capacity == UINT32_MAX) {
     store_lock (store);
-    if (snapshot.inode->version == snapshot.stat.version &&
-        !is_leased (snapshot.inode)) {
+    if (view.inode->version == view.version && !is_leased (view.inode)) {
       struct extent_map scratch;
-      const struct extent_map *map = inode_extents (snapshot.inode, &scratch);
+      const struct extent_map *map = inode_extents (view.inode, &scratch);
 
-      is_only = map->count == 1;
+      view.reads_ahead = map->count == 1;
       if (map->count > 0)
-        *first = map->items[0];
+        view.extent = map->items[0];
     }
     store_unlock (store);
   }
-  data_read_extent (store, first, 0, NULL, first->length, STORE_NOWAIT,
-                    is_only);
+  data_read_extent (&view, 0, NULL, view.extent.length);
 }
 
 /* With the lock.  Returns -ENOENT if the file lost its name meanwhile. */

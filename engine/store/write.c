@@ -100,6 +100,7 @@ drop_checksum (const struct write *write, const struct extent *old)
   struct store *store = write->patch->store;
   struct inode *inode = write->patch->inode;
   struct inode_body *body = inode_body (inode);
+  struct change change = { .store = store };
   struct extent extent = *old;
   int result = 0;
 
@@ -110,7 +111,8 @@ drop_checksum (const struct write *write, const struct extent *old)
     return result;
   extent.flags &= (uint8_t) ~(EXTENT_SUMMED | EXTENT_SUSPENDED);
   store_lock (store);
-  result = journal_admit (&store->journal, RECORD_EXTENT_BYTES, 0, true);
+  result = change_admit (&change, RECORD_EXTENT_BYTES,
+                         inode_is_plain (inode) ? TABLE_UNPLAIN_BYTES : 0);
   if (result >= 0) {
     inode_set_extent (&store->table, inode, &extent);
     record_extent (records_for (store, inode), id_of (store, inode), &extent);

@@ -21,6 +21,8 @@
 #define TABLE_ENTRY_BYTES 12
 #define TABLE_BODY_BYTES 8
 #define TABLE_EXTENT_BYTES 32
+/* When a file stops being plain. */
+#define TABLE_UNPLAIN_BYTES (TABLE_BODY_BYTES + TABLE_EXTENT_BYTES)
 
 struct retired_item {
   void *item;
