@@ -28,8 +28,19 @@ struct attempt {
   const struct patience *patience; /* May be NULL. */
   struct error *error;
   struct nbd_handle *handle;
-  int64_t deadline;
+  struct stopwatch stopwatch;
 };
+
+int64_t
+stopwatch_read (struct stopwatch *stopwatch)
+{
+  const int64_t now = clock_monotonic ();
+
+  if (stopwatch->last_reading != 0)
+    stopwatch->elapsed += MIN (now - stopwatch->last_reading, SECOND);
+  stopwatch->last_reading = now;
+  return stopwatch->elapsed;
+}
 
 static const char *
 endpoint_name (const struct endpoint *endpoint)
@@ -57,7 +68,7 @@ fail_with_libnbd (const struct attempt *attempt)
  * which returned STARTED, to its end.
  */
 static int
-finish_call (const struct attempt *attempt, int64_t started)
+finish_call (struct attempt *attempt, int64_t started)
 {
   const struct patience *patience = attempt->patience;
   struct nbd_handle *handle = attempt->handle;
@@ -66,7 +77,7 @@ finish_call (const struct attempt *attempt, int64_t started)
     return fail_with_libnbd (attempt);
   while (nbd_aio_is_connecting (handle) ||
          (started > 0 && nbd_aio_in_flight (handle) > 0)) {
-    if (clock_monotonic () > attempt->deadline ||
+    if (stopwatch_read (&attempt->stopwatch) > attempt->endpoint->timeout ||
         (patience != NULL && !patience->remains (patience->context)))
       return error_set (attempt->error, ETIMEDOUT, "%s does not answer",
                         endpoint_name (attempt->endpoint));
@@ -102,7 +113,6 @@ greet (struct attempt *attempt)
 
   if (handle == NULL)
     return error_set (attempt->error, ENOMEM, "out of memory");
-  attempt->deadline = clock_monotonic () + endpoint->timeout;
   nbd_set_uri_allow_local_file (handle, true);
   nbd_set_opt_mode (handle, true);
   /* A simple reply fills the whole buffer or fails. */
@@ -125,7 +135,7 @@ note_export (void *is_manager, const char *name, const char *description)
 
 /* Most servers accept any name, so only their list tells. */
 static int
-look_for_manager (const struct attempt *attempt, bool *is_manager)
+look_for_manager (struct attempt *attempt, bool *is_manager)
 {
   const nbd_list_callback note = { note_export, is_manager, NULL };
   char *name = nbd_get_export_name (attempt->handle);
@@ -143,7 +153,7 @@ look_for_manager (const struct attempt *attempt, bool *is_manager)
  * in read-only, so that listing its exports works; either gives -EBUSY.
  */
 static int
-enter_export (const struct attempt *attempt, const char *name)
+enter_export (struct attempt *attempt, const char *name)
 {
   struct nbd_handle *handle = attempt->handle;
   const char *server = endpoint_name (attempt->endpoint);
@@ -191,7 +201,7 @@ check_abilities (const struct attempt *attempt)
 }
 
 static int
-enter_volume (const struct attempt *attempt)
+enter_volume (struct attempt *attempt)
 {
   const int room = 4 * DEVICE_REQUEST_LIMIT;
   const int fd = nbd_aio_get_fd (attempt->handle);
@@ -211,7 +221,7 @@ enter_volume (const struct attempt *attempt)
 
 /* BYTES must outlive the handle, in case a read times out. */
 static int
-check_owner (const struct attempt *attempt, uint64_t owner,
+check_owner (struct attempt *attempt, uint64_t owner,
              uint8_t bytes[SUPERBLOCK_BYTES])
 {
   uint64_t ours = 0, theirs = 0;
@@ -253,7 +263,7 @@ connection_open (const struct endpoint *endpoint, uint64_t least_size,
                  uint64_t owner, const struct patience *patience,
                  struct nbd_handle **handle, struct error *error)
 {
-  struct attempt attempt = { endpoint, patience, error, NULL, 0 };
+  struct attempt attempt = { endpoint, patience, error, NULL, { 0 } };
   uint8_t bytes[SUPERBLOCK_BYTES];
   int result = greet (&attempt);
 
@@ -270,7 +280,7 @@ void
 connection_ask_to_grow (const struct endpoint *endpoint, uint64_t size,
                         const struct patience *patience)
 {
-  struct attempt attempt = { endpoint, patience, NULL, NULL, 0 };
+  struct attempt attempt = { endpoint, patience, NULL, NULL, { 0 } };
   char name[sizeof MANAGER_EXPORT "/18446744073709551615"];
 
   snprintf (name, sizeof name, MANAGER_EXPORT "/%" PRIu64, size);
@@ -351,7 +361,7 @@ static int
 connect_first (struct endpoint *endpoint, bool exclusive,
                struct nbd_handle **handle, struct error *error)
 {
-  struct attempt attempt = { endpoint, NULL, error, NULL, 0 };
+  struct attempt attempt = { endpoint, NULL, error, NULL, { 0 } };
   int result = greet (&attempt);
 
   if (result == 0)

@@ -19,6 +19,16 @@ struct endpoint {
   int64_t timeout;
 };
 
+/* The time that time-outs go by.  Whoever waits reads it many times a second,
+ * so a longer gap means that this process or machine stood still, which is no
+ * fault of the server's, and counts as one second.  Start it zeroed.
+ */
+struct stopwatch {
+  int64_t elapsed, last_reading;
+};
+
+int64_t stopwatch_read (struct stopwatch *stopwatch);
+
 /* Asked many times a second while waiting for the server. */
 struct patience {
   bool (*remains) (void *context);

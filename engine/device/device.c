@@ -6,7 +6,6 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "engine/base/clock.h"
 #include "engine/device/driver.h"
 
 #define TRIM_LIMIT GIB
@@ -167,7 +166,7 @@ wait_for (struct device *device, enum waiter_goal goal)
     return device->failure;
   }
   waiter.sequence = device->next_sequence++;
-  waiter.since = clock_monotonic ();
+  waiter.since = stopwatch_read (&device->stopwatch);
   cds_list_add_tail (&waiter.link, &device->waiters);
   queue_release_waiters (device);
   if (!waiter.is_done) {

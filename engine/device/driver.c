@@ -176,13 +176,14 @@ serve_connection (struct device *device)
   int idle_wait = IDLE_MILLISECONDS;
 
   for (;;) {
-    const int64_t now = clock_monotonic ();
+    int64_t now;
     struct request *batch[FLYING_LIMIT + 1];
     size_t count = 0;
     enum parting parting;
     bool is_idle;
 
     pthread_mutex_lock (&device->lock);
+    now = stopwatch_read (&device->stopwatch);
     parting = review (device, now);
     /* First, or a waiter that has its flush would get another. */
     queue_release_waiters (device);
@@ -228,7 +229,7 @@ is_still_wanted (void *context)
   bool is_closing;
 
   pthread_mutex_lock (&device->lock);
-  expire_if_due (device, clock_monotonic ());
+  expire_if_due (device, stopwatch_read (&device->stopwatch));
   is_closing = device->is_closing;
   deliver_and_unlock (device);
   return !is_closing;

@@ -87,7 +87,7 @@ queue_submit (struct device *device, struct request *request)
   }
   request->device = device;
   request->sequence = device->next_sequence++;
-  request->submitted = clock_monotonic ();
+  request->submitted = stopwatch_read (&device->stopwatch);
   if (request->kind != REQUEST_READ)
     device->held_bytes += request_weight (request);
   cds_list_add_tail (&request->link, &device->waiting);

@@ -73,6 +73,7 @@ struct device {
   uint64_t connected;   /* The next sequence when this connection was begun. */
   uint64_t wanted_size; /* To ask for before the next connection, or 0. */
   uint64_t held_bytes, kept_bytes; /* Of writes and trims. */
+  struct stopwatch stopwatch;      /* All times here are by this one. */
   int64_t last_progress;
   unsigned losses_since_progress;
   struct ranges lost; /* After the failure: what no flush covered. */

@@ -110,6 +110,30 @@ assert_turned_read_only 'no answer for 2 seconds'
 stop_failed_store
 assert_recovers --volume volume
 
+step "a pause of the whole machine is no time-out"
+: >"$store_log"
+start_store --timeout 3 --filter log --filter delay --nbdkit-arg wdelay=300ms \
+  --nbdkit-arg "logfile=$work/nbd.log"
+nbdkit=$(nbdkit_pid)
+writes=$(grep -c ' Write ' nbd.log)
+has_written() { (($(grep -c ' Write ' nbd.log) > writes)); }
+(memfisctl put old paused && memfisctl sync) &
+wait_until has_written
+kill -STOP "$nbdkit" "$store_pid"
+sleep 3.5
+kill -CONT "$store_pid"
+sleep 0.1
+kill -CONT "$nbdkit"
+wait $!
+kill_store
+
+step "nbdkit dies with memfisd, even with an idle client"
+start_store
+/usr/bin/python3 -m nbd -u "$(nbd_uri run/nbd.sock file/old)" \
+  -c 'import time; open("attached", "w"); time.sleep(300)' &
+wait_until test -e attached
+kill_store
+
 step "the host's disk fills up under a sparse volume"
 mkdir host
 # The server has a mount namespace of its own, so the small disk goes with it.
