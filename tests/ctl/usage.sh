@@ -27,6 +27,8 @@ refuses 2 "unknown command 'frob'" frob
 refuses 2 'one of its commands' disk frob
 refuses 2 'usage: memfisctl put LOCAL' put only-one
 refuses 2 'takes no operands' df extra
+refuses 2 'usage: memfisctl get PATH' get /a b c
+refuses 2 'usage: memfisctl import DIR' import --tar a /b c
 refuses 2 'unknown option --frob' ls --frob
 refuses 2 'unknown option -z' ls -lz
 refuses 2 '--offset needs a value' get /a --offset

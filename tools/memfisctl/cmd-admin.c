@@ -186,8 +186,6 @@ static const struct command commands[] = {
   {
       .name = "grow",
       .operands = "SIZE",
-      .least = 1,
-      .most = 1,
       .summary = "Enlarge the volume to SIZE while it is in use",
       .details = "A volume file is extended.  A block device must have been "
                  "enlarged first.",
@@ -206,8 +204,6 @@ static const struct command commands[] = {
   {
       .name = "check",
       .operands = "VOLUME_FILE",
-      .least = 1,
-      .most = 1,
       .summary = "Check a volume that is not in use, without writing to it",
       .details = "Checks the superblocks, the tables, the log, that each block "
                  "has one owner, and all data.  The exit status is 0 only if "

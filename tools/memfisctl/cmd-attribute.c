@@ -136,8 +136,6 @@ static const struct command commands[] = {
   {
       .name = "chmod",
       .operands = "MODE PATH...",
-      .least = 2,
-      .most = ANY_NUMBER,
       .summary = "Change permissions",
       .details =
           "MODE is octal, or symbolic as for chmod(1).  No umask applies.",
@@ -148,9 +146,7 @@ static const struct command commands[] = {
   },
   {
       .name = "chown",
-      .operands = "[USER][:GROUP] PATH...",
-      .least = 2,
-      .most = ANY_NUMBER,
+      .operands = "USER[:GROUP]|:GROUP PATH...",
       .summary = "Change owner and group",
       .examples = "memfisctl chown -R www-data:www-data /uploads\n"
                   "memfisctl chown :100 /shared",
@@ -160,8 +156,6 @@ static const struct command commands[] = {
   {
       .name = "touch",
       .operands = "PATH...",
-      .least = 1,
-      .most = ANY_NUMBER,
       .summary = "Set times, making an empty file if there is none",
       .details = "With no option both times become the present.  TIME is "
                  "'now', @SECONDS, or YYYY-MM-DD[THH:MM:SS][Z], local unless "

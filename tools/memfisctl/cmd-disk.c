@@ -211,8 +211,6 @@ static const struct command commands[] = {
   {
       .name = "disk create",
       .operands = "PATH SIZE",
-      .least = 2,
-      .most = 2,
       .summary = "Make a sparse file to use as an NBD disk",
       .details = "Prints its URI, and lines for nbd-client and fio; with "
                  "--quiet, only the URI.  The disk takes space only as it is "
@@ -225,8 +223,6 @@ static const struct command commands[] = {
   {
       .name = "disk show",
       .operands = "PATH",
-      .least = 1,
-      .most = 1,
       .summary = "Print how to attach any regular file as a disk",
       .examples = "memfisctl put debian.img /disks/\n"
                   "memfisctl disk show /disks/debian.img",

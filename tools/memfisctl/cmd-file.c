@@ -198,8 +198,6 @@ static const struct command commands[] = {
   {
       .name = "put",
       .operands = "LOCAL|- PATH",
-      .least = 2,
-      .most = 2,
       .summary = "Store a file, or standard input",
       .details = "Makes missing folders, and replaces an old file atomically.  "
                  "A PATH that ends in a slash is the folder to put LOCAL in.  "
@@ -213,8 +211,6 @@ static const struct command commands[] = {
   {
       .name = "get",
       .operands = "PATH [LOCAL|-]",
-      .least = 1,
-      .most = 2,
       .summary = "Fetch a file, or a part of it",
       .details =
           "Writes to standard output without LOCAL.  LOCAL may be a folder.  "
@@ -229,8 +225,6 @@ static const struct command commands[] = {
   {
       .name = "append",
       .operands = "LOCAL|- PATH",
-      .least = 2,
-      .most = 2,
       .summary = "Add a record to a file atomically, and print its offset",
       .details =
           "The whole input is one record, of 16 MiB at most.  Records of other "
@@ -242,8 +236,6 @@ static const struct command commands[] = {
   {
       .name = "write",
       .operands = "LOCAL|- PATH",
-      .least = 2,
-      .most = 2,
       .summary = "Overwrite a part of a file in place",
       .details = "The rest of the file stays.  A missing file is made, and a "
                  "gap becomes a hole.  Unlike put, this is not atomic.",

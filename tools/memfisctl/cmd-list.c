@@ -319,7 +319,6 @@ static const struct command commands[] = {
   {
       .name = "ls",
       .operands = "[PATH]",
-      .most = 1,
       .summary = "List a folder",
       .details = "Names come in byte order, as they are read, relative to "
                  "PATH.  On a terminal, control characters and bytes that are "
@@ -339,8 +338,6 @@ static const struct command commands[] = {
   {
       .name = "stat",
       .operands = "PATH",
-      .least = 1,
-      .most = 1,
       .summary = "Show a file's attributes, version and blocks",
       .details =
           "Each row of blocks is a run that one device request can read.",
@@ -355,8 +352,6 @@ static const struct command commands[] = {
   {
       .name = "readlink",
       .operands = "PATH",
-      .least = 1,
-      .most = 1,
       .summary = "Print a symlink's target",
       .examples = "memfisctl readlink /current",
       .run = run_readlink,

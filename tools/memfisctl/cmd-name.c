@@ -202,8 +202,6 @@ static const struct command commands[] = {
   {
       .name = "mkdir",
       .operands = "PATH...",
-      .least = 1,
-      .most = ANY_NUMBER,
       .summary = "Make folders",
       .examples = "memfisctl mkdir -p /photos/2024/may",
       .flags = { { "parents", 'p', NULL,
@@ -214,8 +212,6 @@ static const struct command commands[] = {
   {
       .name = "rm",
       .operands = "PATH...",
-      .least = 1,
-      .most = ANY_NUMBER,
       .summary = "Remove files, folders or snapshots",
       .details = "An open file is refused.  With --force its name goes at "
                  "once, and its blocks at the last close.  A file that is "
@@ -233,8 +229,6 @@ static const struct command commands[] = {
   {
       .name = "rmdir",
       .operands = "PATH...",
-      .least = 1,
-      .most = ANY_NUMBER,
       .summary = "Remove empty folders",
       .examples = "memfisctl rmdir /photos/2024/may",
       .run = run_rmdir,
@@ -242,8 +236,6 @@ static const struct command commands[] = {
   {
       .name = "mv",
       .operands = "PATH... NEW_PATH",
-      .least = 2,
-      .most = ANY_NUMBER,
       .summary = "Rename or swap atomically",
       .details = INTO,
       .examples = "memfisctl mv /draft.txt /final.txt\n"
@@ -257,8 +249,6 @@ static const struct command commands[] = {
   {
       .name = "cp",
       .operands = "PATH... NEW_PATH",
-      .least = 2,
-      .most = ANY_NUMBER,
       .summary = "Clone files or folders, moving no data",
       .details = "The copy shares its blocks with the original until one of "
                  "them is changed.  " INTO,
@@ -274,8 +264,6 @@ static const struct command commands[] = {
   {
       .name = "snapshot",
       .operands = "PATH NEW_PATH",
-      .least = 2,
-      .most = 2,
       .summary = "Make an atomic, read-only clone of a folder",
       .details = "It moves no data.  NEW_PATH must be free; missing parents "
                  "are made.  'cp -r' makes a writable copy of a snapshot, and "
@@ -286,8 +274,6 @@ static const struct command commands[] = {
   {
       .name = "ln",
       .operands = "PATH... NEW_PATH",
-      .least = 2,
-      .most = ANY_NUMBER,
       .summary = "Make hard links or symlinks",
       .details = INTO,
       .examples = "memfisctl ln /photos/photo.jpg /best.jpg\n"
@@ -300,8 +286,6 @@ static const struct command commands[] = {
   {
       .name = "mknod",
       .operands = "PATH p|s|c|b [MAJOR MINOR]",
-      .least = 2,
-      .most = 4,
       .summary = "Make a FIFO, a socket, or a character or block device",
       .examples = "memfisctl mknod /queue p\n"
                   "memfisctl mknod -m 666 /rootfs/dev/null c 1 3",

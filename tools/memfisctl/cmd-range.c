@@ -119,8 +119,6 @@ static const struct command commands[] = {
   {
       .name = "truncate",
       .operands = "PATH SIZE",
-      .least = 2,
-      .most = 2,
       .summary = "Cut a file, or extend it with a hole",
       .details = "A missing file is made.",
       .examples = "memfisctl truncate /logs/jobs 0",
@@ -130,8 +128,6 @@ static const struct command commands[] = {
   {
       .name = "punch",
       .operands = "PATH OFFSET LENGTH",
-      .least = 3,
-      .most = 3,
       .summary = "Turn a range into a hole, freeing its blocks",
       .details = "The range then reads as zeros.  The file keeps its size.",
       .examples = "memfisctl punch /disk.img 1G 512M",
@@ -141,8 +137,6 @@ static const struct command commands[] = {
   {
       .name = "fallocate",
       .operands = "PATH LENGTH",
-      .least = 2,
-      .most = 2,
       .summary = "Reserve blocks for a file",
       .details = "A missing file is made.  Blocks that were never written read "
                  "as zeros.",
@@ -156,8 +150,6 @@ static const struct command commands[] = {
   {
       .name = "map",
       .operands = "PATH",
-      .least = 1,
-      .most = 1,
       .summary = "List a file's data and holes, with offsets and lengths",
       .examples = "memfisctl map /disk.img",
       .flags = { JSON_FLAG },

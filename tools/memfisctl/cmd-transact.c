@@ -156,8 +156,6 @@ static const struct command commands[] = {
   {
       .name = "transact",
       .operands = "STEP...",
-      .least = 1,
-      .most = ANY_NUMBER,
       .flags_first = true,
       .summary = "Change several files at once, or none",
       .details = "Options come before the first step.  The steps are:\n"

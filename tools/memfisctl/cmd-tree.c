@@ -136,8 +136,6 @@ static const struct command commands[] = {
   {
       .name = "import",
       .operands = "DIR PATH, or --tar FILE|- PATH",
-      .least = 2,
-      .most = 2,
       .summary = "Copy in the contents of a local folder or a tar archive",
       .details = KEPT,
       .examples = "memfisctl import ~/photos /photos\n"
@@ -150,8 +148,6 @@ static const struct command commands[] = {
   {
       .name = "export",
       .operands = "PATH DIR, or --tar PATH FILE|-",
-      .least = 2,
-      .most = 2,
       .summary = "Copy a folder's contents out, to a folder or a tar archive",
       .details = KEPT,
       .examples = "memfisctl export /photos ~/restored\n"

@@ -118,8 +118,6 @@ static const struct command commands[] = {
   {
       .name = "xattr list",
       .operands = "PATH",
-      .least = 1,
-      .most = 1,
       .summary = "List a file's extended attributes",
       .examples = "memfisctl xattr list /photos/photo.jpg",
       .flags = { NO_FOLLOW_FLAG, JSON_FLAG },
@@ -128,8 +126,6 @@ static const struct command commands[] = {
   {
       .name = "xattr get",
       .operands = "PATH NAME",
-      .least = 2,
-      .most = 2,
       .summary = "Print an extended attribute",
       .details = "The value is escaped on a terminal, and otherwise exact, "
                  "with no newline.",
@@ -140,8 +136,6 @@ static const struct command commands[] = {
   {
       .name = "xattr set",
       .operands = "PATH NAME [VALUE]",
-      .least = 2,
-      .most = 3,
       .summary = "Set an extended attribute",
       .details = "Without VALUE, it is read from standard input.",
       .examples =
@@ -152,8 +146,6 @@ static const struct command commands[] = {
   {
       .name = "xattr remove",
       .operands = "PATH NAME",
-      .least = 2,
-      .most = 2,
       .summary = "Remove an extended attribute",
       .examples = "memfisctl xattr remove /photos/photo.jpg user.title",
       .flags = { NO_FOLLOW_FLAG },

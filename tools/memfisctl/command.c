@@ -193,6 +193,21 @@ takes_json (const struct command *command)
   return false;
 }
 
+static bool
+fits (const char *operands, int count)
+{
+  bool is_optional = false;
+  int least = 0, most = 0;
+
+  for (const char *word = operands; *word != '\0' && *word != ','; most++) {
+    is_optional |= *word == '[';
+    least += !is_optional;
+    word += strcspn (word, " ,");
+    word += *word == ' ';
+  }
+  return count >= least && (count <= most || strstr (operands, "...") != NULL);
+}
+
 void
 call_parse (struct call *call, int argc, char **argv)
 {
@@ -226,9 +241,9 @@ call_parse (struct call *call, int argc, char **argv)
   answer_help_and_version (call, NULL);
   if (call_has (call, "json") && !takes_json (command))
     call_misuse (call, "%s has no report for --json", command->name);
-  if (call->count > 0 && command->most == 0)
+  if (call->count > 0 && command->operands == NULL)
     call_misuse (call, "%s takes no operands", command->name);
-  if (call->count < command->least || call->count > command->most)
+  if (command->operands != NULL && !fits (command->operands, call->count))
     call_misuse (call, "usage: memfisctl %s %s", command->name,
                  command->operands);
 }

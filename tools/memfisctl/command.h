@@ -3,13 +3,11 @@
 #ifndef MEMFISCTL_COMMAND_H
 #define MEMFISCTL_COMMAND_H
 
-#include <limits.h>
 #include <memfis.h>
 #include <stdbool.h>
 
 #define EXIT_USAGE 2
 #define FLAG_LIMIT 8 /* Of one command. */
-#define ANY_NUMBER INT_MAX
 
 struct flag {
   const char *name;
@@ -44,8 +42,11 @@ struct call;
 
 struct command {
   const char *name; /* One word or two. */
+  /* As the help shows them, which also sets how many there may be: "A [B C]"
+   * is one to three, "A..." one or more.  Other forms may follow a comma.
+   * NULL if there are none.
+   */
   const char *operands;
-  int least, most;  /* Operands. */
   bool flags_first; /* All that follows the first operand is an operand. */
   const char *summary;
   const char *details; /* May be NULL. */

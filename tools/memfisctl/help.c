@@ -80,8 +80,8 @@ void
 help_command (const struct command *command)
 {
   printf ("Usage: memfisctl %s [OPTION]...%s%s\n%s.\n", command->name,
-          command->most > 0 ? " " : "",
-          command->most > 0 ? command->operands : "", command->summary);
+          command->operands != NULL ? " " : "",
+          command->operands != NULL ? command->operands : "", command->summary);
   if (command->details != NULL)
     print_wrapped (command->details);
   printf ("\nOptions:\n");
