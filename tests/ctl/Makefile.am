@@ -1,17 +1,17 @@
 ctl_tests = \
 	%D%/bad-input.sh \
 	%D%/confinement.sh \
-	%D%/damage.sh \
 	%D%/files.sh \
 	%D%/names.sh \
-	%D%/quickstart.sh \
-	%D%/reports.sh \
 	%D%/tar.sh \
 	%D%/trees.sh \
 	%D%/usage.sh \
 	%D%/usr-include.sh
 ctl_heavy_tests = \
+	%D%/damage.sh \
 	%D%/large.sh \
+	%D%/quickstart.sh \
+	%D%/reports.sh \
 	%D%/usr-share.sh
 
 TESTS += $(ctl_tests)
