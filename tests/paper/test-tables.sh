@@ -24,7 +24,12 @@ each_case 'best small read' '.["paper profile"] | . > 0.41 and . < 0.44'
 step 'the default profile is ten times faster at worst, and as fast at best'
 each_case '^worst' '.["with its journal"] * 10 <= .["in the paper"]'
 each_case '^worst' '.["with its journal"] * 10 <= .["paper profile"]'
-each_case '^best' '.["default profile"] <= 1.1 * .["in the paper"]'
+each_case '^best (?!small write)' \
+  '.["default profile"] <= 1.1 * .["in the paper"]'
+# Commits follow the real clock, and each one takes the head from the data once.
+holds 'cell("best small write"; "transfers, s"; "default profile") < 0.105'
+holds 'cell("best small write"; "seeks, s"; "default profile") * 2 <=
+  cell("best small write"; "seeks, s"; "with its journal") + 1e-6'
 each_case 'write' '.["with its journal"] > .["default profile"]'
 
 step 'device requests'
