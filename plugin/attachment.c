@@ -113,7 +113,6 @@ attachment_free (struct attachment *attachment)
     disk_close (attachment->disk);
   else if (attachment->holder != NULL)
     holder_free (attachment->holder);
-  free (attachment->path);
   free (attachment);
 }
 
@@ -128,15 +127,14 @@ attachments_join (struct attachments *all, const char *path,
 
   if (all->control_socket == NULL)
     return error_set (error, ENOENT, "files are served only with manager=");
-  wanted = malloc (sizeof *wanted);
+  path += strspn (path, "/");
+  wanted = malloc (sizeof *wanted + strlen (path) + 1);
   if (wanted == NULL)
     return error_set (error, ENOMEM, "out of memory");
-  *wanted = (struct attachment){ .path = strdup (path + strspn (path, "/")),
-                                 .peer = *peer,
-                                 .is_writable = writable };
-  result = wanted->path == NULL ? error_set (error, ENOMEM, "out of memory")
-                                : holder_connect (&wanted->holder, all->volume,
-                                                  all->control_socket, error);
+  *wanted = (struct attachment){ .peer = *peer, .is_writable = writable };
+  memcpy (wanted->path, path, strlen (path) + 1);
+  result =
+      holder_connect (&wanted->holder, all->volume, all->control_socket, error);
   if (result == 0) {
     result = enter (all, wanted, fences, attachment);
     if (result < 0)

@@ -7,17 +7,18 @@
 
 #include "plugin/disk.h"
 
-/* Constant, but for the last two, which belong to the list. */
+/* Constant, but for CONNECTIONS and NEXT, which belong to the list. */
 struct attachment {
   struct disk *disk;
   struct holder *holder; /* The disk's. */
   struct memfis_stat file;
-  char *path;
   struct peer peer;
   bool is_writable;
 
   unsigned connections;
   struct attachment *next;
+
+  char path[];
 };
 
 struct attachments {

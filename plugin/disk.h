@@ -20,7 +20,7 @@ struct disk;
 /* Takes over HOLDER, whose lease is open, even if it fails.  PATH is copied,
  * for messages.
  */
-int disk_open (struct disk **disk, struct holder *holder, const char *path,
+int disk_open (struct disk **opened, struct holder *holder, const char *path,
                uint64_t size);
 
 /* Gives the lease back.  No other call may be running. */

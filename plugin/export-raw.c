@@ -140,7 +140,7 @@ int
 export_open_class (struct view **view, const struct export_request *request,
                    struct error *error)
 {
-  struct class_map map;
+  struct class_map map = { 0 };
   uint64_t block_size;
   int result = size_parse (request->argument, &block_size, NULL);
 

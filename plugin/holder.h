@@ -15,7 +15,7 @@
 
 struct holder;
 
-int holder_connect (struct holder **holder, struct volume *volume,
+int holder_connect (struct holder **connected, struct volume *volume,
                     const char *control_socket, struct error *error);
 
 /* Takes the lease for PEER.  It may be tried again after a failure. */

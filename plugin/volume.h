@@ -47,7 +47,7 @@ change_part (const struct change *change, uint64_t skipped, uint64_t length)
 typedef void volume_fence (void *context);
 
 /* SETTINGS must outlive the volume. */
-int volume_open (struct volume **volume, const struct settings *settings,
+int volume_open (struct volume **opened, const struct settings *settings,
                  volume_fence *fence, void *context, struct error *error);
 void volume_close (struct volume *volume);
 

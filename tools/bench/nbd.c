@@ -73,7 +73,7 @@ start_peer (struct target *target)
   if (strcmp (target->name, "qemu-nbd") == 0)
     target->peer = child_start (
         ARGUMENTS ("qemu-nbd", "--persistent", "--shared=0", "--format=raw",
-                   "--cache=writeback", "--aio=io_uring", "-k", target->socket,
+                   "--cache=writeback", "--aio=threads", "-k", target->socket,
                    target->image));
   else
     target->peer = child_start (
