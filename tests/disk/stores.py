@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -29,6 +30,10 @@ class Case(servers.Case):
 
     def join(self):
         self.store = self.spawn("control.sock", "memfisd", "--nbd", self.uri())
+
+    def pause(self):
+        self.store.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.store.pid, os.WSTOPPED)
 
     def kill(self):
         self.store.kill()

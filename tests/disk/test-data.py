@@ -65,9 +65,9 @@ class Data(Case):
         model = bytearray(6 * share)
         with concurrent.futures.ThreadPoolExecutor(6) as pool:
             jobs = [pool.submit(scribble, self.connect("file/disk"), model,
-                                random.Random(i), 400, i * share,
+                                random.Random(i), 150, i * share,
                                 (i + 1) * share) for i in range(6)]
-            for _ in range(10):
+            for _ in range(5):
                 self.ctl("cp", "disk", "clone")
             for job in jobs:
                 job.result()

@@ -153,7 +153,7 @@ class Leases(Case):
 
         # With the map unchanged, a flush does without memfisd.
         client.pwrite(b"first", 0, nbd.CMD_FLAG_FUA)
-        self.store.send_signal(signal.SIGSTOP)
+        self.pause()
         try:
             client.pwrite(b"again", 0, nbd.CMD_FLAG_FUA)
         finally:
@@ -184,7 +184,7 @@ class Leases(Case):
         client = self.create("disk", 8 * MIB)
         client.pwrite(b"old", 0)
         client.flush()
-        self.store.send_signal(signal.SIGSTOP)
+        self.pause()
         self.addCleanup(self.kill)
         stuck = client.aio_pwrite(nbd.Buffer.from_bytearray(bytearray(1)),
                                   4 * MIB)

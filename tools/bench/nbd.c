@@ -1,10 +1,12 @@
 /* memfis-bench nbd: the installed fio jobs on a disk, and on other servers. */
 
+#include <errno.h>
 #include <jansson.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "engine/base/array.h"
@@ -61,6 +63,15 @@ start_store (struct target *target)
   free (size);
 }
 
+/* io_uring is the faster, but containers often forbid it. */
+static const char *
+qemu_aio_option (void)
+{
+  return syscall (SYS_io_uring_setup, 1, NULL) < 0 && errno == EFAULT
+             ? "--aio=io_uring"
+             : "--aio=threads";
+}
+
 /* Like the plugin, each peer goes through the host's page cache. */
 static void
 start_peer (struct target *target)
@@ -73,8 +84,8 @@ start_peer (struct target *target)
   if (strcmp (target->name, "qemu-nbd") == 0)
     target->peer = child_start (
         ARGUMENTS ("qemu-nbd", "--persistent", "--shared=0", "--format=raw",
-                   "--cache=writeback", "--aio=threads", "-k", target->socket,
-                   target->image));
+                   "--cache=writeback", qemu_aio_option (), "-k",
+                   target->socket, target->image));
   else
     target->peer = child_start (
         ARGUMENTS ("nbdkit", "-f", "--threads", strchr (target->name, '-') + 1,
