@@ -12,10 +12,15 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
+
+#ifndef RWF_DONTCACHE
+#define RWF_DONTCACHE 0x80
+#endif
 
 #define PAGE (4 * KIB)
 #define LOCK_PATIENCE SECOND
@@ -66,12 +71,46 @@ file_write (struct backing *backing, const void *data, size_t length,
   return 0;
 }
 
-/* The next flush reports whatever goes wrong. */
-static void
-file_write_back (struct backing *backing, size_t length, uint64_t address)
+/* Asks Linux 6.14 and later to recycle the pages at once, which saves finding
+ * new ones.  Returns the bytes moved; a plain call does the rest, and meets any
+ * error again.
+ */
+static size_t
+move_uncached (const struct file *file, void *bytes, size_t length,
+               uint64_t address, bool writes)
 {
-  sync_file_range (file_of (backing)->fd, (off_t)address, (off_t)length,
-                   SYNC_FILE_RANGE_WRITE);
+  const struct iovec vector = { bytes, length };
+  const ssize_t count = (writes ? pwritev2 : preadv2) (
+      file->fd, &vector, 1, (off_t)address, RWF_DONTCACHE);
+
+  return count > 0 ? (size_t)count : 0;
+}
+
+static int
+file_read_once (struct backing *backing, void *buffer, size_t length,
+                uint64_t address)
+{
+  const size_t done =
+      move_uncached (file_of (backing), buffer, length, address, false);
+
+  return file_read (backing, (char *)buffer + done, length - done,
+                    address + done);
+}
+
+static int
+file_write_once (struct backing *backing, const void *data, size_t length,
+                 uint64_t address)
+{
+  const size_t done =
+      move_uncached (file_of (backing), (void *)data, length, address, true);
+  const int result = file_write (backing, (const char *)data + done,
+                                 length - done, address + done);
+
+  /* The next flush reports whatever goes wrong. */
+  if (done < length)
+    sync_file_range (file_of (backing)->fd, (off_t)address, (off_t)length,
+                     SYNC_FILE_RANGE_WRITE);
+  return result;
 }
 
 static int
@@ -192,7 +231,8 @@ file_close (struct backing *backing)
 static const struct backing_ops file_ops = {
   .read = file_read,
   .write = file_write,
-  .write_back = file_write_back,
+  .read_once = file_read_once,
+  .write_once = file_write_once,
   .flush = file_flush,
   .zero = file_zero,
   .trim = file_trim,

@@ -36,8 +36,13 @@ struct backing_ops {
                uint64_t address);
   int (*write) (struct backing *backing, const void *data, size_t length,
                 uint64_t address);
-  /* Optional: starts making a written range durable, and does not wait. */
-  void (*write_back) (struct backing *backing, size_t length, uint64_t address);
+  /* Optional: the same, for bytes that will not be asked for again soon.  The
+   * write starts making them durable, and does not wait.
+   */
+  int (*read_once) (struct backing *backing, void *buffer, size_t length,
+                    uint64_t address);
+  int (*write_once) (struct backing *backing, const void *data, size_t length,
+                     uint64_t address);
   /* Called by one thread at a time, and never again once it has failed. */
   int (*flush) (struct backing *backing);
   /* Never fails for want of support. */

@@ -13,8 +13,8 @@
 #define MANAGER_PATIENCE SECOND
 #define DEAD_MANAGER_PATIENCE (30 * SECOND)
 
-/* memfisd has merged its large writes already, and will flush them soon. */
-#define WRITE_BACK_LEAST (256 * KIB)
+/* memfisd caches its large reads and writes itself, and will flush soon. */
+#define ONCE_LEAST (256 * KIB)
 
 struct volume {
   const struct settings *settings;
@@ -193,6 +193,12 @@ count (struct volume *volume, uint64_t *counter)
   pthread_mutex_unlock (&volume->lock);
 }
 
+static bool
+is_once (enum source source, uint64_t length)
+{
+  return source == SOURCE_MANAGER && length >= ONCE_LEAST;
+}
+
 int
 volume_read (struct volume *volume, enum source source, void *buffer,
              size_t length, uint64_t address)
@@ -200,7 +206,10 @@ volume_read (struct volume *volume, enum source source, void *buffer,
   struct backing *backing = volume->backing;
   const int64_t due =
       begin_access (volume, source, DIRECTION_READ, length, address);
-  const int result = backing->ops->read (backing, buffer, length, address);
+  const int result =
+      is_once (source, length) && backing->ops->read_once != NULL
+          ? backing->ops->read_once (backing, buffer, length, address)
+          : backing->ops->read (backing, buffer, length, address);
 
   end_access (volume, due);
   return result;
@@ -212,17 +221,15 @@ apply (struct volume *volume, enum source source, const struct change *change,
 {
   struct backing *backing = volume->backing;
   const uint64_t length = change->length, address = change->address;
-  int result;
 
   if (!volume_is_writable (volume, source))
     return -EPERM;
   if (change->kind == CHANGE_WRITE) {
     *due = begin_access (volume, source, DIRECTION_WRITE, length, address);
-    result = backing->ops->write (backing, change->data, length, address);
-    if (result == 0 && source == SOURCE_MANAGER && length >= WRITE_BACK_LEAST &&
-        backing->ops->write_back != NULL)
-      backing->ops->write_back (backing, length, address);
-    return result;
+    return is_once (source, length) && backing->ops->write_once != NULL
+               ? backing->ops->write_once (backing, change->data, length,
+                                           address)
+               : backing->ops->write (backing, change->data, length, address);
   }
   if (change->kind == CHANGE_TRIM) {
     count (volume, &volume->stats.trims);

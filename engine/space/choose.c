@@ -176,7 +176,7 @@ space_fit (const struct space *space, uint32_t bytes)
 }
 
 static int
-take_whole (const struct request *request, uint32_t bytes)
+take_whole (const struct request *request, uint32_t bytes, uint32_t most)
 {
   const struct space *space = request->space;
   /* The limit keeps runs of like length together; it yields to necessity. */
@@ -186,7 +186,10 @@ take_whole (const struct request *request, uint32_t bytes)
 
   if (size_class == CLASS_LIMIT)
     size_class = tightest_class (space, bytes, relaxed, 0);
-  while (size_class < CLASS_LIMIT) {
+  while (size_class < CLASS_LIMIT &&
+         blocks_for (space, size_class, bytes) *
+                 space->geometry.block_size[size_class] <=
+             most) {
     const int result = take_blocks (request, size_class,
                                     blocks_for (space, size_class, bytes));
 
@@ -219,7 +222,16 @@ space_allocate (struct space *space, uint32_t bytes, uint32_t keep_zones,
                 struct run *run)
 {
   const struct request request = { space, keep_zones, run };
-  const int result = take_whole (&request, bytes);
+  const int result = take_whole (&request, bytes, EXTENT_LIMIT);
 
   return result == -ENOSPC ? take_part (&request, bytes) : result;
+}
+
+int
+space_allocate_well (struct space *space, uint32_t bytes, uint32_t keep_zones,
+                     struct run *run)
+{
+  const struct request request = { space, keep_zones, run };
+
+  return take_whole (&request, bytes, 2 * space_fit (space, bytes));
 }

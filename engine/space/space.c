@@ -298,7 +298,8 @@ space_next_trim (struct space *space, uint32_t *zone)
 }
 
 uint32_t
-space_close_sparse_zones (struct space *space, uint32_t limit)
+space_close_sparse_zones (struct space *space, uint32_t sixteenths,
+                          uint32_t *zones, uint32_t limit)
 {
   uint64_t spare[CLASS_LIMIT];
   uint32_t closed = 0;
@@ -306,18 +307,18 @@ space_close_sparse_zones (struct space *space, uint32_t limit)
   for (size_t i = 0; i < CLASS_LIMIT; i++)
     spare[i] = space->classes[i].blocks - space->classes[i].used;
   /* The emptiest first: they cost the least to move. */
-  for (uint32_t share = 16; share >= 2; share /= 2)
+  for (uint32_t fill = 1; fill <= sixteenths; fill++)
     for (uint32_t i = 0; i < space->geometry.zone_count && closed < limit;
          i++) {
       struct zone *zone = &space->zones[i];
 
       if (zone->bitmap == NULL || zone->is_closed ||
-          zone->used > zone->blocks / share ||
+          zone->used > zone->blocks * fill / 16 ||
           spare[zone->use - ZONE_FIRST_CLASS] < 2 * (uint64_t)zone->blocks)
         continue;
-      spare[zone->use - ZONE_FIRST_CLASS] -= zone->blocks + zone->used;
+      spare[zone->use - ZONE_FIRST_CLASS] -= zone->blocks;
       zone->is_closed = true;
-      closed++;
+      zones[closed++] = i;
     }
   return closed;
 }

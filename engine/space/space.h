@@ -64,6 +64,10 @@ int space_grow (struct space *space, uint32_t zone_count);
 int space_allocate (struct space *space, uint32_t bytes, uint32_t keep_zones,
                     struct run *run);
 
+/* The same, but only a single run that wastes little more than the best. */
+int space_allocate_well (struct space *space, uint32_t bytes,
+                         uint32_t keep_zones, struct run *run);
+
 /* The capacity that BYTES get when every class has room. */
 uint32_t space_fit (const struct space *space, uint32_t bytes);
 
@@ -100,10 +104,11 @@ void space_compare_zone (struct space *space, uint32_t zone, uint8_t use);
  */
 uint32_t space_next_trim (struct space *space, uint32_t *zone);
 
-/* Closes sparsely used zones whose blocks would fit in the rest of their class,
- * LIMIT at most, and returns how many.
+/* Closes zones that are no more than SIXTEENTHS full and whose blocks would fit
+ * in the rest of their class.  Lists them in ZONES, and returns how many.
  */
-uint32_t space_close_sparse_zones (struct space *space, uint32_t limit);
+uint32_t space_close_sparse_zones (struct space *space, uint32_t sixteenths,
+                                   uint32_t *zones, uint32_t limit);
 void space_reopen_zones (struct space *space);
 bool space_is_closed (const struct space *space, uint64_t address);
 

@@ -14,7 +14,6 @@
 /* Beside STORE_NOWAIT. */
 #define DATA_DIRECT 0x100000U
 #define DATA_BACKGROUND 0x200000U /* Wait for no space. */
-#define DATA_FRUGAL 0x400000U     /* Nor take a free zone. */
 
 #define FILE_SIZE_LIMIT ((uint64_t)INT64_MAX - 2 * EXTENT_LIMIT)
 

@@ -8,6 +8,8 @@
 
 /* Other writers may take what one round of reclaiming frees. */
 #define RECLAIM_ROUNDS 16
+/* After a wait that freed no zone, writers take what there is for this long. */
+#define IMPATIENCE (100 * MILLISECOND)
 
 /* Less spare room than this is written too, as zeros, so that neighbouring
  * files go out in one request.
@@ -92,12 +94,27 @@ reclaim (struct store *store, uint32_t flags, int round)
 
   if (flags & STORE_NOWAIT)
     return -EWOULDBLOCK;
-  if ((flags & (DATA_BACKGROUND | DATA_FRUGAL)) != 0 || round == RECLAIM_ROUNDS)
+  if ((flags & DATA_BACKGROUND) != 0 || round >= RECLAIM_ROUNDS)
     return -ENOSPC;
   result = journal_reclaim (&store->journal);
   if (result < 0)
     return -EROFS;
   return result > 0 || upkeep_sweep (store) ? 0 : -ENOSPC;
+}
+
+/* A file that is split or given blocks of the wrong class stays so.  While much
+ * is free, only in the wrong places, it is better to wait for zones.
+ */
+static bool
+is_worth_waiting (struct store *store, uint32_t flags)
+{
+  const struct space *space = &store->space;
+
+  return (flags & DATA_BACKGROUND) == 0 &&
+         !geometry_is_fixed (&space->geometry) &&
+         space_free_bytes (space, ZONE_LIMIT) >
+             geometry_bytes (&space->geometry) / 16 &&
+         clock_monotonic () >= store->impatient_until;
 }
 
 int
@@ -108,12 +125,20 @@ data_allocate (struct store *store, uint32_t bytes, uint32_t flags,
   int result = journal_failure (journal) < 0 ? -EROFS : 0;
 
   for (int round = 0; result == 0; round++) {
-    result = space_allocate (
-        &store->space, bytes,
-        flags & DATA_FRUGAL ? ZONE_LIMIT : journal_kept_zones (journal), run);
+    const uint32_t keep = journal_kept_zones (journal);
+    bool waits;
+
+    result = space_allocate_well (&store->space, bytes, keep, run);
+    waits = result == -ENOSPC && is_worth_waiting (store, flags);
+    if (result == -ENOSPC && !waits)
+      result = space_allocate (&store->space, bytes, keep, run);
     if (result != -ENOSPC)
       break;
-    result = reclaim (store, flags, round);
+    result = reclaim (store, flags, waits ? 2 * round : round);
+    if (result == -ENOSPC && waits) {
+      store->impatient_until = clock_monotonic () + IMPATIENCE;
+      result = 0;
+    }
   }
   journal_write_zone_table (journal);
   return result;

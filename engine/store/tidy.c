@@ -11,6 +11,8 @@
 #include "engine/store/upkeep.h"
 
 #define SCAN_SLICE 4096
+/* Zones that are emptied in one go. */
+#define MOVE_BYTES (32 * MIB)
 
 static bool
 has_slack (const struct store *store, const struct extent *extent)
@@ -149,8 +151,7 @@ apply_remedy (struct store *store, struct inode *inode, struct extent extent,
               enum remedy remedy)
 {
   struct patch patch;
-  int result = data_begin (&patch, store, inode,
-                           remedy == MOVE ? DATA_FRUGAL : DATA_BACKGROUND);
+  int result = data_begin (&patch, store, inode, DATA_BACKGROUND);
 
   if (result < 0)
     return result;
@@ -278,15 +279,28 @@ move_out (struct store *store, struct inode *inode)
 }
 
 void
-tidy_zones (struct store *store)
+tidy_zones (struct store *store, uint32_t sixteenths)
 {
   struct space *space = &store->space;
-
+  const struct geometry *geometry = &space->geometry;
+  uint32_t zones[MOVE_BYTES / MIB];
   /* Finding the owners takes a scan of the table, so do many zones at once. */
-  if (geometry_is_fixed (&space->geometry) ||
-      space_close_sparse_zones (space, space->geometry.zone_count / 16 + 1) ==
-          0)
+  const uint32_t limit =
+      (uint32_t)MIN (divide_up (MOVE_BYTES, geometry->zone_size),
+                     geometry->zone_count / 16 + 1);
+  const uint32_t count =
+      geometry_is_fixed (geometry)
+          ? 0
+          : space_close_sparse_zones (space, sixteenths, zones, limit);
+
+  if (count == 0)
     return;
+  for (uint32_t i = 0; i < count; i++) {
+    const uint64_t address = geometry_zone_address (geometry, zones[i]);
+
+    cache_fetch (store->cache, address,
+                 address + MIN (geometry->zone_size, MOVE_BYTES));
+  }
   for (uint32_t id = ROOT_ID; id < store->table.id_end && !store->is_stopping;
        id++) {
     struct inode *inode = table_live_inode (&store->table, id);

@@ -8,6 +8,11 @@
 /* Zones that stay empty are trimmed even on a busy store, this often. */
 #define TRIM_INTERVAL (10 * SECOND)
 #define ZONE_TIDY_INTERVAL (2 * SECOND)
+/* How full, in sixteenths, a zone may be to be emptied: ahead of need, and for
+ * a writer that is waiting.
+ */
+#define WORTH_MOVING 8
+#define WORTH_MOVING_NOW 14
 #define RETIRED_LIMIT 65536
 
 static bool
@@ -52,7 +57,7 @@ sweep (struct store *store)
   store->sweeps_begun++;
   journal_wait_for_records (&store->journal);
   tidy_queue (store, INT64_MAX, clock_monotonic () + TIDY_TIME);
-  tidy_zones (store);
+  tidy_zones (store, WORTH_MOVING_NOW);
   if (store->journal.pending_frees.count > 0)
     journal_wait (&store->journal, journal_ticket (&store->journal));
   store->sweeps_done++;
@@ -118,7 +123,7 @@ do_round (struct store *store, struct rounds *rounds)
       rounds->releases != store->space.releases && is_short_of_zones (store)) {
     const uint32_t free_zones = store->space.free_zones;
 
-    tidy_zones (store);
+    tidy_zones (store, WORTH_MOVING);
     if (store->space.free_zones <= free_zones) {
       rounds->releases = store->space.releases;
       rounds->next_zone_tidy = clock_monotonic () + ZONE_TIDY_INTERVAL;

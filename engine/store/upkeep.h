@@ -42,7 +42,7 @@ void tidy_find_leftovers (struct store *store);
  */
 void tidy_queue (struct store *store, int64_t quiet_since, int64_t deadline);
 
-/* Moves blocks out of sparse zones, so that those become free. */
-void tidy_zones (struct store *store);
+/* Empties some zones that are no more than SIXTEENTHS full. */
+void tidy_zones (struct store *store, uint32_t sixteenths);
 
 #endif

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "tests/crash/trace.h"
@@ -66,6 +67,14 @@ pwrite (int fd, const void *data, size_t length, off_t address)
   if (is_volume)
     end (count > 0, EVENT_WRITE, address, count, data);
   return count;
+}
+
+/* The plugin passes one buffer, and flags that concern only the page cache. */
+ssize_t
+pwritev2 (int fd, const struct iovec *vector, int count, off_t address,
+          int flags)
+{
+  return pwrite (fd, vector->iov_base, vector->iov_len, address);
 }
 
 int
