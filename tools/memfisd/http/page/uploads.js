@@ -62,7 +62,8 @@ async function transfer(items) {
 
   const showProgress = () => {
     bar.value = total > 0 ? sent / total : 0;
-    byId("transfer-count").textContent = `${finished} of ${files.length} · ` +
+    byId("transfer-count").textContent =
+      (files.length > 1 ? `${finished} of ${files.length} files · ` : "") +
       `${formatSize(sent)} of ${formatSize(total)}`;
   };
   const work = async () => {

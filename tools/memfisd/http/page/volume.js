@@ -34,7 +34,7 @@ function showMap({ map, classes, zone_size: zoneSize }) {
   });
   byId("map-note").textContent =
     `A square is ${formatCount(map.zones_per_cell, "zone")} of ` +
-    `${formatSize(zoneSize)}. Grey holds the journal.`;
+    `${formatSize(zoneSize)}. Slate grey is the journal.`;
 }
 
 /** @param {Status} status */
