@@ -13,7 +13,8 @@ struct command {
   bool lacked_memory;
   int listeners[2]; /* Borrowed from the sockets. */
   int listener_count;
-  int heartbeat; /* Borrowed as well; negative for none. */
+  int lifeline[2]; /* A pipe that only closes, when memfisd dies. */
+  int heartbeat;   /* Borrowed as well; negative for none. */
 };
 
 /* Call command_free even if it fails. */
@@ -22,7 +23,8 @@ int command_build (struct command *command, const struct options *options,
 void command_free (struct command *command);
 
 /* Returns nbdkit's process id.  It writes its messages to OUTPUT, and a line to
- * READY once it serves.  It is killed when the calling thread ends.
+ * READY once it serves.  It is killed when memfisd dies, and the calling
+ * thread must outlive it.
  */
 pid_t command_run (const struct command *command, int output, int ready,
                    struct error *error);
