@@ -8,9 +8,11 @@
 
 #include <archive.h>
 #include <archive_entry.h>
+#include <errno.h>
 #include <locale.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
@@ -37,6 +39,22 @@ stop (struct tar_sink *self)
   copy_refuse (self->sink.copy, self->output.name, why);
   self->sink.copy->stopped = true;
   return false;
+}
+
+static la_ssize_t
+write_block (struct archive *archive, void *context, const void *data,
+             size_t length)
+{
+  const struct tar_sink *self = context;
+  ssize_t written;
+
+  /* An archive that was cut short must not get the mark of a proper end. */
+  if (self->sink.copy->stopped)
+    return -1;
+  written = write (self->output.fd, data, length);
+  if (written < 0)
+    archive_set_error (archive, errno, "cannot write");
+  return written;
 }
 
 static void
@@ -155,10 +173,7 @@ finish (struct sink *sink)
 {
   struct tar_sink *self = (struct tar_sink *)sink;
 
-  /* An archive that was cut short must not get the mark of a proper end. */
-  if (sink->copy->stopped)
-    archive_write_fail (self->archive);
-  else if (archive_write_close (self->archive) != ARCHIVE_OK)
+  if (archive_write_close (self->archive) != ARCHIVE_OK && !sink->copy->stopped)
     stop (self);
   archive_write_free (self->archive);
   archive_entry_free (self->entry);
@@ -208,7 +223,8 @@ sink_open_tar (struct copy *copy, const char *name)
       archive_write_add_filter (archive, filter_for (name)) < ARCHIVE_WARN ||
       archive_write_set_bytes_per_block (archive, WRITE_SIZE) < ARCHIVE_WARN ||
       archive_write_set_bytes_in_last_block (archive, 1) < ARCHIVE_WARN ||
-      archive_write_open_fd (archive, self->output.fd) < ARCHIVE_WARN) {
+      archive_write_open (archive, self, NULL, write_block, NULL) <
+          ARCHIVE_WARN) {
     stop (self);
     finish (&self->sink);
     return false;
