@@ -9,7 +9,9 @@ fuzz_store = $(fuzz_common) $(call fuzz_objects,%D%/ram-device.c \
 	$(filter-out engine/device/%,$(engine_libengine_la_SOURCES)))
 fuzz_tables = $(fuzz_store) %D%/objects/%D%/tables.o
 
-fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log
+fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log %D%/fuzz-control
+%D%/fuzz-control: $(fuzz_store) $(call fuzz_objects,$(control_session_sources) \
+	$(filter engine/protocol/%,$(engine_libclient_la_SOURCES)))
 %D%/fuzz-superblock: $(fuzz_common)
 %D%/fuzz-checkpoint %D%/fuzz-log: $(fuzz_tables)
 
@@ -32,7 +34,7 @@ clean-fuzzers:
 
 HEAVY_TESTS += %D%/test-fuzz.sh
 EXTRA_DIST += \
-	%D%/checkpoint.c %D%/log.c %D%/superblock.c \
+	%D%/checkpoint.c %D%/control.c %D%/log.c %D%/superblock.c \
 	%D%/fuzz.h \
 	%D%/ram-device.c %D%/ram-device.h \
 	%D%/seeds.py \

@@ -6,6 +6,7 @@ import sys
 
 FRAME_HEADER_BYTES = 56
 SEED_LIMIT = 8000
+CONTROL_OPERATIONS = 50
 
 
 def save(target, name, content):
@@ -24,6 +25,23 @@ def frames(volume, start_field):
         (address,) = struct.unpack_from("<Q", volume, address + 24)
 
 
+def control_session(operation):
+    """Makes a folder, a file, a descriptor and a lease, in control.c's form."""
+
+    def request(number, path, mode=0, handle=0, offset=0, count=0):
+        return bytes([number, 0, 0, mode, handle, offset, count, 0, path, 2, 1, 7])
+
+    return (
+        bytes([operation % 2])
+        + request(21, path=0, mode=4)
+        + request(14, path=1)
+        + request(14, path=2)
+        + request(1, path=1, mode=2, offset=63)
+        + request(44, path=2, mode=operation > 44)
+        + request(operation, path=1, handle=operation > 44, count=9)
+    )
+
+
 def main():
     volume = pathlib.Path(sys.argv[1]).read_bytes()
     save("superblock", "both", volume[:508].ljust(512, b"\0") * 2)
@@ -34,6 +52,8 @@ def main():
             for action in range(3):
                 content = bytes([action]) + b"".join(chain[:count])
                 save(target, f"{count}-{action}", content)
+    for operation in range(1, CONTROL_OPERATIONS + 1):
+        save("control", str(operation), control_session(operation))
 
 
 main()

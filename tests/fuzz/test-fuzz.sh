@@ -7,7 +7,7 @@ source "${top_srcdir:?}/tests/lib.sh"
 gzip -dc "$top_srcdir/tests/daemon/format-1.img.gz" >volume
 /usr/bin/python3 "$top_srcdir/tests/fuzz/seeds.py" volume
 
-for target in ${FUZZ_TARGETS:-superblock checkpoint log}; do
+for target in ${FUZZ_TARGETS:-superblock checkpoint log control}; do
   step "$target"
   length=(-runs=1000)
   [[ $target != superblock ]] || length=(-runs=100000 -max_len=1024)
