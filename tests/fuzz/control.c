@@ -6,6 +6,7 @@
  */
 
 #include <pthread.h>
+#include <sanitizer/lsan_interface.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -27,6 +28,8 @@ struct input {
   int socket;
   bool has_write_lease;
 };
+
+static unsigned served;
 
 static uint8_t
 take_byte (struct input *input)
@@ -213,12 +216,20 @@ remove_everything (struct store *store)
   }
 }
 
+/* The leak checker does not look in a running store's arenas, and would take
+ * all that they point to for lost.  It runs each time the store has stopped.
+ */
+int
+__lsan_is_turned_off (void) // NOLINT: the sanitizer's name
+{
+  return served % INPUTS_PER_STORE != 0;
+}
+
 int
 LLVMFuzzerTestOneInput (const uint8_t *data, size_t size)
 {
   static const struct store_config config = { .cache_bytes = MIB };
   static struct front_host host = { .request_stop = ignore_stop };
-  static unsigned served;
   struct store_check check;
   struct error error;
 
@@ -235,6 +246,6 @@ LLVMFuzzerTestOneInput (const uint8_t *data, size_t size)
   else
     expect (store_stop (host.store, &error) == 0 &&
             store_check (&config.device, false, &check, &error) == 0 &&
-            check.problems == 0);
+            check.problems == 0 && __lsan_do_recoverable_leak_check () == 0);
   return 0;
 }
