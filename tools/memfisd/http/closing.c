@@ -9,13 +9,15 @@
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
 
+#define WATCH_PERIOD_MS 250
+#define DRAIN_PERIOD_MS 10
 #define DRAIN_LIMIT 32
-#define DRAIN_TIME (5 * SECOND)
+#define DRAIN_TIME (15 * SECOND)
 
 struct closing {
   int hang_ups; /* An epoll set, level-triggered. */
   int64_t next_round;
-  size_t drain_count;
+  size_t watched_count, drain_count;
   struct drain {
     int fd;
     int64_t deadline;
@@ -53,6 +55,7 @@ closing_watch (struct closing *closing, int fd)
   struct epoll_event event = { .events = EPOLLRDHUP, .data.fd = fd };
 
   epoll_ctl (closing->hang_ups, EPOLL_CTL_ADD, fd, &event);
+  closing->watched_count++;
 }
 
 void
@@ -61,6 +64,7 @@ closing_forget (struct closing *closing, int fd, bool more_is_coming)
   int unread = 0, copy;
 
   epoll_ctl (closing->hang_ups, EPOLL_CTL_DEL, fd, NULL);
+  closing->watched_count--;
   ioctl (fd, FIONREAD, &unread);
   if ((!more_is_coming && unread == 0) || closing->drain_count == DRAIN_LIMIT)
     return;
@@ -100,15 +104,17 @@ closing_tend (struct closing *closing)
   }
   if (now < closing->next_round)
     return;
-  closing->next_round = now + CLOSING_PERIOD_MS * MILLISECOND;
+  closing->next_round = now + WATCH_PERIOD_MS * MILLISECOND;
   count = epoll_wait (closing->hang_ups, events, ARRAY_LENGTH (events), 0);
   /* This loses no data, and gives libmicrohttpd's epoll set a new edge. */
   for (int i = 0; i < count; i++)
     shutdown (events[i].data.fd, SHUT_RD);
 }
 
-bool
-closing_is_draining (const struct closing *closing)
+int
+closing_timeout (const struct closing *closing)
 {
-  return closing->drain_count > 0;
+  if (closing->drain_count > 0)
+    return DRAIN_PERIOD_MS;
+  return closing->watched_count > 0 ? WATCH_PERIOD_MS : -1;
 }

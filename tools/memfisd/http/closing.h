@@ -12,8 +12,6 @@
 
 #include <stdbool.h>
 
-#define CLOSING_PERIOD_MS 250
-
 struct closing;
 
 /* NULL, with errno, on failure. */
@@ -27,8 +25,9 @@ void closing_watch (struct closing *closing, int fd);
  */
 void closing_forget (struct closing *closing, int fd, bool more_is_coming);
 
-/* Call at least once a period while any socket is watched or draining. */
 void closing_tend (struct closing *closing);
-bool closing_is_draining (const struct closing *closing);
+
+/* Milliseconds within which closing_tend must be called, or -1 for never. */
+int closing_timeout (const struct closing *closing);
 
 #endif

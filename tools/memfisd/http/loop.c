@@ -29,7 +29,7 @@ struct loop {
   struct closing *closing;
   int wake;
   struct job *leaving, **leaving_end;
-  size_t suspended, connections;
+  size_t suspended;
   bool took_socket;
 
   pthread_mutex_t lock; /* Guards all below. */
@@ -61,14 +61,12 @@ on_connection (void *context, struct MHD_Connection *mhd, void **state,
   if (code == MHD_CONNECTION_NOTIFY_STARTED) {
     *state = calloc (1, sizeof *connection);
     closing_watch (loop->closing, socket_of (mhd));
-    loop->connections++;
     loop->took_socket = true;
     return;
   }
   closing_forget (loop->closing, socket_of (mhd),
                   connection != NULL && connection->request.left_body_unread);
   free (connection);
-  loop->connections--;
   loop->server->connections--;
 }
 
@@ -208,13 +206,13 @@ take_arrivals (struct loop *loop)
 static int
 time_to_sleep (struct loop *loop)
 {
+  const int most = closing_timeout (loop->closing);
   MHD_UNSIGNED_LONG_LONG timeout;
 
-  if (MHD_get_timeout (loop->daemon, &timeout) == MHD_YES)
-    return (int)MIN (timeout, CLOSING_PERIOD_MS);
-  return loop->connections > 0 || closing_is_draining (loop->closing)
-             ? CLOSING_PERIOD_MS
-             : -1;
+  /* Without a socket to tend, the daemon has no timeout either. */
+  if (most >= 0 && MHD_get_timeout (loop->daemon, &timeout) == MHD_YES)
+    return (int)MIN (timeout, (unsigned)most);
+  return most;
 }
 
 static void *

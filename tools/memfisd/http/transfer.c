@@ -68,7 +68,7 @@ carry_over_tree (struct request *request, const struct transfer *transfer,
 {
   struct store *store = request->server->store;
   const char *path = transfer->destination.path;
-  char spare_path[MEMFIS_PATH_MAX + 32];
+  char spare_path[MEMFIS_PATH_MAX + 32] = "";
   const struct store_at spare = request_at (request, spare_path, REMOVE_ALL);
   const struct store_at old = request_at (request, path, REMOVE_ALL);
   const struct store_at from = request_at (request, spare_path, 0);
