@@ -6,7 +6,8 @@ source "${top_srcdir:?}/tests/install/common.sh"
 overlay_system
 clone_project source
 mkdir source/build
-(cd source/build && autoreconf -i .. && ../configure -q --prefix=/usr)
+(cd source/build && autoreconf -i .. && ../configure -q --prefix=/usr \
+  --disable-dependency-tracking)
 make -s -C source/build -j"$(nproc)"
 make -s -C source/build install
 assert_equal "" "$(git -C source status --porcelain)"

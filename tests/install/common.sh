@@ -19,7 +19,7 @@ unset MAKEFLAGS MFLAGS MAKELEVEL LD_LIBRARY_PATH
 
 # The tests compile the same code with the same flags, so they share objects.
 export CC='ccache gcc' CFLAGS=-O0 CCACHE_DIR=$top_builddir/tests/install/ccache
-export CCACHE_BASEDIR=$work CCACHE_NOHASHDIR=1
+export CCACHE_BASEDIR=$work CCACHE_NOHASHDIR=1 CONFIG_SHELL=/bin/sh
 
 overlay_system() {
   local folder

@@ -13,7 +13,8 @@ assert_equal "" "$(project_git ls-files | grep -Ev '^\.(git|ci/)' |
 
 prefix=$work/opt/memfis
 mkdir source/build
-(cd source/build && ../configure -q --prefix="$prefix" --without-rbd)
+(cd source/build && ../configure -q --prefix="$prefix" --without-rbd \
+  --disable-dependency-tracking)
 make -s -C source/build -j"$(nproc)"
 
 step "DESTDIR gets everything, and uninstall takes it all away"
