@@ -11,9 +11,10 @@ AM_TESTS_ENVIRONMENT = \
 
 EXTRA_DIST += %D%/run
 
-.PHONY: check-programs check-all
+.PHONY: every-program check-programs check-all
+every-program: all-am $(check_LTLIBRARIES) $(check_PROGRAMS)
 check-programs: all
-	$(MAKE) $(AM_MAKEFLAGS) all-am $(check_LTLIBRARIES) $(check_PROGRAMS)
+	$(MAKE) $(AM_MAKEFLAGS) every-program
 check-all:
 	$(MAKE) $(AM_MAKEFLAGS) check TESTS='$(HEAVY_TESTS) $(TESTS)'
 

@@ -21,7 +21,7 @@ def main(build_dir: str, sources: list[str]) -> None:
         root = re.findall(r"^srcdir = (.*)", file.read(), re.MULTILINE)[0]
     changed = [f"--what-if={root}/{source}" for source in sources]
     plan = subprocess.check_output(
-        ["make", "-n", "V=1", *changed, "check-programs"],
+        ["make", "-n", "V=1", *changed, "every-program"],
         cwd=build_dir, text=True)
     entries = {}
     for line in SOURCE_PROBE.sub(r"\1", plan).splitlines():
