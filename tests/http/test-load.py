@@ -1,6 +1,6 @@
-"""A thousand connections, and a file far larger than any buffer.
+"""A thousand connections, a file far larger than any buffer, and a large folder.
 
-FULL_SIZE=1 in the environment makes these a minute and 5 GiB.
+FULL_SIZE=1 in the environment makes these a minute, 5 GiB and a million names.
 """
 
 import os
