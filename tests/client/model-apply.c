@@ -394,6 +394,7 @@ refuses_rename_step (struct context *c)
 
   refuse (c, is_folder (locate_source (c, false, &from)), EISDIR);
   locate_new_name (c, true);
+  refuse (c, is_folder (c->node), EISDIR);
   return refuse (c, from.folder != NULL && from.folder->is_read_only, EROFS);
 }
 
