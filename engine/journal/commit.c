@@ -174,6 +174,9 @@ commit_thread (void *context)
         clock_wait_until (&journal->commit_wanted, journal->lock, deadline) ==
             0)
       continue;
+    /* A change that failed half-way may have come during the wait. */
+    if (journal->failure != 0)
+      break;
     deadline = clock_monotonic () + COMMIT_INTERVAL;
     if (journal->requested > journal->sealed ||
         journal->pending.length + journal->pending_frees.count > 0) {
