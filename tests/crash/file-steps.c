@@ -77,7 +77,7 @@ do_put (struct workload *w)
 
 /* Reserves much of the room that is left, so that blocks are soon used again.
  */
-static int64_t
+int64_t
 do_crowd (struct workload *w)
 {
   struct memfis_usage usage;

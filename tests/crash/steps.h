@@ -39,6 +39,7 @@ below (struct workload *w, uint64_t limit)
 /* Fills w->data, and returns how much of it to use: any size class. */
 size_t fresh_data (struct workload *w, size_t limit);
 
+int64_t do_crowd (struct workload *w);
 void detach_disk (struct workload *w);
 
 #endif

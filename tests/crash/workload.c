@@ -144,7 +144,11 @@ workload_run (struct history *history, struct memfis *store, const char *trace,
   for (size_t i = 0; i < steps; i++) {
     if (i == steps * 6 / 10 || i == steps * 8 / 10)
       take_fixed_step (w, "grow", grow, EFFECT_WHOLE);
-    take_random_step (w, &repertoire);
+    if (i > steps / 4 && i % 2 == 0 && w->times_full == 0)
+      take_step (
+          w, &(struct operation){ "crowd", do_crowd, 0, EFFECT_OVERWRITES });
+    else
+      take_random_step (w, &repertoire);
   }
   detach_disk (w);
 

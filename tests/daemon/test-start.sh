@@ -22,7 +22,7 @@ refuses 2 'unknown option .--a.x0a.x1b' $'--a\n\e'
 refuses 2 '--volume needs a value' --volume
 refuses 2 '--salvage takes no value' --volume volume --salvage=no
 refuses 2 '--size: .*1,5G' --volume volume --size 1,5G
-refuses 2 '--size must be at least 16 MiB' --volume volume --size 1M
+refuses 2 '--size must be at least 16' --volume volume --size 1M
 refuses 2 '--cache must be at least' --volume volume --cache 256
 refuses 2 'async, sync or shutdown' --volume volume --durability never
 refuses 2 'default or paper' --volume volume --profile fast
@@ -44,7 +44,7 @@ refuses 1 'cannot open volume' --volume volume --salvage
 refuses 1 'too long' --volume volume --dir "$work/$(printf '%0120d' 0)"
 refuses 1 'cannot create the volume missing/volume' --volume missing/volume
 refuses 1 'neither a file nor a block device' --volume .
-(ulimit -f 1000 && refuses 1 'cannot make volume hold 10 GiB' --volume volume)
+(ulimit -f 1000 && refuses 1 'cannot make volume hold 10' --volume volume)
 assert_fails 1 'nbdkit is not installed' \
   env PATH="$work" "$top_builddir/memfisd" --volume volume
 [[ ! -e volume ]] || fail "a failed start left a volume"

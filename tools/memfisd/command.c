@@ -10,7 +10,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -128,7 +127,10 @@ command_build (struct command *command, const struct options *options,
   *command =
       (struct command){ .listeners = { sockets->nbd, sockets->tcp },
                         .listener_count = sockets->tcp < 0 ? 1 : 2,
-                        .heartbeat = sockets->heartbeat[HEARTBEAT_NBDKITS] };
+                        .heartbeat = sockets->heartbeat[HEARTBEAT_NBDKITS],
+                        .lifeline = { -1, -1 } };
+  if (pipe2 (command->lifeline, O_CLOEXEC) < 0)
+    return error_set (error, errno, "cannot run nbdkit: %m");
   if (find_plugin (plugin, error) < 0)
     return -ENOENT;
   add (command, "nbdkit");
@@ -162,6 +164,9 @@ command_free (struct command *command)
 {
   while (command->count > 0)
     free (command->words[--command->count]);
+  for (size_t i = 0; i < ARRAY_LENGTH (command->lifeline); i++)
+    if (command->lifeline[i] >= 0)
+      close (command->lifeline[i]);
 }
 
 /* The child shares the parent's memory until it runs nbdkit: fork would copy
@@ -170,9 +175,8 @@ command_free (struct command *command)
  */
 struct child {
   const struct command *command;
-  pid_t parent;
   /* Each becomes the descriptor of its index. */
-  int fds[FIRST_LISTENER_FD + 4];
+  int fds[FIRST_LISTENER_FD + 5];
   int fd_count;
   char **environment;
   char listen_pid[32], listen_fds[32];
@@ -191,6 +195,18 @@ arrange_descriptors (struct child *child)
   return true;
 }
 
+/* Has the kernel send SIGKILL when the pipe's writer is gone.  PR_SET_PDEATHSIG
+ * will not do: nbdkit 1.32 resets it to SIGTERM, and then waits for idle
+ * clients with the volume locked.
+ */
+static bool
+hang_on_lifeline (int fd)
+{
+  return fcntl (fd, F_SETOWN, getpid ()) == 0 &&
+         fcntl (fd, F_SETSIG, SIGKILL) == 0 &&
+         fcntl (fd, F_SETFL, O_ASYNC) == 0;
+}
+
 static int
 become_nbdkit (void *argument)
 {
@@ -201,11 +217,9 @@ become_nbdkit (void *argument)
   snprintf (child->listen_pid, sizeof child->listen_pid, "LISTEN_PID=%d",
             getpid ());
   sigemptyset (&none);
-  /* Ctrl-C must not reach nbdkit before the tables are saved.  When memfisd is
-   * gone, attached disks must stop writing at once.
-   */
-  if (setpgid (0, 0) == 0 && prctl (PR_SET_PDEATHSIG, SIGKILL) == 0 &&
-      getppid () == child->parent && arrange_descriptors (child) &&
+  /* Ctrl-C must not reach nbdkit before the tables are saved. */
+  if (setpgid (0, 0) == 0 && hang_on_lifeline (child->command->lifeline[0]) &&
+      arrange_descriptors (child) &&
       sigprocmask (SIG_SETMASK, &none, NULL) == 0)
     execvpe (words[0], words, child->environment);
   child->failure = errno;
@@ -241,7 +255,7 @@ command_run (const struct command *command, int output, int ready,
 {
   const int nothing = open ("/dev/null", O_RDONLY | O_CLOEXEC);
   struct child child = { .command = command,
-                         .parent = getpid (),
+
                          .fds = { nothing, output, output },
                          .fd_count = FIRST_LISTENER_FD };
   char *stack = malloc (CHILD_STACK_BYTES);
@@ -252,6 +266,7 @@ command_run (const struct command *command, int output, int ready,
   child.fds[child.fd_count++] = ready;
   if (command->heartbeat >= 0)
     child.fds[child.fd_count++] = command->heartbeat;
+  child.fds[child.fd_count++] = command->lifeline[0];
   child.environment = make_environment (&child);
   if (nothing >= 0 && stack != NULL && child.environment != NULL)
     pid = clone (become_nbdkit, stack + CHILD_STACK_BYTES,
