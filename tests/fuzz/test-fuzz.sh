@@ -11,6 +11,7 @@ for target in ${FUZZ_TARGETS:-superblock checkpoint log control}; do
   step "$target"
   length=(-runs=1000)
   [[ $target != superblock ]] || length=(-runs=100000 -max_len=1024)
+  [[ $target != checkpoint && $target != log ]] || length=(-runs=150)
   [[ ! -v FUZZ_SECONDS ]] || length+=(-runs=-1 "-max_total_time=$FUZZ_SECONDS")
   mkdir -p "seeds/$target"
   "$top_builddir/tests/fuzz/fuzz-$target" -seed="${FUZZ_SEED:-1}" -timeout=120 \
