@@ -166,6 +166,19 @@ attachments_leave (struct attachments *all, struct attachment *attachment)
 }
 
 void
+attachments_end (struct attachments *all)
+{
+  while (all->first != NULL) {
+    struct attachment *attachment = all->first;
+
+    all->first = attachment->next;
+    /* Hanging up, unlike closing the lease, does not wait for memfisd. */
+    holder_revoke (attachment->holder);
+    attachment_free (attachment);
+  }
+}
+
+void
 attachments_revoke (void *context)
 {
   struct attachments *all = context;

@@ -50,6 +50,9 @@ int attachments_join (struct attachments *all, const char *path,
 
 void attachments_leave (struct attachments *all, struct attachment *attachment);
 
+/* Ends the attachments that are left, once no request is running. */
+void attachments_end (struct attachments *all);
+
 /* A volume_fence: once it returns, no lease taken so far reaches the volume. */
 void attachments_revoke (void *context);
 

@@ -118,6 +118,8 @@ on_after_fork (void)
 static void
 on_unload (void)
 {
+  /* nbdkit quits without closing connections, and their disks have threads. */
+  attachments_end (&attachments);
   if (volume != NULL)
     volume_close (volume);
   settings_free (&settings);
