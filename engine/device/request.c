@@ -1,8 +1,16 @@
 #include "engine/device/request.h"
 
 #include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "engine/base/memory.h"
 
 #define SPARE_LIMIT (128 * MIB)
+/* A page for the request itself, so that its data is aligned. */
+#define SLOT_HEAD (4 * KIB)
+#define SLOT_BYTES (SLOT_HEAD + DEVICE_REQUEST_LIMIT)
+#define SLAB_BYTES (REQUEST_SLOTS * SLOT_BYTES)
 
 void
 request_pool_init (struct request_pool *pool)
@@ -11,13 +19,47 @@ request_pool_init (struct request_pool *pool)
   for (size_t i = 0; i < REQUEST_SIZES; i++)
     CDS_INIT_LIST_HEAD (&pool->spare[i]);
   pool->spare_bytes = 0;
+  pool->slab = memory_map (SLAB_BYTES);
+  memset (pool->is_slot_taken, 0, sizeof pool->is_slot_taken);
 }
 
 void
 request_pool_destroy (struct request_pool *pool)
 {
   request_pool_shrink (pool, 0);
+  memory_unmap (pool->slab, SLAB_BYTES);
   pthread_mutex_destroy (&pool->lock);
+}
+
+static struct request *
+take_slot (struct request_pool *pool)
+{
+  size_t slot = 0;
+
+  pthread_mutex_lock (&pool->lock);
+  while (slot < REQUEST_SLOTS && pool->is_slot_taken[slot])
+    slot++;
+  if (slot < REQUEST_SLOTS)
+    pool->is_slot_taken[slot] = true;
+  pthread_mutex_unlock (&pool->lock);
+  return slot < REQUEST_SLOTS
+             ? request_of_data (pool->slab + slot * SLOT_BYTES + SLOT_HEAD)
+             : NULL;
+}
+
+static void
+give_back (struct request_pool *pool, struct request *request)
+{
+  const size_t slot = ((uintptr_t)request - (uintptr_t)pool->slab) / SLOT_BYTES;
+
+  if (pool->slab == NULL || slot >= REQUEST_SLOTS) {
+    free (request);
+    return;
+  }
+  madvise (pool->slab + slot * SLOT_BYTES, SLOT_BYTES, MADV_DONTNEED);
+  pthread_mutex_lock (&pool->lock);
+  pool->is_slot_taken[slot] = false;
+  pthread_mutex_unlock (&pool->lock);
 }
 
 /* Takes the spare that was used last, unless the pool is down to FLOOR. */
@@ -44,7 +86,7 @@ request_pool_shrink (struct request_pool *pool, uint64_t bytes)
 
   for (unsigned i = 0; i < REQUEST_SIZES; i++)
     while ((request = take_spare (pool, i, bytes)) != NULL)
-      free (request);
+      give_back (pool, request);
 }
 
 struct request *
@@ -57,6 +99,9 @@ request_new (struct request_pool *pool, size_t length)
   while (request_weight (&blank) < length)
     blank.size_index++;
   request = take_spare (pool, blank.size_index, 0);
+  if (request == NULL && pool->slab != NULL &&
+      blank.size_index == REQUEST_SIZES - 1)
+    request = take_slot (pool);
   if (request == NULL)
     request = malloc (sizeof *request + request_weight (&blank));
   if (request != NULL)
@@ -74,5 +119,5 @@ request_free (struct request_pool *pool, struct request *request)
     request = NULL;
   }
   pthread_mutex_unlock (&pool->lock);
-  free (request);
+  give_back (pool, request);
 }

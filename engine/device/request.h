@@ -13,6 +13,8 @@
 
 #define REQUEST_SIZES 9 /* 4 KiB, 8 KiB, ... DEVICE_REQUEST_LIMIT. */
 
+#define REQUEST_SLOTS 160
+
 enum request_kind {
   REQUEST_READ,
   REQUEST_WRITE,
@@ -41,6 +43,9 @@ struct request_pool {
   pthread_mutex_t lock;
   struct cds_list_head spare[REQUEST_SIZES];
   uint64_t spare_bytes;
+  /* The largest requests lie here, on huge pages.  NULL if it was not had. */
+  uint8_t *slab;
+  bool is_slot_taken[REQUEST_SLOTS];
 };
 
 void request_pool_init (struct request_pool *pool);
