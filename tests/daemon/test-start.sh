@@ -111,7 +111,7 @@ kill_store
 [[ -S run/control.sock && -S run/nbd.sock ]] || fail "no stale sockets"
 memfisd --volume volume 2>>"$store_log" &
 store_pid=$!
-wait_until memfisctl stat small 2>/dev/null
+wait_until memfisctl stat small &>/dev/null
 stop_store
 
 step "--group opens the sockets"

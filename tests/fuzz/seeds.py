@@ -18,9 +18,10 @@ def save(target, name, content):
 def frames(volume, start_field):
     """Yields the frames of a chain, in the form that tables.h describes."""
     (address,) = struct.unpack_from("<Q", volume, start_field)
-    while address and volume[address : address + 4] == b"MFfr":
+    while address and volume.startswith(b"MFfr", address):
         (length,) = struct.unpack_from("<I", volume, address + 44)
-        records = volume[address + FRAME_HEADER_BYTES :][:length]
+        start = address + FRAME_HEADER_BYTES
+        records = volume[start:start + length]
         yield struct.pack("<BH", 0, length) + records
         (address,) = struct.unpack_from("<Q", volume, address + 24)
 
@@ -44,9 +45,11 @@ def control_session(operation):
 
 def main():
     volume = pathlib.Path(sys.argv[1]).read_bytes()
-    save("superblock", "both", volume[:508].ljust(512, b"\0") * 2)
+    sector = volume[:508].ljust(512, b"\0")
+    save("superblock", "both", sector * 2)
     chain = [*frames(volume, 136), *frames(volume, 168)]
-    assert len(chain) > 1 and len(b"".join(chain)) < SEED_LIMIT
+    assert len(chain) > 1
+    assert len(b"".join(chain)) < SEED_LIMIT
     for target in "checkpoint", "log":
         for count in range(1, len(chain) + 1):
             for action in range(3):
