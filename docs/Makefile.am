@@ -1,4 +1,4 @@
-EXTRA_DIST += docs/performance.md
+EXTRA_DIST += docs/performance.md docs/files.svg docs/paper.md docs/paper.svg
 dist_man_MANS += docs/man/nbdkit-memfis-plugin.1
 EXTRA_DIST += docs/disks.md
 dist_man_MANS += docs/man/memfisctl.1
