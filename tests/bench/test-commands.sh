@@ -41,7 +41,7 @@ has_shape sync 1 memfis,folder
 
 scale=(scale --files 200 --times 2 --large-size 2M --works all --keep kept)
 bench "${scale[@]}"
-has_shape restart 2 '200 x 1000 B,400 x 1000 B,10 x 2 MiB,find -ls of 200'
+has_shape restart 2 '200 x 1000 B,400 x 1000 B,10 x 2.0 MiB,find -ls of 200'
 has_shape rate 2 '200 x 1000 B,400 x 1000 B'
 holds '.tables.memory.rows | length == 2'
 step 'a second run fills nothing'
