@@ -109,3 +109,5 @@ stop_store
 step "the offline check"
 start_nbdkit check.sock "$plugin" volume=rbd:memfis/store
 memfisctl check "$(nbd_uri check.sock)"
+kill "$server_pid"
+wait "$server_pid"
