@@ -74,8 +74,10 @@ receive_more (struct channel *channel)
   return received > 0;
 }
 
+/* NOLINTBEGIN(readability-non-const-parameter): both transports share it. */
 static ssize_t
 stream_find (struct channel *channel, uint64_t *position, const uint8_t **frame)
+/* NOLINTEND(readability-non-const-parameter) */
 {
   struct lane *in = &channel->in;
 

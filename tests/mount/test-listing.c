@@ -32,8 +32,8 @@ read_from (struct listing *listing, int64_t position, int wanted)
   const char *after = listing_seek (listing, (uint64_t)position);
   int count = 0;
 
-  for (int i = *after ? atoi (after) + 1 : 0; i < NAME_LIMIT && count < wanted;
-       i++) {
+  for (int i = *after ? (int)strtol (after, NULL, 10) + 1 : 0;
+       i < NAME_LIMIT && count < wanted; i++) {
     char name[16];
 
     if (!present[i])

@@ -80,7 +80,7 @@ requests (void)
 {
   struct disk_work work = disk_work ();
 
-  return work.reads + work.writes;
+  return (uint64_t)(work.reads + work.writes);
 }
 
 static void
@@ -170,7 +170,7 @@ figure_1_divides_the_disk (void **state)
 
   assert_int_equal (volume.class_count, CLASSES);
   for (int i = 0; i < CLASSES; i++) {
-    const char path[] = { 'a' + i, '\0' };
+    const char path[] = { (char)('a' + i), '\0' };
     struct memfis_extent extent;
 
     assert_int_equal (volume.classes[i].block_size, block_size[i]);
@@ -284,7 +284,7 @@ figure_7_chooses_blocks (void **state)
 {
   assert_takes (125 * KIB, 0, 0, 0, 1);
   assert_takes (2 * MIB + 100 * KIB, 0, 0, 1, 2);
-  assert_takes (2.3 * MIB, 0, 0, 0, 3);
+  assert_takes (23 * MIB / 10, 0, 0, 0, 3);
   assert_takes (1, 1, 0, 0, 0);
   assert_takes (4 * KIB + 1, 0, 1, 0, 0);
   assert_takes (10 * KIB + 1, 0, 0, 1, 0);
@@ -321,7 +321,7 @@ static void
 each_descriptor_goes_on_from_its_place (void **state)
 {
   const size_t step = 700001, size = 4 * step;
-  int writer = create ("file", size), readers[2];
+  int writer = create ("file", (int64_t)size), readers[2];
 
   for (size_t at = 0; at < size; at += step)
     assert_int_equal (memfis_write (rig.store, writer, data + at, step), step);
