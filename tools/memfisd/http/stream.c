@@ -96,8 +96,10 @@ stream_reply (struct request *request, unsigned status, struct source *source,
   return result;
 }
 
+/* NOLINTBEGIN(readability-non-const-parameter): libmicrohttpd's prototype. */
 static ssize_t
 never_called (void *context, uint64_t position, char *out, size_t size)
+/* NOLINTEND(readability-non-const-parameter) */
 {
   (void)context, (void)position, (void)out, (void)size;
   return MHD_CONTENT_READER_END_WITH_ERROR;
