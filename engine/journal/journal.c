@@ -140,8 +140,12 @@ journal_start (struct journal *journal, struct error *error)
   journal->failure = 0;
   journal->is_running = true;
   journal_write_zone_table (journal);
-  if (journal->superblock.checkpoint.address == 0 &&
-      journal->log.position.sequence == 1)
+  /* A new store needs its root.  A torn commit needs overwriting before any
+   * checkpoint, which might take the zone that its frames point to.
+   */
+  if (journal->has_torn_commit ||
+      (journal->superblock.checkpoint.address == 0 &&
+       journal->log.position.sequence == 1))
     record_description (&journal->pending, ROOT_ID,
                         table_inode (journal->table, ROOT_ID));
 

@@ -50,6 +50,7 @@ struct journal {
 
   struct superblock superblock;
   unsigned newest_copy;
+  bool has_torn_commit; /* Valid frames of one lie at the log's position. */
   _Atomic int failure;
 
   struct records pending, sealed_records;

@@ -178,6 +178,8 @@ read_frames (struct load *load)
   while (chain->zone_count > zones_in_use)
     space_return_zone (load->journal->space, chain->zones[--chain->zone_count]);
   chain->commit = chain->position.sequence;
+  load->journal->has_torn_commit =
+      load->reader.position.sequence != chain->position.sequence;
   return result;
 }
 

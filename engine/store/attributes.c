@@ -32,6 +32,10 @@ change_pinned (struct change *change, struct inode *inode,
           data_truncate (change->store, change->user, inode, attributes->size);
     if (result < 0 || set == MEMFIS_SET_SIZE)
       return result;
+    /* The lock was released, and the file may have a new owner. */
+    result = check_attribute_change (change->user, inode, attributes);
+    if (result < 0)
+      return result;
     change->now = clock_wall ();
   }
   inode_begin (inode);

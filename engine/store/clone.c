@@ -254,6 +254,9 @@ attempt (struct clone *clone, const struct store_at *from,
   if (result == 0 && S_ISDIR (source->mode) && !clone->is_snapshot &&
       ((from->flags | to->flags) & MEMFIS_RECURSIVE) == 0)
     result = -EISDIR;
+  /* A snapshot keeps its owner, who alone could remove it again. */
+  if (result == 0 && clone->is_snapshot && !is_owner (from->user, source))
+    result = check_access (from->user, source, R_OK) < 0 ? -EACCES : -EPERM;
   if (result == 0)
     result = measure (clone, source, &place, NULL);
   if (result == 0)

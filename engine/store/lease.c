@@ -49,6 +49,12 @@ grant (struct store_lease *lease, struct change *change)
   lease->info.size = inode->size;
   cds_list_add_tail (&lease->link, &store->leases);
   if (writable) {
+    if (lease->info.uid != 0 &&
+        mode_without_set_id (inode->mode) != inode->mode) {
+      inode_begin (inode);
+      inode->mode = mode_without_set_id (inode->mode);
+      change_finish (change, inode);
+    }
     convert_flags (inode, EXTENT_SUMMED, EXTENT_SUSPENDED);
     record_unsum (&store->journal.pending, id_of (store, inode));
     inode_settle (&store->table, inode);

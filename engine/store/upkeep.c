@@ -71,6 +71,7 @@ upkeep_sweep (struct store *store)
   const uint64_t free_bytes = space_free_bytes (&store->space, keep);
   const uint32_t free_zones = store->space.free_zones;
   const uint64_t wanted = store->sweeps_begun + 1;
+  const bool was_gated = store->is_gated;
 
   /* A full volume says so quickly, until something changes. */
   if (!store->has_upkeep ||
@@ -83,7 +84,9 @@ upkeep_sweep (struct store *store)
   if (space_free_bytes (&store->space, keep) > free_bytes ||
       store->space.free_zones > free_zones)
     return true;
-  store->swept_at = store->space.releases;
+  /* Nothing can move while a clone keeps the gate closed. */
+  if (!was_gated && !store->is_gated)
+    store->swept_at = store->space.releases;
   return false;
 }
 
