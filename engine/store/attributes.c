@@ -17,8 +17,8 @@ find_for_change (struct store *store, const struct store_at *at,
 }
 
 static int
-change_pinned (struct change *change, struct inode *inode,
-               const struct memfis_attributes *attributes)
+change_pinned (struct change *change, const struct store_at *at,
+               struct inode *inode, const struct memfis_attributes *attributes)
 {
   const uint32_t set = attributes->set;
   int result = 0;
@@ -28,8 +28,7 @@ change_pinned (struct change *change, struct inode *inode,
                  ? check_data_access (change->user, inode, W_OK)
                  : -EINVAL;
     if (result == 0)
-      result =
-          data_truncate (change->store, change->user, inode, attributes->size);
+      result = data_truncate (change->store, at, inode, attributes->size);
     if (result < 0 || set == MEMFIS_SET_SIZE)
       return result;
     /* The lock was released, and the file may have a new owner. */
@@ -47,18 +46,16 @@ change_pinned (struct change *change, struct inode *inode,
   return 0;
 }
 
-int
-store_change (struct store *store, const struct store_at *at,
-              const struct memfis_attributes *attributes,
-              struct memfis_stat *stat)
+/* Returns -EAGAIN if the file lost its name meanwhile. */
+static int
+try_change (struct store *store, const struct store_at *at,
+            const struct memfis_attributes *attributes,
+            struct memfis_stat *stat)
 {
-  static const struct memfis_attributes nothing;
   struct change change;
   struct inode *inode = NULL;
   int result = change_begin (&change, store, at->user, 0);
 
-  if (attributes == NULL)
-    attributes = &nothing;
   if (result == 0)
     result = find_for_change (store, at, &inode);
   if (result == 0)
@@ -69,11 +66,26 @@ store_change (struct store *store, const struct store_at *at,
   if (result == 0)
     result = inode_pin (store, inode);
   if (result == 0) {
-    result = change_pinned (&change, inode, attributes);
+    result = change_pinned (&change, at, inode, attributes);
     inode_report (store, inode, 0, stat);
     inode_unpin (store, inode);
   }
   return change_end (&change, result);
+}
+
+int
+store_change (struct store *store, const struct store_at *at,
+              const struct memfis_attributes *attributes,
+              struct memfis_stat *stat)
+{
+  static const struct memfis_attributes nothing;
+  int result;
+
+  do
+    result = try_change (store, at, attributes != NULL ? attributes : &nothing,
+                         stat);
+  while (result == -EAGAIN);
+  return result;
 }
 
 static bool

@@ -149,19 +149,21 @@ int data_begin (struct patch *patch, struct store *store, struct inode *inode,
                 uint32_t flags);
 
 /* Takes the lock and applies the patch, or discards it if RESULT is an error.
- * Ends the claim, and returns with the lock.
+ * Ends the claim, and returns with the lock.  BY has no path for a change
+ * through a descriptor.  Otherwise its condition must still hold, and the
+ * result is -EAGAIN if the path has come to lead elsewhere.
  */
-int data_end (struct patch *patch, const struct store_user *user, int result);
+int data_end (struct patch *patch, const struct store_at *by, int result);
 
 /* These take a pinned inode and the lock, which they release meanwhile.  For
  * an OFFSET of -1, data_write appends; it returns the offset.
  */
-int64_t data_write (struct store *store, const struct store_user *user,
+int64_t data_write (struct store *store, const struct store_at *by,
                     struct inode *inode, const void *data, size_t length,
                     int64_t offset, uint32_t flags);
-int data_truncate (struct store *store, const struct store_user *user,
+int data_truncate (struct store *store, const struct store_at *by,
                    struct inode *inode, uint64_t size);
-int data_fallocate (struct store *store, const struct store_user *user,
+int data_fallocate (struct store *store, const struct store_at *by,
                     struct inode *inode, int mode, uint64_t offset,
                     uint64_t length);
 

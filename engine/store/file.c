@@ -11,6 +11,7 @@ struct store_file {
   struct store *store;
   struct inode *inode;    /* Pinned. */
   struct store_user user; /* Without groups: the checks are done. */
+  struct store_at by;     /* That user, and no path. */
   int flags;
   bool is_draft;
   uint64_t position;
@@ -94,7 +95,7 @@ open_existing (struct store_file *file, const struct store_at *at,
   if (result == 0)
     result = attach (file, inode);
   if (result == 0 && (file->flags & O_TRUNC) != 0)
-    result = data_truncate (file->store, at->user, inode, 0);
+    result = data_truncate (file->store, &file->by, inode, 0);
   return result;
 }
 
@@ -139,6 +140,7 @@ new_file (struct store *store, const struct store_user *user, int flags)
       .user = { .uid = user->uid,
                 .gid = user->gid,
                 .is_kernel = user->is_kernel },
+      .by.user = &file->user,
       .flags = flags,
     };
   return file;
@@ -350,7 +352,7 @@ store_write (struct store_file *file, const void *data, size_t length,
   if (offset < STORE_AT_POSITION)
     return -EINVAL;
   store_lock (store);
-  result = data_write (store, &file->user, file->inode, data, length,
+  result = data_write (store, &file->by, file->inode, data, length,
                        file->flags & O_APPEND ? -1 : result, data_flags (file));
   store_unlock (store);
   if (result < 0)
@@ -417,7 +419,7 @@ store_truncate (struct store_file *file, uint64_t size)
   if (!is_writable (file->flags))
     return -EBADF;
   store_lock (file->store);
-  result = data_truncate (file->store, &file->user, file->inode, size);
+  result = data_truncate (file->store, &file->by, file->inode, size);
   store_unlock (file->store);
   return result;
 }
@@ -431,7 +433,7 @@ store_allocate (struct store_file *file, int mode, uint64_t offset,
   if (!is_writable (file->flags))
     return -EBADF;
   store_lock (file->store);
-  result = data_fallocate (file->store, &file->user, file->inode, mode, offset,
+  result = data_fallocate (file->store, &file->by, file->inode, mode, offset,
                            length);
   store_unlock (file->store);
   return result;

@@ -63,7 +63,7 @@ struct store {
   struct id_list untidy;
   uint64_t sweeps_wanted, sweeps_begun, sweeps_done;
   uint64_t swept_at; /* space.releases when a sweep last found nothing. */
-  int64_t impatient_until;
+  uint64_t impatient_bytes; /* To give out before a writer waits for zones. */
 
   _Atomic uint64_t moved_bytes; /* Rises before a tidied extent moves. */
   _Atomic uint64_t checksum_errors;

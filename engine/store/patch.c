@@ -8,8 +8,10 @@
 
 /* Other writers may take what one round of reclaiming frees. */
 #define RECLAIM_ROUNDS 16
-/* After a wait that freed no zone, writers take what there is for this long. */
-#define IMPATIENCE (100 * MILLISECOND)
+/* After a wait that freed no zone, writers take what there is, until they have
+ * had one part in so many of the volume.
+ */
+#define IMPATIENT_SHARE 256
 
 /* Less spare room than this is written too, as zeros, so that neighbouring
  * files go out in one request.
@@ -114,7 +116,7 @@ is_worth_waiting (struct store *store, uint32_t flags)
          !geometry_is_fixed (&space->geometry) &&
          space_free_bytes (space, ZONE_LIMIT) >
              geometry_bytes (&space->geometry) / 16 &&
-         clock_monotonic () >= store->impatient_until;
+         store->impatient_bytes == 0;
 }
 
 int
@@ -136,10 +138,12 @@ data_allocate (struct store *store, uint32_t bytes, uint32_t flags,
       break;
     result = reclaim (store, flags, waits ? 2 * round : round);
     if (result == -ENOSPC && waits) {
-      store->impatient_until = clock_monotonic () + IMPATIENCE;
+      store->impatient_bytes =
+          geometry_bytes (&store->space.geometry) / IMPATIENT_SHARE;
       result = 0;
     }
   }
+  store->impatient_bytes -= MIN (store->impatient_bytes, bytes);
   journal_write_zone_table (journal);
   return result;
 }
@@ -362,14 +366,27 @@ data_begin (struct patch *patch, struct store *store, struct inode *inode,
   return 0;
 }
 
-int
-data_end (struct patch *patch, const struct store_user *user, int result)
+/* A claim keeps out other writers, but not a rename or a replacement. */
+static int
+check_name (const struct patch *patch, const struct store_at *at)
 {
-  struct change change = { .store = patch->store, .user = user };
+  struct inode *inode;
+
+  if (path_find (patch->store, at, &inode) < 0 || inode != patch->inode)
+    return -EAGAIN;
+  return check_condition (inode, at->if_version);
+}
+
+int
+data_end (struct patch *patch, const struct store_at *by, int result)
+{
+  struct change change = { .store = patch->store, .user = by->user };
 
   store_lock (patch->store);
   if (result >= 0)
     result = patch_admit (&change, patch, 0);
+  if (result >= 0 && by->path != NULL)
+    result = check_name (patch, by);
   if (result >= 0)
     patch_apply (&change, patch);
   else

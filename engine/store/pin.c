@@ -68,16 +68,10 @@ inode_can_claim (const struct store *store, const struct inode *inode)
 }
 
 void
-inode_await_claim (struct store *store, const struct inode *inode)
+inode_claim (struct store *store, struct inode *inode)
 {
   while (!inode_can_claim (store, inode))
     pthread_cond_wait (&store->released, &store->lock);
-}
-
-void
-inode_claim (struct store *store, struct inode *inode)
-{
-  inode_await_claim (store, inode);
   inode_body (inode)->is_claimed = true;
   store->claims++;
 }

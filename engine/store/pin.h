@@ -22,7 +22,6 @@ void inode_let_go (struct store *store, struct inode *inode);
 
 /* For a pinned inode.  Waiting for the claim releases the lock. */
 bool inode_can_claim (const struct store *store, const struct inode *inode);
-void inode_await_claim (struct store *store, const struct inode *inode);
 void inode_claim (struct store *store, struct inode *inode);
 void inode_unclaim (struct store *store, struct inode *inode);
 

@@ -70,7 +70,7 @@ reserve (struct patch *patch, uint64_t offset, uint64_t end)
 }
 
 int
-data_truncate (struct store *store, const struct store_user *user,
+data_truncate (struct store *store, const struct store_at *by,
                struct inode *inode, uint64_t size)
 {
   struct patch patch;
@@ -84,11 +84,11 @@ data_truncate (struct store *store, const struct store_user *user,
   if (size <= patch.size)
     result = punch (&patch, size, UINT64_MAX);
   patch.size = size;
-  return data_end (&patch, user, result);
+  return data_end (&patch, by, result);
 }
 
 static int
-fallocate_step (struct store *store, const struct store_user *user,
+fallocate_step (struct store *store, const struct store_at *by,
                 struct inode *inode, int mode, uint64_t offset, uint64_t end)
 {
   struct patch patch;
@@ -100,11 +100,11 @@ fallocate_step (struct store *store, const struct store_user *user,
                                        : reserve (&patch, offset, end);
   if ((mode & FALLOC_FL_KEEP_SIZE) == 0)
     patch.size = MAX (patch.size, end);
-  return data_end (&patch, user, result);
+  return data_end (&patch, by, result);
 }
 
 int
-data_fallocate (struct store *store, const struct store_user *user,
+data_fallocate (struct store *store, const struct store_at *by,
                 struct inode *inode, int mode, uint64_t offset, uint64_t length)
 {
   const int punch_mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
@@ -118,9 +118,9 @@ data_fallocate (struct store *store, const struct store_user *user,
   if (offset > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - offset)
     return -EFBIG;
   if (others == FALLOC_FL_ZERO_RANGE)
-    result = fallocate_step (store, user, inode, punch_mode, offset,
-                             offset + length);
-  return result < 0 ? result
-                    : fallocate_step (store, user, inode, mode, offset,
-                                      offset + length);
+    result =
+        fallocate_step (store, by, inode, punch_mode, offset, offset + length);
+  return result < 0
+             ? result
+             : fallocate_step (store, by, inode, mode, offset, offset + length);
 }

@@ -191,7 +191,7 @@ store_prefetch (struct store *store, const struct store_at *at)
   data_read_extent (&view, 0, NULL, view.extent.length);
 }
 
-/* With the lock.  Returns -ENOENT if the file lost its name meanwhile. */
+/* With the lock.  Returns -EAGAIN if the file lost its name meanwhile. */
 static int64_t
 append_to (struct store *store, const struct store_at *at, struct inode *inode,
            const void *data, size_t length)
@@ -199,17 +199,12 @@ append_to (struct store *store, const struct store_at *at, struct inode *inode,
   int64_t result = check_data_access (at->user, inode, W_OK);
 
   if (result == 0)
+    result = check_condition (inode, at->if_version);
+  if (result == 0)
     result = inode_pin (store, inode);
   if (result < 0)
     return result;
-  /* Only once no other writer can come first does the condition count. */
-  inode_await_claim (store, inode);
-  if (inode_links (inode) == 0 && at->path[0] != '\0')
-    result = -ENOENT;
-  else
-    result = check_condition (inode, at->if_version);
-  if (result == 0)
-    result = data_write (store, at->user, inode, data, length, -1, 0);
+  result = data_write (store, at, inode, data, length, -1, 0);
   inode_unpin (store, inode);
   return result;
 }
@@ -228,9 +223,11 @@ store_append (struct store *store, const struct store_at *at,
     struct place place;
 
     store_lock (store);
-    result = path_find (store, at, &inode);
-    if (result == 0)
-      result = append_to (store, at, inode, data, length);
+    do {
+      result = path_find (store, at, &inode);
+      if (result == 0)
+        result = append_to (store, at, inode, data, length);
+    } while (result == -EAGAIN);
     /* Behind a symlink that leads nowhere, no file is made. */
     if (result != -ENOENT ||
         (path_resolve (store, at, false, &place) == 0 && place.inode != NULL &&

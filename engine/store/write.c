@@ -362,9 +362,8 @@ patch_write (struct patch *patch, uint64_t offset, const void *data,
 }
 
 int64_t
-data_write (struct store *store, const struct store_user *user,
-            struct inode *inode, const void *data, size_t length,
-            int64_t offset, uint32_t flags)
+data_write (struct store *store, const struct store_at *by, struct inode *inode,
+            const void *data, size_t length, int64_t offset, uint32_t flags)
 {
   struct patch patch;
   int result;
@@ -376,7 +375,7 @@ data_write (struct store *store, const struct store_user *user,
     return result;
   if (offset < 0)
     offset = (int64_t)patch.size;
-  result = data_end (&patch, user,
+  result = data_end (&patch, by,
                      patch_write (&patch, (uint64_t)offset, data, length));
   tidy_postpone (inode);
   return result < 0 ? result : offset;

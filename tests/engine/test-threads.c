@@ -224,6 +224,36 @@ transactions_are_whole (void **state)
   assert_int_equal (-balance ("from", &step), transfers);
 }
 
+static void
+change_what_was_seen (struct worker *worker)
+{
+  static atomic_bool is_spent[1 << 18];
+  const struct memfis_attributes cut = { .set = MEMFIS_SET_SIZE, .size = 100 };
+  struct store_at at = *AT ("f", 0);
+  struct memfis_stat stat;
+  int64_t result;
+
+  REQUIRE (store_stat (store, &at, &stat) == 0);
+  at.if_version = stat.version;
+  if (worker->index % 3 == 0)
+    result = store_put (store, &at, NULL, worker->words, 200, NULL);
+  else if (worker->index % 3 == 1)
+    result = store_append (store, &at, NULL, worker->words, 5000);
+  else
+    result = store_change (store, &at, &cut, NULL);
+  REQUIRE (result >= 0 || result == -ECANCELED);
+  REQUIRE (result < 0 ||
+           !atomic_exchange (&is_spent[stat.version % sizeof is_spent], true));
+}
+
+static void
+a_version_admits_one_change (void **state)
+{
+  fixture_start ("128M", 4 * MIB, 0);
+  assert_int_equal (store_put (store, AT ("f", 0), NULL, "", 0, NULL), 0);
+  run (change_what_was_seen, 5000);
+}
+
 /* Thread 0 overwrites in place, and the others take gets and clones. */
 static void
 overwrite_or_look (struct worker *worker)
@@ -310,6 +340,7 @@ main (void)
   const struct CMUnitTest tests[] = {
     cmocka_unit_test_teardown (names_change_under_readers, fixture_stop),
     cmocka_unit_test_teardown (transactions_are_whole, fixture_stop),
+    cmocka_unit_test_teardown (a_version_admits_one_change, fixture_stop),
     cmocka_unit_test_teardown (a_get_sees_one_version, fixture_stop),
     cmocka_unit_test_teardown (the_log_mends_a_checkpoint_taken_under_change,
                                fixture_stop),

@@ -10,7 +10,5 @@ holds 'cell("fill"; "fresh"; "1,000-byte files") >= 80'
 
 bench space --size 256M --works churn,shift
 holds '.tables.fill.rows.aged | length == 2 and all(.median >= 85)'
-# The figure depends on how background work is scheduled, so the aim of 1.25 is
-# the benchmark's to show.  With no zones emptied, the shift costs over 10 times.
 holds '.tables.accesses.rows | length == 2 and
-  all(.aged.median <= 4 * .fresh.median)'
+  all(.aged.median <= 1.25 * .fresh.median)'
