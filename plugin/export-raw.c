@@ -191,6 +191,7 @@ export_open_manager (struct view **opened, const struct export_request *request,
   if (result == -EBUSY && request->has_listed) {
     view->ops = &taken_ops;
     view->description = "in use by a memfisd";
+    view->size = 0;
     view->is_writable = false;
     return 0;
   }

@@ -149,8 +149,8 @@ look_for_manager (struct attempt *attempt, bool *is_manager)
       attempt, nbd_aio_opt_list (attempt->handle, note, NBD_NULL_COMPLETION));
 }
 
-/* A NULL NAME is the URI's.  The plugin turns a second manager down, or lets it
- * in read-only, so that listing its exports works; either gives -EBUSY.
+/* A NULL NAME is the URI's.  The plugin turns a second manager down, or shows
+ * it an empty export, so that listing its exports works; either gives -EBUSY.
  */
 static int
 enter_export (struct attempt *attempt, const char *name)
@@ -167,7 +167,7 @@ enter_export (struct attempt *attempt, const char *name)
   }
   if (result < 0)
     return result;
-  if (name != NULL && nbd_is_read_only (handle) != 0)
+  if (name != NULL && nbd_get_size (handle) <= 0)
     return error_set (attempt->error, EBUSY,
                       "the volume at %s is in use by another memfisd, or "
                       "closed to this user",

@@ -72,7 +72,8 @@ replace_paused_owner "$work/third" "$store_pid" "$(nbdkit_pid)"
 
 step "the blocklist outlasts any pause"
 ceph osd blocklist ls | tee blocklist
-assert_equal 4 "$(awk -v year="$(date +%Y)" 'substr($2, 1, 4) > year + 10' blocklist | wc -l)"
+(($(wc -l <blocklist) >= 4))
+assert_equal "" "$(awk -v year="$(date +%Y)" 'substr($2, 1, 4) < year + 10' blocklist)"
 
 step "an OSD is killed, which is no reason for a standby to take over"
 start_standby "$work/fourth" "${volume[@]}" --takeover-after 3

@@ -77,6 +77,15 @@ uses_files_as_guest (int group_count)
                                OPTIONS (.attributes.set = MEMFIS_SET_UID),
                                NULL),
                 EPERM);
+
+  /* It could not be removed again from this sticky folder. */
+  assert_fails (memfis_clone (store, "public", "drop/snapshot",
+                              OPTIONS (.flags = MEMFIS_SNAPSHOT)),
+                EPERM);
+  assert_ok (memfis_clone (store, "drop/mine", "drop/snapshot",
+                           OPTIONS (.flags = MEMFIS_SNAPSHOT)));
+  assert_ok (memfis_remove (store, "drop/snapshot",
+                            OPTIONS (.flags = MEMFIS_RECURSIVE)));
   return true;
 }
 
@@ -121,6 +130,7 @@ test_guests_of_a_group (void **state)
 {
   const struct lease_user guest = { GUEST, GUEST, (uint32_t[]){ TEAM_GROUP },
                                     1 };
+  struct memfis_stat stat;
   struct memfis *store;
   char group[16];
 
@@ -143,6 +153,11 @@ test_guests_of_a_group (void **state)
   assert_ok (owners_lease =
                  lease_open (store, "team", &guest, false, "", NULL));
   fixture_join (fixture_fork (cannot_administer, 1));
+
+  make_file (store, "set-id", 06777, 0);
+  assert_ok (lease_open (store, "set-id", &guest, true, "", NULL));
+  assert_ok (memfis_stat (store, "set-id", 0, &stat));
+  assert_int_equal (stat.mode & ALLPERMS, 0777);
 }
 
 static void

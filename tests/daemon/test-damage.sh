@@ -14,6 +14,11 @@ spoil() { # ADDRESS
   printf '\377\376' | dd of=volume bs=1 seek="$1" conv=notrunc status=none
 }
 
+wipe() { # ADDRESS LENGTH
+  dd if=/dev/zero of=volume bs="$2" count=1 seek="$1" oflag=seek_bytes \
+    conv=notrunc status=none
+}
+
 restore() {
   cp --sparse=always sound volume
   : >"$store_log"
@@ -56,6 +61,11 @@ done
 assert_fails 1 'in use' memfisctl check volume
 kill_store
 memfisctl check volume
+start_nbdkit read-only.sock -r "$plugin" volume
+memfisctl check "$(nbd_uri read-only.sock)"
+refuses 1 'is read-only' --nbd "$(nbd_uri read-only.sock)"
+kill "$server_pid"
+wait "$server_pid"
 cp --sparse=always volume sound
 logs=(first-in-log.name second-in-log.name last-in-log.name)
 
@@ -103,7 +113,7 @@ restore
 spoil 40
 spoil $((second_superblock + 40))
 is_refused 'superblock is damaged'
-dd if=/dev/zero of=volume bs=1M count=1 conv=notrunc status=none
+wipe 0 1M
 is_refused 'no superblock, but is not blank'
 
 step "the checkpoint"
@@ -120,13 +130,34 @@ salvages in-checkpoint victim first-in-log.name last-in-log.name
 
 step "a torn last commit is its end"
 restore
-spoil "$(place_of last-in-log.name)"
+# Along with the empty commit that follows if the log was idle for a moment.
+wipe "$(place_of last-in-log.name)" 16K
 start_store
 holds in-checkpoint victim first-in-log.name second-in-log.name
 assert_fails 1 'No such file' memfisctl stat last-in-log.name
 memfisctl put victim more
 stop_store
 memfisctl check volume
+
+step "a torn commit does not lead into a zone that is then used for another"
+rm volume
+volume_size=32M start_store
+mkdir long-names
+(cd long-names && seq -f '%0250.0f' 4000 | xargs touch)
+memfisctl import long-names long-names
+stop_store
+start_store
+memfisctl cp -r long-names copy
+memfisctl sync
+kill_store
+log_start=$(($(od -An -tu8 -j 168 -N 8 volume)))
+wipe $(($(od -An -tu8 -j $((log_start + 24)) -N 8 volume))) 1M
+for _ in 1 2 3; do
+  start_store
+  assert_equal long-names "$(memfisctl ls)"
+  stop_store
+  memfisctl check volume
+done
 
 step "a volume that was cut short"
 restore
