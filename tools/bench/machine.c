@@ -14,6 +14,7 @@
 
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
+#include "engine/base/memory.h"
 #include "engine/base/size.h"
 #include "tools/bench/bench.h"
 #include "tools/bench/janitor.h"
@@ -21,11 +22,29 @@
 
 #define FIELD_SIZE 256
 
+/* A hypervisor may take back memory that has been free for a few seconds, and
+ * its next use then costs thirty times as much.  Without this, whichever side
+ * runs just after another has freed its memory would win.
+ */
+static void
+touch_free_memory (void)
+{
+  const size_t size = MIN (GIB, (size_t)sysconf (_SC_AVPHYS_PAGES) *
+                                    (size_t)sysconf (_SC_PAGESIZE) / 4);
+  volatile uint8_t *memory = memory_map (size);
+
+  for (size_t at = 0; memory != NULL && at < size; at += 4 * KIB)
+    memory[at] = 1;
+  memory_unmap ((void *)memory, size);
+}
+
 void
 machine_settle (void)
 {
-  if (!common.gentle)
-    sync ();
+  if (common.gentle)
+    return;
+  sync ();
+  touch_free_memory ();
 }
 
 static int

@@ -7,7 +7,9 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-/* Writes out what is dirty, so that no side pays for another's writes. */
+/* Writes out what is dirty and readies free memory, so that no side pays for,
+ * or gains from, what ran before it.
+ */
 void machine_settle (void);
 
 /* Settles, then drops the kernel's pages, inodes and names.  Without root, or

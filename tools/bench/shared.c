@@ -15,6 +15,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
+#include "tools/bench/machine.h"
 #include "tools/bench/report.h"
 #include "tools/bench/samples.h"
 #include "tools/bench/server.h"
@@ -224,6 +225,7 @@ run_experiment (const struct experiment *experiment)
 
   progress ("%s", experiment->side);
   server_start (&server);
+  machine_settle ();
   table_add (table_new (name, title, TABLE_HIGHER | TABLE_PLOT), name,
              experiment->side,
              run_clients (&server, experiment->operate,
