@@ -19,29 +19,27 @@ static uint64_t workers;
 static const char *peers = "nginx";
 
 /* wrk runs for a time, not for a count.  This script asks for each file once,
- * and ends wrk at the last reply.  Until then, spare connections ask OPTIONS.
+ * and takes the time when as many replies have come.  Spare requests then give
+ * the last ones a moment.  It counts requests, since a hook on replies would
+ * make wrk slower than the servers.
  */
 static const char script[] =
     "local ffi = require 'ffi'\n"
-    "ffi.cdef 'int clock_gettime (int, void *); void _exit (int);'\n"
-    "local requests, count, sent, answered, started = {}, 0, -1, 0, 0\n"
+    "ffi.cdef 'int clock_gettime (int, void *); int kill (int, int);'\n"
+    "ffi.cdef 'int getpid ();'\n"
+    "local requests, sent, started, ended = {}, -1\n"
+    "local body, spare, last\n"
     "local function now ()\n"
     "  local time = ffi.new 'long[2]'\n"
     "  ffi.C.clock_gettime (1, time)\n"
     "  return tonumber (time[0]) + tonumber (time[1]) / 1e9\n"
     "end\n"
-    "local function finish (text, status)\n"
-    "  local out = status == 0 and io.stdout or io.stderr\n"
-    "  out:write (text)\n"
-    "  out:flush ()\n"
-    "  ffi.C._exit (status)\n"
-    "end\n"
-    "local body, size\n"
     "function init (arguments)\n"
-    "  local method = arguments[1]\n"
-    "  count, size = tonumber (arguments[2]), tonumber (arguments[3])\n"
+    "  local method, count = arguments[1], tonumber (arguments[3])\n"
+    "  local size = tonumber (arguments[4])\n"
     "  body = method == 'PUT' and string.rep ('x', size) or ''\n"
-    "  math.randomseed (tonumber (arguments[4]))\n"
+    "  spare = wrk.format ('PUT', '/spare', nil, '')\n"
+    "  math.randomseed (tonumber (arguments[5]))\n"
     "  for i = 1, count do\n"
     "    local place = method == 'PUT' and i or math.random (i)\n"
     "    local path = string.format ('/%d/%d', (i - 1) / 1000, i)\n"
@@ -50,20 +48,23 @@ static const char script[] =
     "      'Host: localhost\\r\\n%s\\r\\n', method, path, method == 'PUT' and\n"
     "      'Content-Length: ' .. size .. '\\r\\n' or '')\n"
     "  end\n"
+    "  last = count + tonumber (arguments[2])\n"
     "end\n"
     "function request ()\n"
     "  sent = sent + 1 -- wrk only inspects the first that it is given.\n"
     "  if sent == 1 then started = now () end\n"
-    "  return requests[sent] and requests[sent] .. body\n"
-    "    or wrk.format ('OPTIONS', '/')\n"
-    "end\n"
-    "function response (status, _, data)\n"
-    "  if status == 201 or (status == 200 and #data == size) then\n"
-    "    answered = answered + 1\n"
-    "    if answered == count then finish ('=' .. now () - started, 0) end\n"
-    "  elseif sent <= count or (status ~= 200 and status ~= 405) then\n"
-    "    finish ('unexpected reply ' .. status .. '\\n', 1)\n"
+    "  if sent == last then\n"
+    "    ended = now ()\n"
+    "    io.write ('seconds=', ended - started, '\\n')\n"
+    "  elseif ended and now () > ended + 0.2 then\n"
+    "    ffi.C.kill (ffi.C.getpid (), 2)\n"
     "  end\n"
+    "  return requests[sent] and requests[sent] .. body or spare\n"
+    "end\n"
+    "function done (summary)\n"
+    "  local errors = summary.errors\n"
+    "  io.write ('bytes=', summary.bytes, ' errors=', errors.connect +\n"
+    "    errors.read + errors.write + errors.status, '\\n')\n"
     "end\n";
 
 struct side {
@@ -151,11 +152,20 @@ start_nginx (struct side *side)
   free (home);
 }
 
+/* The number after KEY in wrk's output, or -1. */
+static double
+reported (const char *output, const char *key)
+{
+  const char *found = strstr (output, key);
+
+  return found == NULL ? -1 : strtod (found + strlen (key), NULL);
+}
+
 static void
 measure (const struct side *side, const char *row, const char *method,
          uint64_t seed)
 {
-  char *path = scratch_path ("each-once.lua"), *output, *result;
+  char *path = scratch_path ("each-once.lua"), *output;
   char numbers[4][24];
   const uint64_t values[] = { connections, file_count, file_size, seed };
   double seconds;
@@ -166,10 +176,11 @@ measure (const struct side *side, const char *row, const char *method,
   write_text_file (path, script);
   output = child_output (ARGUMENTS (
       "wrk", "-t1", "-c", numbers[0], "-d10m", "--timeout", "10m", "-s", path,
-      side->url, method, numbers[1], numbers[2], numbers[3]));
-  result = strrchr (output, '=');
-  seconds = result == NULL ? 0 : strtod (result + 1, NULL);
-  if (seconds <= 0)
+      side->url, method, numbers[0], numbers[1], numbers[2], numbers[3]));
+  seconds = reported (output, "seconds=");
+  if (seconds <= 0 || reported (output, "errors=") != 0 ||
+      (strcmp (method, "GET") == 0 &&
+       reported (output, "bytes=") < (double)(file_count * file_size)))
     die ("%s did not answer every request: %s", side->name, output);
   table_add (table_new ("rate", "Requests a second", TABLE_HIGHER | TABLE_PLOT),
              row, side->name, (double)file_count / seconds);

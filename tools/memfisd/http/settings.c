@@ -55,7 +55,7 @@ const struct front_option settings_options[] = {
   [OPTION_TIMEOUT] = { "http-timeout", "SECONDS",
                        "Close a connection that is idle this long (60)." },
   [OPTION_THREADS] = { "http-threads", "N",
-                       "Run N event loops (one a core, up to 8)." },
+                       "Run N event loops (half the cores, up to 8)." },
   [OPTION_COUNT] = { NULL, NULL, NULL },
 };
 
@@ -108,8 +108,11 @@ read_limits (struct settings *settings, const char *const *values,
   settings->connection_limit = 4096;
   settings->idle_seconds = 60;
   settings->loop_count = 1;
+  /* A loop that shares its core sleeps between requests, which costs more than
+   * serving them.  So half of the cores are left to nbdkit and the others.
+   */
   if (sched_getaffinity (0, sizeof cores, &cores) == 0)
-    settings->loop_count = (unsigned)MIN (CPU_COUNT (&cores), 8);
+    settings->loop_count = (unsigned)MIN (MAX (CPU_COUNT (&cores) / 2, 1), 8);
   if (read_count (values, OPTION_CONNECTIONS, 1000000,
                   &settings->connection_limit, error) < 0 ||
       read_count (values, OPTION_TIMEOUT, 86400, &settings->idle_seconds,
