@@ -70,6 +70,9 @@ int cache_write (struct cache *cache, uint64_t address,
                  const struct cache_piece *pieces, size_t count, bool direct,
                  bool may_wait);
 
+/* Whether it has pages that were never used, so that a fetch evicts nothing. */
+bool cache_is_warming (struct cache *cache);
+
 /* Whether writers should now wait. */
 bool cache_is_full (struct cache *cache);
 

@@ -125,6 +125,17 @@ page_obtain (struct cache *cache, uint64_t number)
   return page;
 }
 
+bool
+cache_is_warming (struct cache *cache)
+{
+  bool is_warming;
+
+  pthread_mutex_lock (&cache->lock);
+  is_warming = cache->pages_used < cache->page_count;
+  pthread_mutex_unlock (&cache->lock);
+  return is_warming;
+}
+
 static void
 drop_units (struct page *page, uint8_t units)
 {

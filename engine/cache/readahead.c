@@ -8,6 +8,10 @@
 #define STEP_LIMIT (128 * KIB)
 #define FIRST_WINDOW (32 * KIB)
 #define WINDOW_GROWTH 4
+/* A request costs more than its first pages do, so a cache warms up sooner if a
+ * small miss brings its neighbours.  Once they would evict something, it stops.
+ */
+#define CLUSTER (64 * KIB)
 
 static struct readahead_stream *
 find_stream (struct readahead *readahead, uint64_t address)
@@ -35,8 +39,9 @@ oldest_stream (struct readahead *readahead)
 
 struct readahead_range
 readahead_advise (struct readahead *readahead, struct readahead_range read,
-                  bool missed)
+                  enum readahead_cause cause)
 {
+  const bool missed = cause != READAHEAD_FIRST_USE;
   struct readahead_stream *stream = readahead_adapts (readahead)
                                         ? find_stream (readahead, read.address)
                                         : NULL;
@@ -49,6 +54,10 @@ readahead_advise (struct readahead *readahead, struct readahead_range read,
     stream = oldest_stream (readahead);
     stream->window = readahead->least;
     fetch.end = stream->fetched = MAX (read.end, read.address + stream->window);
+    if (cause == READAHEAD_COLD_MISS && readahead_adapts (readahead) &&
+        read.end - read.address <= CLUSTER / 4)
+      fetch = (struct readahead_range){ round_down (read.address, CLUSTER),
+                                        round_up (read.end, CLUSTER) };
   }
   else if (read.end + stream->window / 2 >= stream->fetched) {
     /* Fetch the next window while half of this one is still to be used. */

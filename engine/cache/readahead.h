@@ -33,11 +33,17 @@ readahead_adapts (const struct readahead *readahead)
   return readahead->least < readahead->most;
 }
 
-/* Takes note of a read that missed, or that first used something fetched, and
- * returns what to fetch.  That may be empty; after a miss it includes READ.
+enum readahead_cause {
+  READAHEAD_FIRST_USE, /* Of something that was fetched. */
+  READAHEAD_MISS,
+  READAHEAD_COLD_MISS, /* While the cache still has unused room. */
+};
+
+/* Takes note of a read, and returns what to fetch.  That may be empty; after a
+ * miss it includes READ.
  */
 struct readahead_range readahead_advise (struct readahead *readahead,
                                          struct readahead_range read,
-                                         bool missed);
+                                         enum readahead_cause cause);
 
 #endif

@@ -10,10 +10,14 @@ read_ahead (struct store *store, const struct extent *extent, bool missed)
 {
   const struct readahead_range read = { extent->address,
                                         extent->address + extent->length };
+  enum readahead_cause cause = READAHEAD_FIRST_USE;
   struct readahead_range fetch;
 
+  if (missed)
+    cause =
+        cache_is_warming (store->cache) ? READAHEAD_COLD_MISS : READAHEAD_MISS;
   store_lock (store);
-  fetch = readahead_advise (&store->readahead, read, missed);
+  fetch = readahead_advise (&store->readahead, read, cause);
   if (fetch.end > read.end)
     fetch.end = readahead_adapts (&store->readahead)
                     ? MAX (read.end, space_used_end (&store->space,

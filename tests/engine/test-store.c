@@ -193,13 +193,31 @@ files_stored_together_move_together (void **state)
   for (unsigned i = 0; i < 2000; i++)
     assert_holds (name ("f", i), data, 4000);
   assert_true (counter ("device_reads") - before < 40);
+}
 
-  /* Jumping about reads little more than it uses. */
+static void
+jump_about (unsigned first, unsigned end)
+{
+  for (unsigned i = first; i < end; i++)
+    assert_holds (name ("f", (4000 - i) * 1777 % 4000), data, 4000);
+}
+
+static void
+a_miss_brings_its_neighbours_only_into_unused_room (void **state)
+{
+  uint64_t before;
+
+  fixture_start ("64M", 4 * MIB, 0);
+  for (unsigned i = 0; i < 4000; i++)
+    assert_int_equal (put (name ("f", i), 4000), 0);
   assert_int_equal (store_drop_cache (store, &root), 0);
   before = counter ("device_read_bytes");
-  for (unsigned i = 0; i < 100; i++)
-    assert_holds (name ("f", (2000 - i) * 977 % 2000), data, 4000);
-  assert_true (counter ("device_read_bytes") - before < 2 * MIB);
+  jump_about (0, 20);
+  assert_in_range (counter ("device_read_bytes") - before, MIB / 2, 2 * MIB);
+  jump_about (20, 200);
+  before = counter ("device_read_bytes");
+  jump_about (200, 300);
+  assert_true (counter ("device_read_bytes") - before < MIB);
 }
 
 static void
@@ -233,6 +251,8 @@ main (void)
                                fixture_stop),
     cmocka_unit_test_teardown (files_stored_together_move_together,
                                fixture_stop),
+    cmocka_unit_test_teardown (
+        a_miss_brings_its_neighbours_only_into_unused_room, fixture_stop),
     cmocka_unit_test_teardown (versions_never_repeat, fixture_stop),
   };
   unsigned seed = 3;
