@@ -319,14 +319,29 @@ patch_edit (struct patch *patch, struct inode *inode)
   inode_settle (&patch->store->table, inode);
 }
 
+/* The kernel drops a file's pages when its time changes, even those that it has
+ * just written.  So first bytes that come at once share the empty file's time,
+ * as they do under the kernel's own coarse clock.
+ */
+static bool
+keeps_time (const struct change *change, const struct patch *patch)
+{
+  const struct inode *inode = patch->inode;
+
+  return change->user->is_kernel && inode->size == 0 && patch->size > 0 &&
+         inode->mtime <= change->now &&
+         inode->mtime > change->now - MILLISECOND;
+}
+
 void
 patch_apply (struct change *change, struct patch *patch)
 {
   struct inode *inode = patch->inode;
 
   inode_begin (inode);
+  if (!keeps_time (change, patch))
+    inode->mtime = change->now;
   inode->size = patch->size;
-  inode->mtime = change->now;
   /* The kernel does not do this for direct writes, appends or O_TRUNC. */
   if (change->user->uid != 0)
     inode->mode = mode_without_set_id (inode->mode);

@@ -19,8 +19,7 @@
 /* Takes over FILE, and says in INFO how the kernel is to cache it. */
 static int
 add_handle (struct call *call, struct store_file *file,
-            const struct memfis_stat *stat, bool is_new,
-            struct fuse_file_info *info)
+            const struct memfis_stat *stat, struct fuse_file_info *info)
 {
   struct handles *handles = call->mount->handles;
   struct handle *handle = handles_open (handles, stat->id, info);
@@ -31,12 +30,10 @@ add_handle (struct call *call, struct store_file *file,
   }
   handle->file = file;
   /* The page cache would cut an append at page boundaries, and put it at the
-   * end of the file as the kernel last saw it.  For a new file that cannot be
-   * read or mapped, going past it saves a copy and a GETXATTR for each write.
+   * end of the file as the kernel last saw it.
    */
-  handle->is_direct = (info->flags & O_APPEND) ||
-                      (stat->flags & MEMFIS_STAT_ATTACHED) ||
-                      (is_new && (info->flags & O_ACCMODE) == O_WRONLY);
+  handle->is_direct =
+      (info->flags & O_APPEND) || (stat->flags & MEMFIS_STAT_ATTACHED);
   info->direct_io = handle->is_direct;
   info->keep_cache = !handle->is_direct && handles_note_version (handles, stat);
   return 0;
@@ -54,7 +51,7 @@ on_open (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
   result = store_open (call.store, &call.at, info->flags & STORE_OPEN_FLAGS,
                        NULL, -1, &file, &stat);
   if (result >= 0)
-    result = add_handle (&call, file, &stat, false, info);
+    result = add_handle (&call, file, &stat, info);
   if (result < 0) {
     fuse_reply_err (fuse, -result);
     return;
@@ -87,9 +84,11 @@ create_file (struct call *call, mode_t mode, struct fuse_file_info *info,
     return -ESTALE;
   if (result < 0)
     return result;
-  result = add_handle (call, file, stat, true, info);
+  result = add_handle (call, file, stat, info);
   if (result < 0)
     store_release (call->store, stat->id, 1);
+  else
+    handle_of (info)->is_new = true;
   return result;
 }
 
@@ -124,9 +123,17 @@ static void
 on_release (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
 {
   const struct mount *mount = fuse_req_userdata (fuse);
+  struct handle *handle = handle_of (info);
 
   (void)id;
-  handles_close (mount->handles, handle_of (info));
+  /* What a program has just written is worth keeping for its first reader. */
+  if (handle->is_new && !handle->is_direct) {
+    struct memfis_stat stat;
+
+    store_file_stat (handle->file, &stat);
+    handles_note_version (mount->handles, &stat);
+  }
+  handles_close (mount->handles, handle);
   fuse_reply_err (fuse, 0);
 }
 

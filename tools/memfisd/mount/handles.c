@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tools/memfisd/mount/listing.h"
 
@@ -104,4 +105,12 @@ handles_note_version (struct handles *handles, const struct memfis_stat *stat)
   *slot = (struct opened_version){ stat->id, stat->version };
   pthread_mutex_unlock (&handles->lock);
   return same;
+}
+
+void
+handles_forget_versions (struct handles *handles)
+{
+  pthread_mutex_lock (&handles->lock);
+  memset (handles->versions, 0, sizeof handles->versions);
+  pthread_mutex_unlock (&handles->lock);
 }

@@ -19,6 +19,7 @@ struct handle {
   struct store_file *file;
   struct listing *listing;
   bool is_direct; /* Past the page cache. */
+  bool is_new;    /* It made its file. */
 };
 
 struct handles;
@@ -45,10 +46,12 @@ handle_of (const struct fuse_file_info *info)
 void handles_visit (struct handles *handles,
                     void (*visit) (void *context, uint64_t id), void *context);
 
-/* Notes an open of STAT.  True if the last one saw the same version, so that
- * the kernel may keep the file's pages.
+/* Notes that the kernel's pages are now those of STAT.  True if they were
+ * already, so that it may keep them.
  */
 bool handles_note_version (struct handles *handles,
                            const struct memfis_stat *stat);
+
+void handles_forget_versions (struct handles *handles);
 
 #endif

@@ -97,7 +97,7 @@ forget (void *context, uint64_t id, const char *name)
     fuse_lowlevel_notify_inval_entry (mount->session, id, name, strlen (name));
 }
 
-/* The pages of a closed file are checked at its next open. */
+/* The pages of a closed file go at its next open. */
 static void
 recover (void *context)
 {
@@ -107,6 +107,7 @@ recover (void *context)
             "changes came faster than the mount could follow, and had to wait "
             "for its cache to expire");
   handles_visit (mount->handles, forget_inode, context);
+  handles_forget_versions (mount->handles);
 }
 
 /* An unmount sends no FORGET, and the holds would keep removed files. */
