@@ -7,11 +7,13 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <unistd.h>
 
 #include "engine/journal/internal.h"
 #include "engine/space/bitmap.h"
 
-#define SLICE_ITEMS 512
+#define SLICE_ITEMS 128
+#define PAUSE_MICROSECONDS 50
 #define BUFFER_BYTES (4 * FRAME_LIMIT)
 
 struct walk {
@@ -43,6 +45,9 @@ static int
 count_item (struct walk *walk)
 {
   const bool is_full = walk->records.length >= BUFFER_BYTES;
+  const bool is_urgent = walk->journal->is_stopping ||
+                         walk->journal->is_stalled ||
+                         walk->journal->starved_writers > 0;
   int result = 0;
 
   if (++walk->items < SLICE_ITEMS && !is_full)
@@ -51,8 +56,11 @@ count_item (struct walk *walk)
   pthread_mutex_unlock (walk->journal->lock);
   if (is_full)
     result = write_out (walk, false);
-  /* The mutex is not fair: give those who wait for it time to take it. */
-  sched_yield ();
+  /* Leave the lock, which is not fair, and the core to the clients. */
+  if (is_urgent)
+    sched_yield ();
+  else
+    usleep (PAUSE_MICROSECONDS);
   pthread_mutex_lock (walk->journal->lock);
   return result < 0 ? result : 1;
 }

@@ -66,6 +66,7 @@ struct journal {
   uint64_t mark_log_bytes;
 
   uint64_t checkpoints_wanted, checkpoints_begun, checkpoints_done;
+  uint32_t starved_writers; /* They wait for a checkpoint to make room. */
   bool is_stalled; /* No change is admitted before the next checkpoint. */
   /* One thread at a time checkpoints, grows or verifies. */
   bool is_in_maintenance;

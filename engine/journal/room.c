@@ -112,6 +112,17 @@ room_wants_checkpoint (const struct journal *journal)
           journal->space->free_zones <= zones_owed (journal, 0) + 1);
 }
 
+static int
+checkpoint_for_room (struct journal *journal)
+{
+  int result;
+
+  journal->starved_writers++;
+  result = journal_checkpoint (journal);
+  journal->starved_writers--;
+  return result;
+}
+
 int
 journal_reclaim (struct journal *journal)
 {
@@ -125,7 +136,7 @@ journal_reclaim (struct journal *journal)
     result = journal_wait_for_records (journal);
   else if (journal->space->table_zones > table_zones (journal, 0) + 1 &&
            available (journal) > reserve (journal, 0))
-    result = journal_checkpoint (journal);
+    result = checkpoint_for_room (journal);
   else
     return 0;
   return result < 0 ? result : 1;
@@ -171,7 +182,7 @@ journal_admit (struct journal *journal, uint64_t log_bytes, uint64_t growth,
     else if (journal->durable < journal->sealed)
       journal_wait (journal, journal->sealed);
     else
-      journal_checkpoint (journal);
+      checkpoint_for_room (journal);
     waits = 1;
   }
   return result < 0 ? result : waits;
