@@ -45,6 +45,7 @@ static const struct work {
 };
 
 static uint64_t file_count = 100000, byte_limit = GIB, depth = DRIVE_DEPTH;
+static uint64_t cache_bytes;
 static const char *sizes = "4K", *chosen_works = "all", *peers = "folder";
 
 struct trial {
@@ -126,6 +127,8 @@ run_store (const struct trial *trial, enum form form)
     wanted |= wanted_forms (&works[i], 1U << form);
   if (wanted == 0)
     return;
+  if (cache_bytes != 0)
+    server.cache = cache_bytes;
   server_start (&server);
   run_side (trial, store_side_open (&server, form == FORM_PIPELINED), "memfis",
             1U << form);
@@ -251,6 +254,7 @@ static const struct bench_option options[] = {
   { "works", OPTION_TEXT, &chosen_works, WORKS },
   { "peers", OPTION_TEXT, &peers, "all, or of " PEERS },
   { "depth", OPTION_COUNT, &depth, "calls in the pipeline" },
+  { "cache", OPTION_SIZE, &cache_bytes, "MEMFiS's; else it holds the files" },
   { 0 },
 };
 

@@ -21,8 +21,9 @@
 #define WORKS "restart,find,rates,large"
 #define BATCH_FILES 100000
 #define LARGE_FILES 10
-/* Small, so that what a running store holds is mostly its tables. */
 #define CACHE_BYTES (16 * MIB)
+/* By then an idle memfisd has given back the buffers of its device queue. */
+#define IDLE_SECONDS 12
 
 static uint64_t file_count = 1000000, times = 10, file_size = 1000;
 static uint64_t large_size = 2000000000;
@@ -55,7 +56,23 @@ fill (struct side *side, const struct tree *tree)
 static struct table *
 memory_table (void)
 {
-  return table_new ("memory", "RAM a file, bytes beyond an empty store's", 0);
+  return table_new (
+      "memory", "Bytes of RAM a file, beyond an empty store and the cache", 0);
+}
+
+static uint64_t
+cache_in_use (const struct server *server)
+{
+  struct memfis *store = connection_to (server);
+  struct memfis_counter counters[MEMFIS_COUNTER_MAX];
+  const uint64_t count = checked (
+      store, memfis_counters (store, counters, MEMFIS_COUNTER_MAX), "counters");
+
+  memfis_disconnect (store);
+  for (size_t i = 0; i < count; i++)
+    if (strcmp (counters[i].name, "cache_used_bytes") == 0)
+      return counters[i].value;
+  die ("memfisd does not report its cache");
 }
 
 static uint64_t
@@ -76,8 +93,12 @@ empty_store_bytes (void)
 static void
 record_memory (const struct tree *tree, const char *row)
 {
-  double bytes = (double)process_resident (tree->server.child.pid);
+  double bytes;
 
+  if (!common.gentle)
+    sleep (IDLE_SECONDS);
+  bytes = (double)process_resident (tree->server.child.pid) -
+          (double)cache_in_use (&tree->server);
   table_add (memory_table (), row, tree->label,
              (bytes - (double)empty_store_bytes ()) / (double)tree->count);
 }
@@ -106,7 +127,7 @@ prepare (struct tree *tree, uint64_t count, uint64_t size, bool in_store)
     if (in_store) {
       server_start (&tree->server);
       fill (store_side_open (&tree->server, true), tree);
-      record_memory (tree, "as filled, with cache and buffers");
+      record_memory (tree, "as filled");
       server_stop (&tree->server);
     }
     else
@@ -156,13 +177,14 @@ time_start (struct tree *tree, const char *row)
 
 /* The crash comes after a tenth of the files were replaced. */
 static void
-measure_restart (struct tree *tree)
+measure_restart (struct tree *tree, bool with_memory)
 {
   struct workload replaced = sample (tree, tree->count / 10);
   struct side *side;
 
   time_start (tree, "after a clean stop");
-  record_memory (tree, "after a restart");
+  if (with_memory)
+    record_memory (tree, "after a restart");
   side = store_side_open (&tree->server, true);
   drive (side, &replaced, (struct drive){ .operation = OPERATION_PUT });
   side->close (side);
@@ -228,7 +250,7 @@ measure_store (uint64_t count)
   prepare (&tree, count, file_size, true);
   for (uint64_t round = 0; list_has (works, "restart") && round < common.rounds;
        round++)
-    measure_restart (&tree);
+    measure_restart (&tree, round == 0);
   if (list_has (works, "rates"))
     measure_rates (&tree);
   free (tree.path);
@@ -241,7 +263,7 @@ measure_large (void)
 
   prepare (&tree, LARGE_FILES, large_size, true);
   for (uint64_t round = 0; round < common.rounds; round++)
-    measure_restart (&tree);
+    measure_restart (&tree, round == 0);
   free (tree.path);
 }
 
