@@ -10,7 +10,6 @@
 #define RETRY_MILLISECONDS_MOST 250
 /* After this long with nothing to do, the pool gives its memory back. */
 #define IDLE_MILLISECONDS 10000
-#define IDLE_POOL_BYTES (4 * MIB)
 
 /* Why the thread stopped using a connection. */
 enum parting {
@@ -204,7 +203,7 @@ serve_connection (struct device *device)
     if (wait_for_events (device, is_idle ? idle_wait : TICK_MILLISECONDS))
       idle_wait = IDLE_MILLISECONDS;
     else if (is_idle) {
-      request_pool_shrink (&device->pool, IDLE_POOL_BYTES);
+      request_pool_shrink (&device->pool);
       idle_wait = -1;
     }
   }

@@ -26,7 +26,7 @@ request_pool_init (struct request_pool *pool)
 void
 request_pool_destroy (struct request_pool *pool)
 {
-  request_pool_shrink (pool, 0);
+  request_pool_shrink (pool);
   memory_unmap (pool->slab, SLAB_BYTES);
   pthread_mutex_destroy (&pool->lock);
 }
@@ -62,15 +62,15 @@ give_back (struct request_pool *pool, struct request *request)
   pthread_mutex_unlock (&pool->lock);
 }
 
-/* Takes the spare that was used last, unless the pool is down to FLOOR. */
+/* Takes the spare that was used last. */
 static struct request *
-take_spare (struct request_pool *pool, unsigned size_index, uint64_t floor)
+take_spare (struct request_pool *pool, unsigned size_index)
 {
   struct cds_list_head *spare = &pool->spare[size_index];
   struct request *request = NULL;
 
   pthread_mutex_lock (&pool->lock);
-  if (pool->spare_bytes > floor && !cds_list_empty (spare)) {
+  if (!cds_list_empty (spare)) {
     request = cds_list_first_entry (spare, struct request, link);
     cds_list_del (&request->link);
     pool->spare_bytes -= request_weight (request);
@@ -80,12 +80,12 @@ take_spare (struct request_pool *pool, unsigned size_index, uint64_t floor)
 }
 
 void
-request_pool_shrink (struct request_pool *pool, uint64_t bytes)
+request_pool_shrink (struct request_pool *pool)
 {
   struct request *request;
 
   for (unsigned i = 0; i < REQUEST_SIZES; i++)
-    while ((request = take_spare (pool, i, bytes)) != NULL)
+    while ((request = take_spare (pool, i)) != NULL)
       give_back (pool, request);
 }
 
@@ -98,7 +98,7 @@ request_new (struct request_pool *pool, size_t length)
     return NULL;
   while (request_weight (&blank) < length)
     blank.size_index++;
-  request = take_spare (pool, blank.size_index, 0);
+  request = take_spare (pool, blank.size_index);
   if (request == NULL && pool->slab != NULL &&
       blank.size_index == REQUEST_SIZES - 1)
     request = take_slot (pool);

@@ -51,8 +51,8 @@ struct request_pool {
 void request_pool_init (struct request_pool *pool);
 void request_pool_destroy (struct request_pool *pool);
 
-/* Frees spare requests down to BYTES. */
-void request_pool_shrink (struct request_pool *pool, uint64_t bytes);
+/* Frees the spare requests. */
+void request_pool_shrink (struct request_pool *pool);
 
 /* A zeroed request with room for LENGTH bytes, or NULL. */
 struct request *request_new (struct request_pool *pool, size_t length);
