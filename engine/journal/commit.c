@@ -41,8 +41,16 @@ journal_free (struct journal *journal, struct run run)
     space_release (journal->space, run);
   /* With no memory to note it in, the run stays taken until the next start. */
   else if (array_reserve (&list->runs, &list->capacity, list->count + 1,
-                          sizeof run) == 0)
+                          sizeof run) == 0) {
     list->runs[list->count++] = run;
+    list->bytes += run.capacity;
+  }
+}
+
+uint64_t
+journal_freeing_bytes (const struct journal *journal)
+{
+  return journal->pending_frees.bytes + journal->sealed_frees.bytes;
 }
 
 void
@@ -118,6 +126,7 @@ release_sealed (struct journal *journal)
     }
   }
   list->count = 0;
+  list->bytes = 0;
 }
 
 static void

@@ -35,6 +35,7 @@ struct chain {
 struct run_list {
   struct run *runs;
   size_t count, capacity;
+  uint64_t bytes;
 };
 
 struct journal {
@@ -137,6 +138,9 @@ int journal_wait (struct journal *journal, uint64_t ticket);
 int journal_wait_for_records (struct journal *journal);
 
 void journal_free (struct journal *journal, struct run run);
+
+/* The size of the runs whose release still waits for a commit. */
+uint64_t journal_freeing_bytes (const struct journal *journal);
 
 /* How many free zones data must leave alone. */
 uint32_t journal_kept_zones (const struct journal *journal);

@@ -105,7 +105,7 @@ reclaim (struct store *store, uint32_t flags, int round)
 }
 
 /* A file that is split or given blocks of the wrong class stays so.  While much
- * is free, only in the wrong places, it is better to wait for zones.
+ * is free, only in the wrong places or after a commit, it is better to wait.
  */
 static bool
 is_worth_waiting (struct store *store, uint32_t flags)
@@ -114,7 +114,8 @@ is_worth_waiting (struct store *store, uint32_t flags)
 
   return (flags & DATA_BACKGROUND) == 0 &&
          !geometry_is_fixed (&space->geometry) &&
-         space_free_bytes (space, ZONE_LIMIT) >
+         space_free_bytes (space, ZONE_LIMIT) +
+                 journal_freeing_bytes (&store->journal) >
              geometry_bytes (&space->geometry) / 16 &&
          store->impatient_bytes == 0;
 }

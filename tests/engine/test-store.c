@@ -121,6 +121,25 @@ a_few_blocks_do_not_strand_their_zones (void **state)
 }
 
 static void
+a_file_is_not_split_while_a_commit_would_make_room (void **state)
+{
+  struct memfis_extent extents[2];
+  unsigned count;
+
+  fixture_start ("64M", 4 * MIB, 0);
+  for (unsigned i = 0; i < 10; i++)
+    assert_int_equal (put (name ("big", i), MIB), 0);
+  count = fill ("small", 100 * KIB);
+  for (unsigned i = 0; i < count; i += 25)
+    assert_int_equal (store_remove (store, AT (name ("small", i), 0)), 0);
+  assert_int_equal (store_sync (store), 0);
+  for (unsigned i = 0; i < 10; i++)
+    assert_int_equal (store_remove (store, AT (name ("big", i), 0)), 0);
+  assert_int_equal (put ("new", MIB), 0);
+  assert_int_equal (store_extents (store, AT ("new", 0), 0, extents, 2), 1);
+}
+
+static void
 a_file_that_grows_ends_in_few_blocks (void **state)
 {
   const size_t length = 3 * MIB + 8192;
@@ -243,6 +262,8 @@ main (void)
                                fixture_stop),
     cmocka_unit_test_teardown (a_few_blocks_do_not_strand_their_zones,
                                fixture_stop),
+    cmocka_unit_test_teardown (
+        a_file_is_not_split_while_a_commit_would_make_room, fixture_stop),
     cmocka_unit_test_teardown (a_file_that_grows_ends_in_few_blocks,
                                fixture_stop),
     cmocka_unit_test_teardown (
