@@ -365,15 +365,47 @@ apply (struct replay *replay, const uint8_t *bytes, size_t length)
   return result;
 }
 
+/* Of the record that starts at BYTES, or 0 if it is not whole. */
+static size_t
+whole_length (const uint8_t *bytes, size_t length)
+{
+  const size_t step = length >= RECORD_HEAD_BYTES ? record_length (bytes) : 0;
+
+  return step >= RECORD_HEAD_BYTES && step <= length ? step : 0;
+}
+
+/* In a large table, waiting for memory is half of recovery. */
+static void
+prefetch_names (const struct table *table, const uint8_t *bytes, size_t length)
+{
+  struct name_key keys[TABLE_PREFETCH_LIMIT];
+  size_t count = 0;
+
+  for (int i = 0; i < TABLE_PREFETCH_LIMIT; i++) {
+    const size_t step = whole_length (bytes, length);
+
+    if (step > RECORD_FILE_BYTES && bytes[0] == RECORD_FILE)
+      keys[count++] =
+          (struct name_key){ load_le32 (bytes + 52),
+                             (const char *)bytes + RECORD_FILE_BYTES,
+                             step - RECORD_FILE_BYTES };
+    bytes += step;
+    length -= step;
+  }
+  table_prefetch (table, keys, count);
+}
+
 int
 replay_records (struct replay *replay, const uint8_t *bytes, size_t length)
 {
-  while (length > 0) {
-    const size_t step = length >= RECORD_HEAD_BYTES ? record_length (bytes) : 0;
+  for (size_t done = 0; length > 0; done++) {
+    const size_t step = whole_length (bytes, length);
     int result;
 
-    if (step < RECORD_HEAD_BYTES || step > length)
+    if (step == 0)
       return -EUCLEAN;
+    if (done % TABLE_PREFETCH_LIMIT == 0)
+      prefetch_names (replay->table, bytes, length);
     result = apply (replay, bytes, step);
     if (result < 0)
       return result;

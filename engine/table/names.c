@@ -9,14 +9,13 @@
 
 #include "engine/table/table.h"
 
-struct key {
-  uint32_t parent;
-  const char *name;
-  size_t length;
-};
+/* A lookup visits its bucket, the names in it, and the bucket after them. */
+#define PREFETCH_LINKS 3
+/* liburcu keeps flags in the low bits of a link. */
+#define LINK_FLAGS ((uintptr_t)7)
 
 static unsigned long
-hash_key (const struct table *table, const struct key *key)
+hash_key (const struct table *table, const struct name_key *key)
 {
   return XXH3_64bits_withSeed (key->name, key->length,
                                table->hash_key * (2 * key->parent + 1ULL));
@@ -32,7 +31,7 @@ static int
 matches (struct cds_lfht_node *node, const void *wanted)
 {
   const struct entry *entry = entry_of (node);
-  const struct key *key = wanted;
+  const struct name_key *key = wanted;
 
   return entry->parent == key->parent && entry->length == key->length &&
          memcmp (entry->name, key->name, key->length) == 0;
@@ -48,7 +47,7 @@ struct entry *
 table_find (const struct table *table, uint32_t parent, const char *name,
             size_t length)
 {
-  const struct key key = { parent, name, length };
+  const struct name_key key = { parent, name, length };
   struct cds_lfht_iter iterator;
 
   rcu_enter ();
@@ -58,11 +57,32 @@ table_find (const struct table *table, uint32_t parent, const char *name,
   return entry_of (cds_lfht_iter_get_node (&iterator));
 }
 
+void
+table_prefetch (const struct table *table, const struct name_key *keys,
+                size_t count)
+{
+  const struct cds_lfht_node *nodes[TABLE_PREFETCH_LIMIT];
+
+  for (size_t i = 0; i < count; i++) {
+    nodes[i] = TABLE_BUCKETS.bucket_at (
+        table->names, hash_key (table, &keys[i]) & (table->bucket_count - 1));
+    __builtin_prefetch (nodes[i]);
+  }
+  for (int link = 0; link < PREFETCH_LINKS; link++)
+    for (size_t i = 0; i < count; i++) {
+      const char *next = (const char *)nodes[i]->next;
+
+      if ((uintptr_t)next > LINK_FLAGS)
+        nodes[i] = (const void *)(next - ((uintptr_t)next & LINK_FLAGS));
+      __builtin_prefetch (nodes[i]);
+    }
+}
+
 struct entry *
 table_add_entry (struct table *table, struct inode *folder, const char *name,
                  size_t length, uint32_t id)
 {
-  const struct key key = { table_id (table, folder), name, length };
+  const struct name_key key = { table_id (table, folder), name, length };
   struct entry *entry = arena_allocate (&table->items, entry_size (length));
 
   if (entry == NULL)

@@ -25,8 +25,8 @@ table_init (struct table *table)
     return -ENOMEM;
   table->inodes = (void *)table->slots.base;
   rcu_join ();
-  table->names = cds_lfht_new_flavor (FIRST_BUCKETS, FIRST_BUCKETS, 0, 0,
-                                      &urcu_memb_flavor, NULL);
+  table->names = _cds_lfht_new (FIRST_BUCKETS, FIRST_BUCKETS, 0, 0,
+                                &TABLE_BUCKETS, &urcu_memb_flavor, NULL);
   return table->names != NULL ? 0 : -ENOMEM;
 }
 

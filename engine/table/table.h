@@ -24,6 +24,16 @@
 /* When a file stops being plain. */
 #define TABLE_UNPLAIN_BYTES (TABLE_BODY_BYTES + TABLE_EXTENT_BYTES)
 
+/* How liburcu lays out the buckets; table_prefetch has to know. */
+#define TABLE_BUCKETS cds_lfht_mm_order
+#define TABLE_PREFETCH_LIMIT 32
+
+struct name_key {
+  uint32_t parent;
+  const char *name;
+  size_t length;
+};
+
 struct retired_item {
   void *item;
   size_t size; /* 0 for an inode. */
@@ -105,6 +115,12 @@ void table_collect (struct table *table, pthread_mutex_t *lock);
 
 struct entry *table_find (const struct table *table, uint32_t parent,
                           const char *name, size_t length);
+
+/* Brings what a lookup of each key will visit into the processor's cache, so
+ * that their misses overlap.  Only while no other thread uses the table.
+ */
+void table_prefetch (const struct table *table, const struct name_key *keys,
+                     size_t count);
 
 /* The name must be free.  These two keep the folder's size. */
 struct entry *table_add_entry (struct table *table, struct inode *folder,
