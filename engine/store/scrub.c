@@ -1,5 +1,8 @@
 /* Looking for damage: the online scrub and the offline check. */
 
+#include <stdlib.h>
+
+#include "engine/base/checksum.h"
 #include "engine/store/data.h"
 
 /* One step's work; a file counts for at least STEP_FILE_BYTES. */
@@ -7,22 +10,68 @@
 #define STEP_FILE_BYTES (16 * KIB)
 #define STEP_SKIPPED_BYTES 256
 
+/* Small extents that follow one another this closely are read together. */
+#define NEIGHBOUR_BYTES (16 * KIB)
+#define WINDOW_BYTES (256 * KIB)
+
+/* Bytes of the device, for the small extents of one class. */
+struct window {
+  uint8_t *bytes;
+  uint64_t address, end;
+  uint64_t last_address; /* Of the extent before. */
+  bool is_unreadable;
+};
+
+/* With no lock.  The window may be stale, so only a yes is final. */
+static bool
+is_sound_in_window (struct device *device, uint64_t volume_end,
+                    struct window *window, const struct extent *extent)
+{
+  const uint64_t address = extent->address;
+  const bool follows = address - window->last_address <= NEIGHBOUR_BYTES;
+
+  window->last_address = address;
+  if ((extent->flags & EXTENT_SUMMED) == 0 || extent->length > NEIGHBOUR_BYTES)
+    return false;
+  if (address < window->address || address + extent->length > window->end) {
+    const size_t length = MIN (WINDOW_BYTES, volume_end - address);
+
+    if (follows && window->bytes == NULL)
+      window->bytes = malloc (WINDOW_BYTES);
+    if (!follows || window->bytes == NULL)
+      return false;
+    window->address = address;
+    window->end = address + length;
+    window->is_unreadable =
+        device_read (device, address, window->bytes, length) < 0;
+  }
+  return !window->is_unreadable &&
+         checksum_extend (0, window->bytes + (address - window->address),
+                          extent->length) == extent->checksum;
+}
+
 /* With the lock, which it releases meanwhile.  Checks the next extent, and
  * moves on to the next file after the last.  Returns the bytes checked.
  */
 static ssize_t
-check_next (struct store *store, struct inode *inode, struct store_scrub *scrub)
+check_next (struct store *store, struct inode *inode, struct store_scrub *scrub,
+            struct window *windows)
 {
   const struct extent_map *map = &inode_body (inode)->extents;
   const size_t index = extent_map_seek (map, scrub->next_offset);
   const struct extent extent =
       index < map->count ? map->items[index] : (struct extent){ 0 };
   const bool is_last = index + 1 >= map->count;
-  ssize_t result;
+  const bool is_complete = (inode->flags & INODE_INCOMPLETE) == 0;
+  const uint64_t volume_end = geometry_bytes (&store->space.geometry);
+  ssize_t result = extent.length;
 
   store_unlock (store);
-  result = data_read (store, inode, NULL, extent.length, extent.offset,
-                      DATA_DIRECT, NULL);
+  if (!is_complete ||
+      !is_sound_in_window (store->device, volume_end,
+                           &windows[extent.size_class], &extent))
+    result = data_read (store, inode, NULL, extent.length, extent.offset,
+                        DATA_DIRECT, NULL);
   store_lock (store);
   if (result < 0 && result != -EIO)
     return result;
@@ -38,7 +87,8 @@ check_next (struct store *store, struct inode *inode, struct store_scrub *scrub)
 
 /* Returns 1 at a damaged file, and leaves its id in *DAMAGED. */
 static int
-check_files (struct store *store, struct store_scrub *scrub, uint32_t *damaged)
+check_files (struct store *store, struct store_scrub *scrub,
+             struct window *windows, uint32_t *damaged)
 {
   for (uint64_t work = 0;
        work < STEP_BYTES && scrub->next_id < store->table.id_end;) {
@@ -54,7 +104,7 @@ check_files (struct store *store, struct store_scrub *scrub, uint32_t *damaged)
     if (inode_pin (store, inode) < 0)
       return -ENOMEM;
     *damaged = id_of (store, inode);
-    result = check_next (store, inode, scrub);
+    result = check_next (store, inode, scrub, windows);
     inode_unpin (store, inode);
     if (result < 0)
       return result == -EIO ? 1 : (int)result;
@@ -79,6 +129,7 @@ int
 store_scrub (struct store *store, const struct store_user *user,
              struct store_scrub *scrub, char path[MEMFIS_PATH_MAX + 1])
 {
+  struct window windows[CLASS_LIMIT] = { 0 };
   uint32_t damaged = 0;
   int result;
 
@@ -89,11 +140,13 @@ store_scrub (struct store *store, const struct store_user *user,
   for (size_t i = 0; i < CLASS_LIMIT; i++)
     scrub->total_bytes += store->table.data_bytes[i];
   result = scrub->next_id < store->table.id_end
-               ? check_files (store, scrub, &damaged)
+               ? check_files (store, scrub, windows, &damaged)
                : 0;
   if (result == 0 && scrub->next_id >= store->table.id_end)
     result = check_tables (store, scrub);
   store_unlock (store);
+  for (size_t i = 0; i < CLASS_LIMIT; i++)
+    free (windows[i].bytes);
   if (result > 0) {
     scrub->damaged_files++;
     table_path (&store->table, damaged, path);

@@ -215,6 +215,24 @@ files_stored_together_move_together (void **state)
 }
 
 static void
+a_scrub_reads_neighbours_together (void **state)
+{
+  struct store_scrub scrub = { 0 };
+  char path[MEMFIS_PATH_MAX + 1];
+  uint64_t before;
+
+  fixture_start ("64M", 32 * MIB, 0);
+  for (unsigned i = 0; i < 4000; i++)
+    assert_int_equal (put (name ("f", i), i % 2 ? 4000 : 1000), 0);
+  assert_int_equal (store_sync (store), 0);
+  before = counter ("device_reads");
+  while (!scrub.done)
+    assert_int_equal (store_scrub (store, &root, &scrub, path), 0);
+  assert_int_equal (scrub.files, 4000);
+  assert_true (counter ("device_reads") - before < 100);
+}
+
+static void
 jump_about (unsigned first, unsigned end)
 {
   for (unsigned i = first; i < end; i++)
@@ -274,6 +292,7 @@ main (void)
                                fixture_stop),
     cmocka_unit_test_teardown (
         a_miss_brings_its_neighbours_only_into_unused_room, fixture_stop),
+    cmocka_unit_test_teardown (a_scrub_reads_neighbours_together, fixture_stop),
     cmocka_unit_test_teardown (versions_never_repeat, fixture_stop),
   };
   unsigned seed = 3;
