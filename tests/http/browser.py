@@ -99,10 +99,13 @@ class Browser:
     def type(self, text):
         self.call("Input.insertText", text=text)
 
+    def drag(self, kind, *paths, x=200):
+        self.call("Input.dispatchDragEvent", type=kind, x=x, y=200,
+                  data={"items": [], "files": paths, "dragOperationsMask": 1})
+
     def drop(self, *paths):
         for kind in ("dragEnter", "dragOver", "drop"):
-            self.call("Input.dispatchDragEvent", type=kind, x=200, y=200,
-                      data={"items": [], "files": paths, "dragOperationsMask": 1})
+            self.drag(kind, *paths)
 
     def screenshot(self):
         return base64.b64decode(self.call("Page.captureScreenshot")["data"])

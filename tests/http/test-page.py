@@ -30,7 +30,10 @@ class Page(SharedStore):
         wait_until(lambda: self.browser.texts("#rows bdi") == list(names))
 
     def await_text(self, selector, text):
-        wait_until(lambda: text in self.browser.texts(selector)[0])
+        try:
+            wait_until(lambda: text in self.browser.texts(selector)[0])
+        except AssertionError:
+            self.assertIn(text, self.browser.texts(selector)[0])
 
     def await_dialog(self):
         self.browser.wait("document.querySelector('dialog').open")
@@ -99,6 +102,26 @@ class Page(SharedStore):
         os.truncate(self.store.write("huge", b""), 300 * MIB)
         browser.drop(self.store.path("huge"))
         self.await_text("#notice", "Cannot upload huge: no space left")
+
+    def test_a_drop_outlives_the_row_beneath_it(self):
+        browser, path = self.browser, self.store.write("late", b"late")
+        self.open("a", "b", "c")
+        # An upload that ends replaces the rows; here, after each move of the pointer.
+        browser.evaluate("""for (const kind of ["dragenter", "dragover"])
+            addEventListener(kind, (event) => event.target.closest("tr")?.replaceWith(
+                event.target.closest("tr").cloneNode(true)))""")
+        browser.drop(path)
+        self.await_rows("a", "b", "c", "late")
+        browser.wait("document.querySelector('#drop').hidden")
+
+    def test_a_drag_that_leaves_takes_the_overlay_with_it(self):
+        browser, path = self.browser, self.store.write("passing", b"")
+        self.open("a")
+        browser.drag("dragEnter", path)
+        browser.drag("dragOver", path)
+        browser.wait("!document.querySelector('#drop').hidden")
+        browser.drag("dragOver", path, x=-50)
+        browser.wait("document.querySelector('#drop').hidden")
 
     def test_large_folder(self):
         self.store.ctl("import", "--tar", "-", self.top, data=empty_files(20000))

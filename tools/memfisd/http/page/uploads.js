@@ -143,19 +143,26 @@ function uploadDropped(dropped) {
 export function startUploads() {
   const picker = find("#picker", HTMLInputElement);
   const overlay = byId("drop");
+  /** @type {EventTarget | null} */
+  let hovered = null;
 
   byId("upload").onclick = () => picker.click();
   picker.onchange = () => {
     uploadFiles([...(picker.files ?? [])]);
     picker.value = "";
   };
-  addEventListener("dragover", (event) => {
+  // The overlay takes the drop.  One on a row would be lost if the row were
+  // replaced at that moment, as it is when an upload ends.
+  const accept = (/** @type {DragEvent} */ event) => {
     if (!event.dataTransfer?.types.includes("Files")) return;
     event.preventDefault();
+    hovered = event.target;
     overlay.hidden = false;
-  });
+  };
+  addEventListener("dragenter", accept);
+  addEventListener("dragover", accept);
   addEventListener("dragleave", (event) => {
-    if (event.relatedTarget === null) overlay.hidden = true;
+    if (event.target === hovered) overlay.hidden = true;
   });
   addEventListener("drop", (event) => {
     overlay.hidden = true;
