@@ -35,6 +35,7 @@ struct patch {
   uint32_t flags;
   uint64_t size;
   bool has_cut; /* An extent became shorter. */
+  bool is_promised;
   struct edit *edits;
   size_t count, capacity;
   struct edit few[3];
@@ -126,6 +127,11 @@ int patch_add (struct patch *patch, uint64_t offset, const void *data,
 int patch_admit (struct change *change, const struct patch *patch,
                  uint64_t growth);
 void patch_discard (struct patch *patch);
+
+/* With no lock, before a step that cannot be undone: admits the patch now, so
+ * that the table's growth is no longer a reason to refuse it.
+ */
+int patch_promise (struct patch *patch);
 
 /* Makes the edits, and only those; see patch_apply. */
 void patch_edit (struct patch *patch, struct inode *inode);

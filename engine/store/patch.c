@@ -42,7 +42,7 @@ patch_init (struct patch *patch, struct store *store, struct inode *inode,
   patch->inode = inode;
   patch->flags = flags;
   patch->size = inode != NULL ? inode->size : 0;
-  patch->has_cut = false;
+  patch->has_cut = patch->is_promised = false;
   patch->edits = patch->few;
   patch->count = 0;
   patch->capacity = ARRAY_LENGTH (patch->few);
@@ -258,8 +258,22 @@ patch_admit (struct change *change, const struct patch *patch, uint64_t growth)
     return journal_admit (&change->store->journal, growth, growth, false);
   }
   /* Many removals make few records, and must not fail for want of room. */
-  return change_admit (
-      change, growth + (patch->count - removed) * RECORD_EXTENT_BYTES, growth);
+  return change_admit (change,
+                       growth + (patch->count - removed) * RECORD_EXTENT_BYTES,
+                       patch->is_promised ? 0 : growth);
+}
+
+int
+patch_promise (struct patch *patch)
+{
+  struct change change = { .store = patch->store };
+  int result;
+
+  store_lock (patch->store);
+  result = patch_admit (&change, patch, 0);
+  store_unlock (patch->store);
+  patch->is_promised = result >= 0;
+  return MIN (result, 0);
 }
 
 /* Removes the first extent and those after it that are its neighbours, since

@@ -1,9 +1,11 @@
 /* Writing at an offset: in place where an extent of the file's own has room,
- * and otherwise by rebuilding a stretch of the file in new blocks.
+ * and otherwise by rebuilding a stretch of the file in new blocks.  The parts
+ * in place come last, so that a write that finds no room changes nothing.
  */
 
 #include <stdlib.h>
 
+#include "engine/base/array.h"
 #include "engine/base/checksum.h"
 #include "engine/store/data.h"
 #include "engine/store/upkeep.h"
@@ -21,6 +23,8 @@ struct write {
   const uint8_t *data; /* For OFFSET; NULL means zeros. */
   uint64_t offset, end;
   uint64_t at; /* The patch has all before it, so the map is stale there. */
+  uint64_t *in_place; /* Where each part starts that is left for last. */
+  size_t in_place_count, in_place_capacity;
 };
 
 /* A stretch to rebuild; the extents from FIRST up to LAST start within it. */
@@ -177,9 +181,10 @@ extend_checksum (uint32_t sum, const struct cache_piece *piece)
 
 /* The cache takes whole units, so old bytes fill up the first and the last. */
 static int
-write_in_place (struct write *write, size_t index)
+write_in_place (const struct write *write)
 {
   struct patch *patch = write->patch;
+  const size_t index = extent_map_seek (write->map, write->at + 1) - 1;
   struct extent extent = write->map->items[index];
   const uint64_t base = extent.offset, old_end = extent_end (&extent);
   const uint64_t stop = MIN (write->end, extent_room_end (write->map, index));
@@ -210,7 +215,6 @@ write_in_place (struct write *write, size_t index)
   if (result == 0)
     result = cache_write (patch->store->cache, extent.address + (head - base),
                           pieces, 4, (patch->flags & DATA_DIRECT) != 0, true);
-  write->at = stop;
   if (result < 0 || stop <= old_end)
     return result;
   if (extent.flags & EXTENT_SUMMED)
@@ -333,6 +337,17 @@ rebuild (struct write *write, size_t next)
   return result;
 }
 
+static int
+leave_for_last (struct write *write, size_t index)
+{
+  if (array_reserve (&write->in_place, &write->in_place_capacity,
+                     write->in_place_count + 1, sizeof *write->in_place) < 0)
+    return -ENOMEM;
+  write->in_place[write->in_place_count++] = write->at;
+  write->at = MIN (write->end, extent_room_end (write->map, index));
+  return 0;
+}
+
 int
 patch_write (struct patch *patch, uint64_t offset, const void *data,
              uint64_t length)
@@ -355,9 +370,17 @@ patch_write (struct patch *patch, uint64_t offset, const void *data,
     const size_t next = extent_map_seek (write.map, write.at + 1);
 
     result = next > 0 && goes_in_place (&write, next - 1)
-                 ? write_in_place (&write, next - 1)
+                 ? leave_for_last (&write, next - 1)
                  : rebuild (&write, next);
   }
+  if (result == 0 && write.in_place_count > 0 &&
+      write.in_place[0] < patch->inode->size)
+    result = patch_promise (patch);
+  for (size_t i = 0; i < write.in_place_count && result == 0; i++) {
+    write.at = write.in_place[i];
+    result = write_in_place (&write);
+  }
+  free (write.in_place);
   return result;
 }
 

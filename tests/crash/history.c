@@ -185,14 +185,36 @@ observe (struct step *step, const struct view *view, const struct step *before,
                           walk.entries, walk.count * sizeof *step->entries);
 }
 
+/* observe trusts versions, so it would miss bytes that changed without one. */
+static void
+require_known_bytes (const struct step *step, const struct view *view)
+{
+  static uint8_t bytes[FILE_LIMIT];
+
+  for (size_t i = 0; i < step->count; i++) {
+    const struct entry *entry = &step->entries[i];
+    const uint64_t size = entry->stat.size;
+
+    if (entry->content == NULL || strcmp (entry->path, DISK_NAME) == 0)
+      continue;
+    require (view_get (view, entry->path, bytes, FILE_LIMIT) == (ssize_t)size);
+    for (uint64_t at = 0; at < size; at += PAGE)
+      if (memcmp (page_of (entry->content, at), bytes + at,
+                  MIN (PAGE, size - at)) != 0)
+        die ("a %s that found no room changed %s", step->name, entry->path);
+  }
+}
+
 void
 history_observe (struct history *history, struct memfis *store,
                  const uint8_t *disk)
 {
   struct step *step = &history->steps[history->count - 1];
+  const struct view view = { .client = store };
 
-  observe (step, &(struct view){ .client = store }, step - 1,
-           history->count - 1, disk);
+  observe (step, &view, step - 1, history->count - 1, disk);
+  if (step->found_no_room && step->effect == EFFECT_OVERWRITES)
+    require_known_bytes (step, &view);
 }
 
 static const char *

@@ -45,7 +45,7 @@ struct step {
   const char *name;
   enum effect effect;
   char removes[PATH_SIZE]; /* The folder of a recursive removal, or "". */
-  bool syncs_files, syncs_disk;
+  bool syncs_files, syncs_disk, found_no_room;
   uint64_t begun, ended; /* Places in the trace. */
   struct entry *entries; /* The tree after it, in the order of a walk. */
   size_t count;

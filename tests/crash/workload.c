@@ -47,7 +47,8 @@ take_step (struct workload *w, const struct operation *operation)
   succeeded = operation->run (w) >= 0;
   if (!succeeded && !is_expected (errno))
     die ("step %zu (%s): %m", w->history->count - 1, step->name);
-  w->times_full += !succeeded && errno == ENOSPC;
+  step->found_no_room = !succeeded && errno == ENOSPC;
+  w->times_full += step->found_no_room;
   step->ended = trace_end (w);
   step->syncs_disk = step->syncs_disk && succeeded;
   if (w->is_sync && strncmp (step->name, "disk", 4) != 0)

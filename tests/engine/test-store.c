@@ -104,6 +104,24 @@ a_volume_full_of_names_can_be_emptied (void **state)
 }
 
 static void
+a_write_that_finds_no_room_changes_nothing (void **state)
+{
+  struct store_file *file;
+
+  fixture_start ("32M", MIB, 0);
+  assert_int_equal (put ("file", MIB), 0);
+  fill ("f", 100 * KIB);
+  file = open_file ("file", O_RDWR);
+  assert_int_equal (store_write (file, data + 1, 5 * MIB, MIB / 2), -ENOSPC);
+  assert_holds ("file", data, MIB);
+  /* What needs no new blocks still works. */
+  assert_int_equal (store_write (file, data + 1, MIB, 0), 0);
+  store_close (file);
+  fixture_restart ();
+  assert_holds ("file", data + 1, MIB);
+}
+
+static void
 a_few_blocks_do_not_strand_their_zones (void **state)
 {
   unsigned count;
@@ -277,6 +295,8 @@ main (void)
     cmocka_unit_test_teardown (a_full_volume_still_deletes_and_checkpoints,
                                fixture_stop),
     cmocka_unit_test_teardown (a_volume_full_of_names_can_be_emptied,
+                               fixture_stop),
+    cmocka_unit_test_teardown (a_write_that_finds_no_room_changes_nothing,
                                fixture_stop),
     cmocka_unit_test_teardown (a_few_blocks_do_not_strand_their_zones,
                                fixture_stop),
