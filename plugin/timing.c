@@ -11,11 +11,13 @@
 /* About one track: the paper counts no seek for what lies this near. */
 #define HEAD_REACH (64 * KIB)
 
-/* A request that follows a reply within TURNAROUND was held up only by the
- * socket and by our oversleeping.  It is backdated to when that reply was due,
- * so that those delays do not add up, but by no more than CATCH_UP.
+/* A request that follows a reply within TURNAROUND, plus the time of its bytes
+ * at SOCKET_RATE, was held up only by the socket and by our oversleeping.  It
+ * is backdated to when that reply was due, so that those delays do not add up,
+ * but by no more than CATCH_UP.
  */
 #define TURNAROUND (250 * MICROSECOND)
+#define SOCKET_RATE (1000 * MB)
 #define CATCH_UP (5 * MILLISECOND)
 
 static const struct timing_model models[] = {
@@ -58,6 +60,7 @@ timing_charge (struct timing *timing, enum direction direction, uint64_t length,
   if (cost.is_seek || !model->has_head)
     cost.seek_time = model->access_time[direction];
   cost.transfer_time = (int64_t)(length * SECOND / model->rate[direction]);
+  cost.socket_time = (int64_t)(length * SECOND / SOCKET_RATE);
   timing->head = address + length;
   timing->head_is_placed = true;
   return cost;
@@ -69,7 +72,7 @@ timing_schedule (struct timing *timing, const struct cost *cost, int64_t now)
   int64_t *channel = &timing->channel_free[0];
   int64_t arrival = now;
 
-  if (now - timing->last_reply < TURNAROUND)
+  if (now - timing->last_reply < TURNAROUND + cost->socket_time)
     arrival = MIN (now, MAX (timing->last_due, now - CATCH_UP));
   for (unsigned i = 1; i < timing->model.channels; i++)
     if (timing->channel_free[i] < *channel)

@@ -29,6 +29,7 @@ struct timing_model {
 struct cost {
   bool is_seek;
   int64_t seek_time, transfer_time;
+  int64_t socket_time; /* Not charged: its bytes' time in the socket. */
 };
 
 /* The caller locks.  Start it zeroed but for the model. */

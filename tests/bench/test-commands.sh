@@ -58,7 +58,7 @@ bench lookups --files 1000 --milliseconds 30
 has_shape rate 2 '2 threads,1 thread'
 
 bench paper --works clock --milliseconds 200
-has_shape clock 4 model,fio
+has_shape clock 8 model,fio
 holds 'cell("clock"; "4 KiB at random: latency, ms"; "model") | . > 10 and . < 11'
 
 bench space --size 64M --works 125k,churn --turnovers 1

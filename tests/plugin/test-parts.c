@@ -68,6 +68,26 @@ test_late_replies_do_not_add_up (void **state)
                     now + 10400 * MICROSECOND);
 }
 
+static void
+test_large_requests_get_time_to_cross (void **state)
+{
+  struct timing timing = { .model = *timing_find ("flash") };
+  const int64_t each = 1050 * MICROSECOND;
+  int64_t now = SECOND, due = 0;
+
+  (void)state;
+  for (int i = 0; i < 1000; i++) {
+    due = submit (&timing, DIRECTION_READ, 769000, 0, now);
+    timing_reply (&timing, due, due);
+    now = due + 600 * MICROSECOND;
+  }
+  assert_int_equal (due, SECOND + 1000 * each);
+
+  now += MILLISECOND;
+  assert_int_equal (submit (&timing, DIRECTION_READ, 769000, 0, now),
+                    now + each);
+}
+
 static double
 requests_a_second (const char *model, enum direction direction, uint64_t length)
 {
@@ -138,6 +158,7 @@ main (void)
   const struct CMUnitTest tests[] = {
     cmocka_unit_test (test_failed_flush_is_final),
     cmocka_unit_test (test_late_replies_do_not_add_up),
+    cmocka_unit_test (test_large_requests_get_time_to_cross),
     cmocka_unit_test (test_queues),
     cmocka_unit_test (test_rooms_and_gaps),
   };

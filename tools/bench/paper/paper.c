@@ -202,16 +202,19 @@ add_clock_rows (const char *job, const char *column, double requests,
   free (latency);
 }
 
-/* What fio saw, beside what the model charged for the same requests. */
+/* What fio saw, beside what the model charged for the same requests.  The
+ * volume stays in the host's cache, which is then faster than either model.
+ */
 static void
-run_fio (const char *job, const char *pattern, const char *block_size)
+run_fio (const char *job, const char *timing, const char *pattern,
+         const char *block_size)
 {
-  struct raw_server disk = raw_server_start (16 * GIB, "paper", "real");
+  struct raw_server disk = raw_server_start (64 * MIB, timing, "real");
   char *uri = format_text ("--uri=%s", disk.uri);
   char *runtime = format_text ("--runtime=%ums", (unsigned)milliseconds);
-  char *output = child_output (
-      ARGUMENTS ("fio", "--name=clock", "--ioengine=nbd", uri, pattern,
-                 block_size, runtime, "--norandommap", "--output-format=json"));
+  char *output = child_output (ARGUMENTS (
+      "fio", "--name=clock", "--ioengine=nbd", uri, pattern, block_size,
+      runtime, "--time_based", "--norandommap", "--output-format=json"));
   const char *start = strchr (output, '{');
   json_t *result = json_loads (start != NULL ? start : "", 0, NULL);
   struct disk_work model = disk_stats_read (disk.folder).total;
@@ -244,8 +247,10 @@ run_paper (void)
   if (list_has (works, "clock") && !program_exists ("fio"))
     report_note ("The real clock is left out: fio is not installed.");
   else if (list_has (works, "clock")) {
-    run_fio ("4 KiB at random", "--rw=randread", "--bs=4k");
-    run_fio ("1 MiB in order", "--rw=read", "--bs=1m");
+    run_fio ("4 KiB at random", "paper", "--rw=randread", "--bs=4k");
+    run_fio ("1 MiB in order", "paper", "--rw=read", "--bs=1m");
+    run_fio ("flash, 4 KiB at random", "flash", "--rw=randread", "--bs=4k");
+    run_fio ("flash, 1 MiB in order", "flash", "--rw=read", "--bs=1m");
   }
 }
 
