@@ -5,47 +5,50 @@ memfisctl_CFLAGS = $(AM_CFLAGS) $(ARCHIVE_CFLAGS) $(JANSSON_CFLAGS) \
 memfisctl_LDADD = engine/libclient.la engine/libengine.la engine/libcommon.la \
 	$(ARCHIVE_LIBS) $(JANSSON_LIBS) $(LIBNBD_LIBS)
 
-# The frame.
+# The command line, and paths.
 memfisctl_SOURCES = \
 	%D%/command.c %D%/command.h \
 	%D%/help.c %D%/help.h \
-	%D%/local.c %D%/local.h \
 	%D%/main.c \
-	%D%/message.c %D%/message.h \
 	%D%/path.c %D%/path.h \
-	%D%/plugin.c %D%/plugin.h \
-	%D%/progress.c %D%/progress.h \
-	%D%/show.c %D%/show.h \
 	%D%/value.c %D%/value.h \
 	%D%/walk.c %D%/walk.h
 
-# The commands.
+# Each file is a group of commands, listed in command.c.
 memfisctl_SOURCES += \
-	%D%/cmd-admin.c \
-	%D%/cmd-attribute.c \
-	%D%/cmd-disk.c \
-	%D%/cmd-file.c \
-	%D%/cmd-list.c \
-	%D%/cmd-name.c \
-	%D%/cmd-range.c \
-	%D%/cmd-report.c \
-	%D%/cmd-transact.c \
-	%D%/cmd-tree.c \
-	%D%/cmd-xattr.c
+	%D%/commands/admin.c \
+	%D%/commands/attribute.c \
+	%D%/commands/disk.c \
+	%D%/commands/file.c \
+	%D%/commands/list.c \
+	%D%/commands/name.c \
+	%D%/commands/plugin.c %D%/commands/plugin.h \
+	%D%/commands/range.c \
+	%D%/commands/report.c \
+	%D%/commands/transact.c \
+	%D%/commands/tree.c \
+	%D%/commands/xattr.c
 
-# Moving files and trees.
+# Moving files and trees, from any source to any sink.
 memfisctl_SOURCES += \
-	%D%/content.h \
-	%D%/content-read.c \
-	%D%/content-write.c \
-	%D%/copy.c %D%/copy.h \
-	%D%/postponed.c %D%/postponed.h \
-	%D%/sink-folder.c \
-	%D%/sink-store.c \
-	%D%/sink-tar.c \
-	%D%/source-folder.c \
-	%D%/source-store.c \
-	%D%/source-tar.c
+	%D%/transfer/content-read.c \
+	%D%/transfer/content-write.c \
+	%D%/transfer/content.h \
+	%D%/transfer/copy.c %D%/transfer/copy.h \
+	%D%/transfer/local.c %D%/transfer/local.h \
+	%D%/transfer/sinks/folder.c \
+	%D%/transfer/sinks/postponed.c %D%/transfer/sinks/postponed.h \
+	%D%/transfer/sinks/store.c \
+	%D%/transfer/sinks/tar.c \
+	%D%/transfer/sources/folder.c \
+	%D%/transfer/sources/store.c \
+	%D%/transfer/sources/tar.c
+
+# Reports, messages and the progress line.
+memfisctl_SOURCES += \
+	%D%/output/message.c %D%/output/message.h \
+	%D%/output/progress.c %D%/output/progress.h \
+	%D%/output/show.c %D%/output/show.h
 
 completiondir = $(datadir)/bash-completion/completions
 dist_completion_DATA = %D%/completion/memfisctl

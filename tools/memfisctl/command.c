@@ -11,7 +11,7 @@
 #include <string.h>
 
 #include "tools/memfisctl/help.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 #define FIRST_LONG_CODE 256
 

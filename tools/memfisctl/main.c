@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "tools/memfisctl/command.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 const struct command_group *const command_groups[] = {
   &file_commands,      &tree_commands,   &list_commands,  &name_commands,

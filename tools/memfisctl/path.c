@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 #define SYMLINK_LIMIT 40
 

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 
 #define PAGE_NAMES 256

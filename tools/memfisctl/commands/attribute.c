@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 #include "tools/memfisctl/value.h"
 #include "tools/memfisctl/walk.h"

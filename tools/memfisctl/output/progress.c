@@ -1,4 +1,4 @@
-#include "tools/memfisctl/progress.h"
+#include "tools/memfisctl/output/progress.h"
 
 #include <inttypes.h>
 #include <stdio.h>

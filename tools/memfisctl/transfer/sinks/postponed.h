@@ -8,7 +8,7 @@
 
 #include <stdio.h>
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 /* Start it zeroed. */
 struct postponed {

@@ -2,13 +2,13 @@
  * round trip; large and sparse ones are streamed.
  */
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/walk.h"
 
 #define BATCH_NAMES 256

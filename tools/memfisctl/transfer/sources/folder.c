@@ -1,6 +1,6 @@
 /* Reads a local tree.  It goes by descriptors and follows no symlink. */
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -15,7 +15,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 
 /* Names are stored in byte order, this many at a time, so that whoever reads

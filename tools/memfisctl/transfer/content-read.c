@@ -1,6 +1,6 @@
 /* The kinds of content: memory, local files and files in the store. */
 
-#include "tools/memfisctl/content.h"
+#include "tools/memfisctl/transfer/content.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 int
 content_next (struct content *content, struct chunk *chunk)

@@ -1,4 +1,4 @@
-#include "tools/memfisctl/local.h"
+#include "tools/memfisctl/transfer/local.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 
 static _Atomic int unfinished_folder;

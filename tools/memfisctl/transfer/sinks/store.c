@@ -5,16 +5,16 @@
  * call follows a symlink, so nothing lands outside the top folder.
  */
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/postponed.h"
+#include "tools/memfisctl/transfer/sinks/postponed.h"
 
 #define QUEUE_LENGTH 1024
 #define MAKING (NO_FOLLOWING | MEMFIS_PARENTS | MEMFIS_FORCE)

@@ -8,9 +8,9 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/local.h"
-#include "tools/memfisctl/message.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/transfer/local.h"
+#include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/output/show.h"
 #include "tools/memfisctl/value.h"
 
 #define NAMES_LIMIT (128 * KIB)

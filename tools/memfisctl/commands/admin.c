@@ -8,9 +8,9 @@
 
 #include "engine/base/array.h"
 #include "engine/store/admin.h"
-#include "tools/memfisctl/message.h"
-#include "tools/memfisctl/progress.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/output/progress.h"
+#include "tools/memfisctl/output/show.h"
 #include "tools/memfisctl/value.h"
 
 static int

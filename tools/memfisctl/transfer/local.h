@@ -5,7 +5,7 @@
 #ifndef MEMFISCTL_LOCAL_H
 #define MEMFISCTL_LOCAL_H
 
-#include "tools/memfisctl/content.h"
+#include "tools/memfisctl/transfer/content.h"
 
 #define TEMPORARY_NAME_SIZE 32
 

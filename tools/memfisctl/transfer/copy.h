@@ -8,8 +8,8 @@
 #ifndef MEMFISCTL_COPY_H
 #define MEMFISCTL_COPY_H
 
-#include "tools/memfisctl/content.h"
-#include "tools/memfisctl/progress.h"
+#include "tools/memfisctl/transfer/content.h"
+#include "tools/memfisctl/output/progress.h"
 
 #define NO_FOLLOWING (MEMFIS_NOFOLLOW | MEMFIS_NO_SYMLINKS)
 #define NO_FOLDER_THERE                                                        \

@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/message.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/output/show.h"
 #include "tools/memfisctl/value.h"
 
 /* Opens the first operand, or exits. */

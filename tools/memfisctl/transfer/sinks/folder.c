@@ -5,7 +5,7 @@
  * so neither a symlink nor a hard link can carry a write outside.
  */
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -17,10 +17,10 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "tools/memfisctl/local.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/transfer/local.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/postponed.h"
+#include "tools/memfisctl/transfer/sinks/postponed.h"
 
 #define FOLDER_FLAGS (O_PATH | O_DIRECTORY | O_NOFOLLOW)
 

@@ -1,4 +1,4 @@
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <errno.h>
 #include <search.h>
@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 
 /* Making a name takes about as long as moving this many bytes. */

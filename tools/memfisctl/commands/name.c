@@ -7,7 +7,7 @@
 #include <sys/sysmacros.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 #include "tools/memfisctl/value.h"
 

@@ -1,4 +1,4 @@
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 #include <errno.h>
 #include <memfis.h>
@@ -9,7 +9,7 @@
 
 #include "engine/base/array.h"
 #include "engine/base/text.h"
-#include "tools/memfisctl/progress.h"
+#include "tools/memfisctl/output/progress.h"
 
 #define LINE_LIMIT (3 * MEMFIS_PATH_MAX)
 

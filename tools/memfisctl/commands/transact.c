@@ -8,10 +8,10 @@
 #include <string.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/local.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/transfer/local.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/show.h"
 #include "tools/memfisctl/value.h"
 
 static const struct verb {

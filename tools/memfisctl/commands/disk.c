@@ -11,10 +11,10 @@
 
 #include "engine/base/array.h"
 #include "engine/base/size.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/plugin.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/commands/plugin.h"
+#include "tools/memfisctl/output/show.h"
 #include "tools/memfisctl/value.h"
 
 #define SECTOR_SIZE 512

@@ -9,10 +9,10 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisctl/local.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/transfer/local.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/progress.h"
+#include "tools/memfisctl/output/progress.h"
 #include "tools/memfisctl/value.h"
 
 #define DIRECT_FLAG                                                            \

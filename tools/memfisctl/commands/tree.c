@@ -9,10 +9,10 @@
 
 #include "engine/base/array.h"
 #include "tools/memfisctl/command.h"
-#include "tools/memfisctl/copy.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/transfer/copy.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/show.h"
 
 #define KEPT                                                                   \
   "Modes, times, symlinks, hard links, special files, extended attributes "    \

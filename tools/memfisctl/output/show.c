@@ -1,4 +1,4 @@
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/show.h"
 
 #include <grp.h>
 #include <inttypes.h>
@@ -13,7 +13,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "engine/base/text.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 static const struct file_type {
   uint32_t bits;

@@ -10,9 +10,9 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/memfisctl/command.h"
-#include "tools/memfisctl/message.h"
-#include "tools/memfisctl/plugin.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/commands/plugin.h"
+#include "tools/memfisctl/output/show.h"
 
 #define COLUMN_WIDTH 11
 

@@ -1,6 +1,6 @@
 /* Copies content to a local file or into the store. */
 
-#include "tools/memfisctl/content.h"
+#include "tools/memfisctl/transfer/content.h"
 
 #include <errno.h>
 #include <unistd.h>

@@ -5,7 +5,7 @@
  * it would compose their accents.
  */
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <archive.h>
 #include <archive_entry.h>
@@ -16,7 +16,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 
 /* Small enough to stay in the processor's cache. */

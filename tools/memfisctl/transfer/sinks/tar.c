@@ -4,7 +4,7 @@
  * several chunks is read twice: first to find its holes and any damage.
  */
 
-#include "tools/memfisctl/copy.h"
+#include "tools/memfisctl/transfer/copy.h"
 
 #include <archive.h>
 #include <archive_entry.h>
@@ -16,8 +16,8 @@
 
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
-#include "tools/memfisctl/local.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/transfer/local.h"
+#include "tools/memfisctl/output/message.h"
 
 #define WRITE_SIZE (64 * 1024)
 

@@ -1,4 +1,4 @@
-#include "tools/memfisctl/plugin.h"
+#include "tools/memfisctl/commands/plugin.h"
 
 #include <libnbd.h>
 #include <stdlib.h>
@@ -6,7 +6,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "engine/client/run-dir.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 
 #define PATIENCE (5 * SECOND)

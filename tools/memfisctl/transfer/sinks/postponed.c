@@ -1,11 +1,11 @@
-#include "tools/memfisctl/postponed.h"
+#include "tools/memfisctl/transfer/sinks/postponed.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 
 #define FIRST_ROUND INT64_MAX
 

@@ -10,9 +10,9 @@
 #include "engine/base/array.h"
 #include "engine/base/size.h"
 #include "tools/memfisctl/command.h"
-#include "tools/memfisctl/message.h"
+#include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-#include "tools/memfisctl/show.h"
+#include "tools/memfisctl/output/show.h"
 #include "tools/memfisctl/walk.h"
 
 struct file {
