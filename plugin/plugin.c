@@ -10,8 +10,8 @@
 #include "engine/base/array.h"
 #include "engine/base/takeover.h"
 #include "engine/base/text.h"
-#include "plugin/attachment.h"
-#include "plugin/export.h"
+#include "plugin/disk/attachment.h"
+#include "plugin/exports/export.h"
 #include "plugin/nbdkit.h"
 
 #define THREAD_MODEL NBDKIT_THREAD_MODEL_PARALLEL

@@ -4,8 +4,8 @@
 #define MEMFIS_PLUGIN_SETTINGS_H
 
 #include "engine/layout/profile.h"
-#include "plugin/backing.h"
-#include "plugin/timing.h"
+#include "plugin/backing/backing.h"
+#include "plugin/timing/timing.h"
 
 /* Start it zeroed. */
 struct settings {

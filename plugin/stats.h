@@ -6,7 +6,7 @@
 #include <jansson.h>
 
 #include "plugin/layout.h"
-#include "plugin/timing.h"
+#include "plugin/timing/timing.h"
 
 /* Which kind of export a request came through. */
 enum source {

@@ -1,6 +1,6 @@
 check_PROGRAMS += %D%/test-parts
-%C%_test_parts_SOURCES = %D%/test-parts.c plugin/backing-flush.c plugin/map.c \
-	plugin/timing.c
+%C%_test_parts_SOURCES = %D%/test-parts.c plugin/backing/flush.c plugin/disk/map.c \
+	plugin/timing/timing.c
 %C%_test_parts_CFLAGS = $(TEST_CFLAGS)
 %C%_test_parts_LDADD = engine/libcommon.la $(CMOCKA_LIBS)
 

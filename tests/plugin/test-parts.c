@@ -12,9 +12,9 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
-#include "plugin/backing.h"
-#include "plugin/map.h"
-#include "plugin/timing.h"
+#include "plugin/backing/backing.h"
+#include "plugin/disk/map.h"
+#include "plugin/timing/timing.h"
 
 static int
 scripted_flush (struct backing *backing)

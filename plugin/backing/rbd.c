@@ -7,7 +7,7 @@
 #include "engine/base/array.h"
 #include "engine/base/size.h"
 #include "engine/base/takeover.h"
-#include "plugin/rbd-lock.h"
+#include "plugin/backing/rbd-lock.h"
 
 /* librbd returns a length as an int. */
 #define CALL_LIMIT GIB

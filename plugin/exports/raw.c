@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "plugin/export.h"
+#include "plugin/exports/export.h"
 
 struct raw {
   struct view view;

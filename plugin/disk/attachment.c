@@ -1,4 +1,4 @@
-#include "plugin/attachment.h"
+#include "plugin/disk/attachment.h"
 
 #include <errno.h>
 #include <string.h>

@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "plugin/export.h"
+#include "plugin/exports/export.h"
 
 #define REPORT_BYTES (16 * KIB)
 

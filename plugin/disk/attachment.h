@@ -5,7 +5,7 @@
 #ifndef MEMFIS_PLUGIN_ATTACHMENT_H
 #define MEMFIS_PLUGIN_ATTACHMENT_H
 
-#include "plugin/disk.h"
+#include "plugin/disk/disk.h"
 
 /* Constant, but for CONNECTIONS and NEXT, which belong to the list. */
 struct attachment {

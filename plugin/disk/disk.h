@@ -13,7 +13,7 @@
 #ifndef MEMFIS_PLUGIN_DISK_H
 #define MEMFIS_PLUGIN_DISK_H
 
-#include "plugin/holder.h"
+#include "plugin/disk/holder.h"
 
 struct disk;
 

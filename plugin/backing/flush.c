@@ -1,6 +1,6 @@
 /* The flush that every kind of backing shares. */
 
-#include "plugin/backing.h"
+#include "plugin/backing/backing.h"
 
 int
 backing_flush (struct backing *backing)

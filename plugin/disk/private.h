@@ -1,10 +1,10 @@
-/* What disk.c and disk-change.c share. */
+/* What disk.c and change.c share. */
 
 #ifndef MEMFIS_PLUGIN_DISK_PRIVATE_H
 #define MEMFIS_PLUGIN_DISK_PRIVATE_H
 
-#include "plugin/disk.h"
-#include "plugin/map.h"
+#include "plugin/disk/disk.h"
+#include "plugin/disk/map.h"
 
 struct disk {
   struct holder *holder;

@@ -4,7 +4,7 @@
  * address is an offset on the disk.
  */
 
-#include "plugin/disk-private.h"
+#include "plugin/disk/private.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "plugin/map.h"
+#include "plugin/disk/map.h"
 
 #include "engine/base/array.h"
 #include "engine/base/size.h"

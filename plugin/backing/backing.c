@@ -1,6 +1,6 @@
 #include "config.h"
 
-#include "plugin/backing.h"
+#include "plugin/backing/backing.h"
 
 #include <errno.h>
 

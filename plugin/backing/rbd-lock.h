@@ -14,8 +14,8 @@
 #ifndef MEMFIS_PLUGIN_RBD_LOCK_H
 #define MEMFIS_PLUGIN_RBD_LOCK_H
 
-#include "plugin/backing.h"
-#include "plugin/rbd-library.h"
+#include "plugin/backing/backing.h"
+#include "plugin/backing/rbd-library.h"
 
 struct image_lock;
 

@@ -1,4 +1,4 @@
-#include "plugin/rbd-library.h"
+#include "plugin/backing/rbd-library.h"
 
 #include <dlfcn.h>
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* A disk's life, its locking and its reads. */
 
-#include "plugin/disk-private.h"
+#include "plugin/disk/private.h"
 
 #include <errno.h>
 #include <inttypes.h>

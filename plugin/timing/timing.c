@@ -1,4 +1,4 @@
-#include "plugin/timing.h"
+#include "plugin/timing/timing.h"
 
 #include <string.h>
 

@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-#include "plugin/attachment.h"
-#include "plugin/export.h"
+#include "plugin/disk/attachment.h"
+#include "plugin/exports/export.h"
 
 struct connection {
   struct view view;

@@ -1,4 +1,4 @@
-#include "plugin/holder.h"
+#include "plugin/disk/holder.h"
 
 #include <errno.h>
 #include <stdio.h>

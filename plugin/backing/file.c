@@ -1,6 +1,6 @@
 /* A volume behind a descriptor: a file, a block device, or a memfd for RAM. */
 
-#include "plugin/backing.h"
+#include "plugin/backing/backing.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "plugin/rbd-lock.h"
+#include "plugin/backing/rbd-lock.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,0 +1,11 @@
+nbdkit_memfis_plugin_la_SOURCES += \
+	%D%/backing.c %D%/backing.h \
+	%D%/file.c \
+	%D%/flush.c
+
+if HAVE_RBD
+nbdkit_memfis_plugin_la_SOURCES += \
+	%D%/rbd.c \
+	%D%/rbd-library.c %D%/rbd-library.h \
+	%D%/rbd-lock.c %D%/rbd-lock.h
+endif
