@@ -1,59 +1,59 @@
 memfisd_SOURCES += \
-	%D%/access.c %D%/access.h \
-	%D%/access-log.c %D%/access-log.h \
-	%D%/assets.h \
-	%D%/buffer.c %D%/buffer.h \
-	%D%/closing.c %D%/closing.h \
-	%D%/conditions.c %D%/conditions.h \
-	%D%/date.c %D%/date.h \
-	%D%/download.c \
-	%D%/entries.c %D%/entries.h \
 	%D%/handlers.h \
-	%D%/headers.c %D%/headers.h \
 	%D%/http.c %D%/http.h \
-	%D%/listener.c %D%/listener.h \
-	%D%/listing.c \
-	%D%/locking.c \
-	%D%/locks.c %D%/locks.h \
-	%D%/loop.c %D%/loop.h \
-	%D%/media.c %D%/media.h \
-	%D%/metrics.c %D%/metrics.h \
-	%D%/names.c \
-	%D%/page.c \
-	%D%/properties.c %D%/properties.h \
-	%D%/propfind.c \
-	%D%/proppatch.c \
-	%D%/range.c %D%/range.h \
-	%D%/reply.c %D%/reply.h \
-	%D%/reports.c \
-	%D%/request.c %D%/request.h \
 	%D%/route.c \
-	%D%/server.h \
 	%D%/settings.c %D%/settings.h \
-	%D%/stream.c %D%/stream.h \
-	%D%/transfer.c \
-	%D%/upload.c \
-	%D%/url.c %D%/url.h \
-	%D%/users.c %D%/users.h \
-	%D%/workers.c %D%/workers.h \
-	%D%/xml.c %D%/xml.h
+	%D%/access/access.c %D%/access/access.h \
+	%D%/access/conditions.c %D%/access/conditions.h \
+	%D%/access/locks.c %D%/access/locks.h \
+	%D%/access/users.c %D%/access/users.h \
+	%D%/files/download.c \
+	%D%/files/entries.c %D%/files/entries.h \
+	%D%/files/listing.c \
+	%D%/files/names.c \
+	%D%/files/upload.c \
+	%D%/page/assets.h \
+	%D%/page/metrics.c %D%/page/metrics.h \
+	%D%/page/page.c \
+	%D%/page/reports.c \
+	%D%/server/access-log.c %D%/server/access-log.h \
+	%D%/server/closing.c %D%/server/closing.h \
+	%D%/server/headers.c %D%/server/headers.h \
+	%D%/server/listener.c %D%/server/listener.h \
+	%D%/server/loop.c %D%/server/loop.h \
+	%D%/server/reply.c %D%/server/reply.h \
+	%D%/server/request.c %D%/server/request.h \
+	%D%/server/server.h \
+	%D%/server/stream.c %D%/server/stream.h \
+	%D%/server/workers.c %D%/server/workers.h \
+	%D%/text/buffer.c %D%/text/buffer.h \
+	%D%/text/date.c %D%/text/date.h \
+	%D%/text/media.c %D%/text/media.h \
+	%D%/text/range.c %D%/text/range.h \
+	%D%/text/url.c %D%/text/url.h \
+	%D%/text/xml.c %D%/text/xml.h \
+	%D%/webdav/locking.c \
+	%D%/webdav/properties.c %D%/webdav/properties.h \
+	%D%/webdav/propfind.c \
+	%D%/webdav/proppatch.c \
+	%D%/webdav/transfer.c
 memfisd_CPPFLAGS += $(HTTP_CFLAGS) $(JANSSON_CFLAGS)
 memfisd_LDADD += $(HTTP_LIBS) $(JANSSON_LIBS)
 
 page_files = \
-	$(srcdir)/%D%/page/api.js \
-	$(srcdir)/%D%/page/dom.js \
-	$(srcdir)/%D%/page/files.js \
-	$(srcdir)/%D%/page/index.html \
-	$(srcdir)/%D%/page/logo.svg \
-	$(srcdir)/%D%/page/main.js \
-	$(srcdir)/%D%/page/style.css \
-	$(srcdir)/%D%/page/uploads.js \
-	$(srcdir)/%D%/page/volume.js
-EXTRA_DIST += %D%/embed.sh $(page_files)
-nodist_memfisd_SOURCES = %D%/assets.c
-CLEANFILES += %D%/assets.c
+	$(srcdir)/%D%/page/assets/api.js \
+	$(srcdir)/%D%/page/assets/dom.js \
+	$(srcdir)/%D%/page/assets/files.js \
+	$(srcdir)/%D%/page/assets/index.html \
+	$(srcdir)/%D%/page/assets/logo.svg \
+	$(srcdir)/%D%/page/assets/main.js \
+	$(srcdir)/%D%/page/assets/style.css \
+	$(srcdir)/%D%/page/assets/uploads.js \
+	$(srcdir)/%D%/page/assets/volume.js
+EXTRA_DIST += %D%/page/embed.sh $(page_files)
+nodist_memfisd_SOURCES = %D%/page/assets.c
+CLEANFILES += %D%/page/assets.c
 
-%D%/assets.c: %D%/embed.sh $(page_files)
-	$(AM_V_GEN)$(MKDIR_P) %D% && \
-	$(SHELL) $(srcdir)/%D%/embed.sh $(page_files) >$@.new && mv $@.new $@
+%D%/page/assets.c: %D%/page/embed.sh $(page_files)
+	$(AM_V_GEN)$(MKDIR_P) %D%/page && \
+	$(SHELL) $(srcdir)/%D%/page/embed.sh $(page_files) >$@.new && mv $@.new $@

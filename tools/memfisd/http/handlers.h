@@ -3,8 +3,8 @@
 #ifndef MEMFIS_HTTP_HANDLERS_H
 #define MEMFIS_HTTP_HANDLERS_H
 
-#include "tools/memfisd/http/request.h"
-#include "tools/memfisd/http/xml.h"
+#include "tools/memfisd/http/server/request.h"
+#include "tools/memfisd/http/text/xml.h"
 
 /* Never NULL. */
 const struct handler *route (const struct request *request);

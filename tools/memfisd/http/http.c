@@ -8,11 +8,11 @@
 #include <unistd.h>
 
 #include "engine/store/admin.h"
-#include "tools/memfisd/http/access-log.h"
-#include "tools/memfisd/http/listener.h"
-#include "tools/memfisd/http/locks.h"
-#include "tools/memfisd/http/loop.h"
-#include "tools/memfisd/http/metrics.h"
+#include "tools/memfisd/http/server/access-log.h"
+#include "tools/memfisd/http/server/listener.h"
+#include "tools/memfisd/http/access/locks.h"
+#include "tools/memfisd/http/server/loop.h"
+#include "tools/memfisd/http/page/metrics.h"
 
 #define OWNER_GROUP_LIMIT 256
 

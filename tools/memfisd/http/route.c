@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 
 #include "engine/base/array.h"
-#include "tools/memfisd/http/reply.h"
+#include "tools/memfisd/http/server/reply.h"
 
 static void
 describe_options (struct request *request)

@@ -11,8 +11,8 @@
 
 #include "engine/base/address.h"
 #include "engine/base/size.h"
-#include "tools/memfisd/http/headers.h"
-#include "tools/memfisd/http/users.h"
+#include "tools/memfisd/http/server/headers.h"
+#include "tools/memfisd/http/access/users.h"
 
 #define FILE_LIMIT (4 * MIB)
 

@@ -6,7 +6,7 @@
 #include <netdb.h>
 
 #include "tools/memfisd/front.h"
-#include "tools/memfisd/http/buffer.h"
+#include "tools/memfisd/http/text/buffer.h"
 
 #define LOOP_LIMIT 64
 

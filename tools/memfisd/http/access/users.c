@@ -1,0 +1,329 @@
+#include "tools/memfisd/http/access/users.h"
+
+#include <crypt.h>
+#include <gnutls/crypto.h>
+#include <grp.h>
+#include <pwd.h>
+#include <stdatomic.h>
+
+#include "engine/base/array.h"
+#include "engine/base/text.h"
+#include "tools/memfisd/http/server/headers.h"
+
+#define DIGEST_SIZE 32
+#define GROUP_LIMIT 256
+#define TOKEN_PREFIX "sha256="
+
+struct entry {
+  struct account account;
+  char *hash; /* For crypt(3); NULL for a token. */
+  /* Of the token, or a keyed one of the password once that is verified. */
+  unsigned char digest[DIGEST_SIZE];
+  atomic_bool digest_is_claimed, digest_is_set;
+  uint32_t *groups;
+};
+
+struct users {
+  struct entry *entries;
+  size_t count, capacity;
+  unsigned char key[DIGEST_SIZE];
+};
+
+static char *
+trim (char *text)
+{
+  static const char blank[] = " \t\r";
+  char *end;
+
+  text += strspn (text, blank);
+  end = strchr (text, '\0');
+  while (end > text && strchr (blank, end[-1]) != NULL)
+    *--end = '\0';
+  return text;
+}
+
+static char *
+next_field (char **rest, const char *separator)
+{
+  return *rest == NULL ? NULL : trim (strsep (rest, separator));
+}
+
+static bool
+parse_id (const char *text, uint32_t *id)
+{
+  uint64_t number;
+
+  if (!parse_decimal (text, &number) || number >= UINT32_MAX)
+    return false;
+  *id = (uint32_t)number;
+  return true;
+}
+
+/* The functions that parse part of a line return NULL, or what is wrong. */
+
+static const char *
+parse_token (struct entry *entry, const char *hex)
+{
+  const gnutls_datum_t text = { (unsigned char *)hex, (unsigned)strlen (hex) };
+  size_t size = DIGEST_SIZE;
+
+  if (text.size != 2 * DIGEST_SIZE ||
+      gnutls_hex_decode (&text, entry->digest, &size) < 0)
+    return "a token is " TOKEN_PREFIX " and 64 hexadecimal digits";
+  entry->digest_is_set = true;
+  return NULL;
+}
+
+/* Only whole hashes of strong methods: a cut one would match nothing. */
+static const char *
+parse_hash (struct entry *entry, const char *hash)
+{
+  static const struct {
+    const char *prefix;
+    size_t last_field_length;
+  } methods[] = {
+    { "$y$", 43 },  { "$gy$", 43 }, { "$7$", 43 }, { "$2a$", 53 },
+    { "$2b$", 53 }, { "$2y$", 53 }, { "$6$", 86 }, { "$5$", 43 }
+  };
+
+  for (size_t i = 0; i < ARRAY_LENGTH (methods); i++) {
+    if (strncmp (hash, methods[i].prefix, strlen (methods[i].prefix)) != 0)
+      continue;
+    if (crypt_checksalt (hash) == CRYPT_SALT_INVALID ||
+        strlen (strrchr (hash, '$') + 1) != methods[i].last_field_length)
+      return "the password hash is damaged";
+    entry->hash = strdup (hash);
+    return entry->hash == NULL ? strerror (ENOMEM) : NULL;
+  }
+  return "the secret must be a yescrypt, bcrypt or SHA-crypt hash, as from "
+         "'openssl passwd -6', or " TOKEN_PREFIX " and a token's digest";
+}
+
+static const char *
+parse_groups (struct entry *entry, char *list)
+{
+  struct store_user *user = &entry->account.user;
+  const char *name;
+
+  user->group_count = 0;
+  while ((name = next_field (&list, ",")) != NULL) {
+    const struct group *group = getgrnam (name);
+    uint32_t gid = group == NULL ? 0 : group->gr_gid;
+
+    if (!parse_id (name, &gid) && group == NULL)
+      return "a group is neither a number nor a group of this system";
+    if (user->group_count == GROUP_LIMIT)
+      return "too many groups";
+    entry->groups[user->group_count++] = gid;
+  }
+  user->gid = entry->groups[0];
+  return NULL;
+}
+
+static const char *
+parse_identity (struct entry *entry, const char *name, bool may_be_number)
+{
+  struct store_user *user = &entry->account.user;
+  const struct passwd *system_user;
+  int count = GROUP_LIMIT;
+
+  entry->groups = calloc (GROUP_LIMIT, sizeof *entry->groups);
+  if (entry->groups == NULL)
+    return strerror (ENOMEM);
+  user->groups = entry->groups;
+  if (may_be_number && parse_id (name, &user->uid)) {
+    user->gid = user->uid;
+    return NULL;
+  }
+  system_user = getpwnam (name);
+  if (system_user == NULL)
+    return "no such user on this system; put a user or a number in the third "
+           "field";
+  user->uid = system_user->pw_uid;
+  user->gid = system_user->pw_gid;
+  if (getgrouplist (name, user->gid, entry->groups, &count) < 0)
+    return "too many groups";
+  user->group_count = (size_t)count;
+  return NULL;
+}
+
+static bool
+is_unicode (const char *text)
+{
+  size_t length;
+
+  while ((length = text_character_length (text)) > 0)
+    text += length;
+  return *text == '\0';
+}
+
+static const char *
+parse_line (struct entry *entry, char *line)
+{
+  const char *name = next_field (&line, ":");
+  const char *secret = next_field (&line, ":");
+  const char *identity = next_field (&line, ":");
+  char *groups = next_field (&line, ":");
+  const bool has_identity = identity != NULL && *identity != '\0';
+  const char *problem;
+
+  if (*name == '\0' || secret == NULL || line != NULL)
+    return "expected NAME:SECRET[:USER[:GROUP,...]]";
+  if (!is_unicode (name))
+    return "the name is not UTF-8";
+  entry->account.name = strdup (name);
+  if (entry->account.name == NULL)
+    return strerror (ENOMEM);
+  if (strncmp (secret, TOKEN_PREFIX, strlen (TOKEN_PREFIX)) == 0)
+    problem = parse_token (entry, secret + strlen (TOKEN_PREFIX));
+  else
+    problem = parse_hash (entry, secret);
+  if (problem == NULL)
+    problem =
+        parse_identity (entry, has_identity ? identity : name, has_identity);
+  if (problem == NULL && groups != NULL && *groups != '\0')
+    problem = parse_groups (entry, groups);
+  return problem;
+}
+
+static struct entry *
+find_password (struct users *users, const char *name)
+{
+  for (size_t i = 0; i < users->count; i++) {
+    struct entry *entry = &users->entries[i];
+
+    if (entry->hash != NULL &&
+        (name == NULL || strcmp (entry->account.name, name) == 0))
+      return entry;
+  }
+  return NULL;
+}
+
+static const char *
+add_line (struct users *users, char *line)
+{
+  struct entry *entry;
+  const char *problem;
+
+  if (array_reserve (&users->entries, &users->capacity, users->count + 1,
+                     sizeof *entry) < 0)
+    return strerror (ENOMEM);
+  entry = memset (&users->entries[users->count++], 0, sizeof *entry);
+  problem = parse_line (entry, line);
+  if (problem == NULL && entry->hash != NULL &&
+      find_password (users, entry->account.name) != entry)
+    return "this name already has a password";
+  return problem;
+}
+
+/* Ends the line at *REST, be it by LF, CRLF or CR. */
+static char *
+next_line (char **rest)
+{
+  static const char byte_order_mark[] = "\xef\xbb\xbf";
+  char *line = *rest, *end = line + strcspn (line, "\r\n");
+
+  *rest = *end == '\0' ? NULL : end + (strncmp (end, "\r\n", 2) == 0 ? 2 : 1);
+  *end = '\0';
+  /* Files that were joined have a mark in the middle too. */
+  while (strncmp (line, byte_order_mark, strlen (byte_order_mark)) == 0)
+    line += strlen (byte_order_mark);
+  return trim (line);
+}
+
+int
+users_parse (struct users **out, const char *path, char *text, size_t length,
+             struct error *error)
+{
+  struct users *users = *out = calloc (1, sizeof *users);
+
+  if (users == NULL ||
+      gnutls_rnd (GNUTLS_RND_KEY, users->key, sizeof users->key) < 0)
+    return error_set (error, ENOMEM, "%s: %s", path, strerror (ENOMEM));
+  if (strlen (text) != length)
+    return error_set (error, EBADMSG,
+                      "%s has NUL bytes, as UTF-16 does; save it as UTF-8",
+                      path);
+  for (unsigned number = 1; text != NULL; number++) {
+    char *line = next_line (&text);
+    const char *problem =
+        *line == '\0' || *line == '#' ? NULL : add_line (users, line);
+
+    if (problem != NULL)
+      return error_set (error, EBADMSG, "%s, line %u: %s", path, number,
+                        problem);
+  }
+  if (users->count == 0)
+    return error_set (error, EBADMSG, "%s lists no users", path);
+  return 0;
+}
+
+void
+users_free (struct users *users)
+{
+  if (users == NULL)
+    return;
+  for (size_t i = 0; i < users->count; i++) {
+    free (users->entries[i].account.name);
+    free (users->entries[i].hash);
+    free (users->entries[i].groups);
+  }
+  free (users->entries);
+  free (users);
+}
+
+static bool
+digest_password (const struct users *users, const char *password,
+                 unsigned char digest[DIGEST_SIZE])
+{
+  return gnutls_hmac_fast (GNUTLS_MAC_SHA256, users->key, sizeof users->key,
+                           password, strlen (password), digest) == 0;
+}
+
+const struct account *
+users_recognise (struct users *users, const char *name, const char *secret)
+{
+  unsigned char as_token[DIGEST_SIZE], as_password[DIGEST_SIZE];
+
+  if (*secret == '\0' ||
+      gnutls_hash_fast (GNUTLS_DIG_SHA256, secret, strlen (secret), as_token) <
+          0 ||
+      !digest_password (users, secret, as_password))
+    return NULL;
+  for (size_t i = 0; i < users->count; i++) {
+    const struct entry *entry = &users->entries[i];
+    const bool is_token = entry->hash == NULL;
+
+    if ((name == NULL ? is_token : strcmp (name, entry->account.name) == 0) &&
+        entry->digest_is_set &&
+        gnutls_memcmp (entry->digest, is_token ? as_token : as_password,
+                       DIGEST_SIZE) == 0)
+      return &entry->account;
+  }
+  return NULL;
+}
+
+static bool
+hashes_to (const char *password, const char *hash)
+{
+  struct crypt_data work = { 0 };
+  const char *result = crypt_rn (password, hash, &work, sizeof work);
+
+  return result != NULL && strlen (result) == strlen (hash) &&
+         gnutls_memcmp (result, hash, strlen (hash)) == 0;
+}
+
+const struct account *
+users_verify (struct users *users, const char *name, const char *password)
+{
+  struct entry *entry = find_password (users, name);
+  /* An unknown name takes as long as a known one. */
+  const struct entry *tried =
+      entry != NULL ? entry : find_password (users, NULL);
+
+  if (tried == NULL || !hashes_to (password, tried->hash) || entry == NULL)
+    return NULL;
+  if (!atomic_exchange (&entry->digest_is_claimed, true))
+    entry->digest_is_set = digest_password (users, password, entry->digest);
+  return &entry->account;
+}

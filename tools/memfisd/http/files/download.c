@@ -1,0 +1,297 @@
+/* GET and HEAD. */
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "tools/memfisd/http/access/conditions.h"
+#include "tools/memfisd/http/handlers.h"
+#include "tools/memfisd/http/text/media.h"
+#include "tools/memfisd/http/text/range.h"
+#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/server/stream.h"
+
+#define SMALL_FILE (128 * KIB)
+#define CONTENT_RANGE "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64
+
+/* A body is a row of parts: some framing text, then a range of the file. */
+struct download {
+  struct source source;
+  struct store_file *file;
+  struct buffer framing;
+  size_t current, count;
+  struct part {
+    struct range text, data;
+  } parts[RANGE_LIMIT + 1];
+};
+
+static ssize_t
+read_part (struct download *download, struct part *part, char *out, size_t size,
+           uint32_t flags)
+{
+  struct range *range =
+      part->text.start < part->text.end ? &part->text : &part->data;
+  const size_t length = MIN (size, range->end - range->start);
+
+  if (range == &part->text)
+    memcpy (out, download->framing.data + range->start, length);
+  else if (length > 0) {
+    const ssize_t result =
+        store_read (download->file, out, length, (int64_t)range->start, flags);
+
+    /* Short if the file was cut meanwhile. */
+    if (result != (ssize_t)length)
+      return result < 0 ? result : -ESTALE;
+  }
+  range->start += length;
+  return (ssize_t)length;
+}
+
+static ssize_t
+read_download (struct source *source, char *out, size_t size, uint32_t flags)
+{
+  struct download *download = (struct download *)source;
+  size_t done = 0;
+
+  while (done < size && download->current < download->count) {
+    const ssize_t length =
+        read_part (download, &download->parts[download->current], out + done,
+                   size - done, flags);
+
+    if (length < 0)
+      return length == -EWOULDBLOCK && done > 0 ? (ssize_t)done : length;
+    download->current += length == 0;
+    done += (size_t)length;
+  }
+  return (ssize_t)done;
+}
+
+static void
+free_download (struct source *source)
+{
+  struct download *download = (struct download *)source;
+
+  store_close (download->file);
+  buffer_free (&download->framing);
+  free (download);
+}
+
+/* Its text is the framing that was added since the last part. */
+static void
+add_part (struct download *download, struct range data)
+{
+  const size_t count = download->count++;
+
+  download->parts[count] = (struct part){
+    { count == 0 ? 0 : download->parts[count - 1].text.end,
+      download->framing.length },
+    data,
+  };
+}
+
+/* What describes a body, beside its file's validators. */
+struct form {
+  unsigned status;
+  uint64_t length;
+  const char *type;
+  char range[80];
+  char multipart_type[80];
+};
+
+static void
+plan_multipart (struct download *download, const struct range *ranges,
+                int count, uint64_t size, struct form *form)
+{
+  uint64_t random[2];
+  char boundary[33];
+
+  arc4random_buf (random, sizeof random);
+  snprintf (boundary, sizeof boundary, "%016" PRIx64 "%016" PRIx64, random[0],
+            random[1]);
+  form->length = 0;
+  for (int i = 0; i < count; i++) {
+    buffer_format (&download->framing,
+                   "%s--%s\r\nContent-Type: %s\r\nContent-Range: " CONTENT_RANGE
+                   "\r\n\r\n",
+                   i == 0 ? "" : "\r\n", boundary, form->type, ranges[i].start,
+                   ranges[i].end - 1, size);
+    add_part (download, ranges[i]);
+    form->length += ranges[i].end - ranges[i].start;
+  }
+  buffer_format (&download->framing, "\r\n--%s--\r\n", boundary);
+  add_part (download, (struct range){ 0, 0 });
+  form->length += download->framing.length;
+  snprintf (form->multipart_type, sizeof form->multipart_type,
+            "multipart/byteranges; boundary=%s", boundary);
+  form->type = form->multipart_type;
+}
+
+/* FORM comes in as that of the whole file. */
+static void
+plan (const struct request *request, const struct memfis_stat *stat,
+      struct download *download, struct form *form)
+{
+  const char *header = request_header (request, HEADER_RANGE);
+  struct range ranges[RANGE_LIMIT];
+  int count = -1;
+
+  if (header != NULL && request->method == METHOD_GET &&
+      conditions_allow_range (request, stat))
+    count = range_parse (header, stat->size, ranges);
+  if (count > 0)
+    form->status = MHD_HTTP_PARTIAL_CONTENT;
+  if (count < 0)
+    add_part (download, (struct range){ 0, stat->size });
+  else if (count == 0) {
+    form->status = MHD_HTTP_RANGE_NOT_SATISFIABLE;
+    snprintf (form->range, sizeof form->range, "bytes */%" PRIu64, stat->size);
+  }
+  else if (count == 1) {
+    add_part (download, ranges[0]);
+    form->length = ranges[0].end - ranges[0].start;
+    snprintf (form->range, sizeof form->range, CONTENT_RANGE, ranges[0].start,
+              ranges[0].end - 1, stat->size);
+  }
+  else
+    plan_multipart (download, ranges, count, stat->size, form);
+}
+
+static void
+describe_file (struct request *request, const struct memfis_stat *stat,
+               const char *type)
+{
+  reply_header (request, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+  reply_validators (request, stat);
+  reply_header (request, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
+  reply_header (request, MHD_HTTP_HEADER_X_CONTENT_TYPE_OPTIONS, "nosniff");
+  /* No scripts, and an origin of its own rather than the page's. */
+  if (media_is_active (media_type (request->url->path)))
+    reply_header (request, MHD_HTTP_HEADER_CONTENT_SECURITY_POLICY, "sandbox");
+  if (request_flag (request, "download")) {
+    struct buffer value = { 0 };
+
+    buffer_add_text (&value, "attachment; filename*=UTF-8''");
+    url_encode (&value, path_last_name (request->url->path));
+    reply_header (request, MHD_HTTP_HEADER_CONTENT_DISPOSITION,
+                  value.failed ? NULL : value.data);
+    reply_header (request, MHD_HTTP_HEADER_CACHE_CONTROL, "no-cache");
+    buffer_free (&value);
+  }
+}
+
+/* Takes over DOWNLOAD. */
+static int
+send_download (struct request *request, const struct memfis_stat *stat,
+               struct download *download, uint32_t flags)
+{
+  struct form form = { .status = MHD_HTTP_OK,
+                       .length = stat->size,
+                       .type = media_type (request->url->path) };
+  const unsigned verdict = conditions_judge (request, stat);
+  int result = 0;
+
+  plan (request, stat, download, &form);
+  if (verdict != 0)
+    conditions_reply (request, verdict, stat);
+  else if (download->framing.failed)
+    result = -ENOMEM;
+  else if (request->method == METHOD_HEAD)
+    stream_reply_bodiless (request, form.status, form.length);
+  else if (form.status == MHD_HTTP_RANGE_NOT_SATISFIABLE)
+    reply_line (request, form.status, "the file ends before that range");
+  else {
+    result = stream_reply (request, form.status, &download->source, form.length,
+                           flags);
+    download = NULL;
+  }
+  if (download != NULL)
+    free_download (&download->source);
+  if (result < 0 || verdict != 0)
+    return result;
+  if (form.status != MHD_HTTP_RANGE_NOT_SATISFIABLE)
+    describe_file (request, stat, form.type);
+  if (form.range[0] != '\0')
+    reply_header (request, MHD_HTTP_HEADER_CONTENT_RANGE, form.range);
+  return 0;
+}
+
+/* An open file keeps its bytes even if the name is replaced or deleted. */
+static int
+serve_open_file (struct request *request, struct memfis_stat *stat,
+                 uint32_t flags)
+{
+  const struct store_at at = request_at (request, request->url->path, 0);
+  struct download *download;
+  struct store_file *file;
+  const int result =
+      store_open (request->server->store, &at, O_RDONLY, NULL, -1, &file, stat);
+
+  if (result < 0)
+    return result;
+  download = S_ISREG (stat->mode) ? malloc (sizeof *download) : NULL;
+  if (download == NULL) {
+    store_close (file);
+    return S_ISDIR (stat->mode) ? -EISDIR
+                                : (S_ISREG (stat->mode) ? -ENOMEM : -ENXIO);
+  }
+  *download = (struct download){ .source = { read_download, free_download },
+                                 .file = file };
+  return send_download (request, stat, download, flags);
+}
+
+static int
+serve_small_file (struct request *request, struct memfis_stat *stat,
+                  uint32_t flags)
+{
+  const struct store_at at = request_at (request, request->url->path, flags);
+  char data[SMALL_FILE];
+  const ssize_t length =
+      store_get (request->server->store, &at, data, sizeof data, stat);
+
+  if (length < 0)
+    return (int)length;
+  reply_data (request, MHD_HTTP_OK, data, (size_t)length);
+  describe_file (request, stat, media_type (at.path));
+  return 0;
+}
+
+/* With STORE_NOWAIT, leaves for a worker what it cannot answer at once. */
+static void
+serve (struct request *request, uint32_t flags)
+{
+  struct memfis_stat stat;
+  int result = -EOVERFLOW;
+
+  if (request->url->ends_in_slash)
+    result = -EISDIR;
+  else if (request->method == METHOD_GET && !conditions_are_given (request) &&
+           request_header (request, HEADER_RANGE) == NULL)
+    result = serve_small_file (request, &stat, flags);
+  if (result == -EOVERFLOW)
+    result = serve_open_file (request, &stat, flags);
+  if (result == -EISDIR) {
+    if (flags == 0 && find_target (request, 0, &stat))
+      list_folder (request, &stat);
+  }
+  else if (result < 0 && (result != -EWOULDBLOCK || flags == 0))
+    reply_errno (request, result == -EINVAL ? -ENXIO : result);
+}
+
+static void
+serve_now (struct request *request)
+{
+  serve (request, STORE_NOWAIT);
+}
+
+static void
+serve_on_worker (struct request *request)
+{
+  serve (request, 0);
+}
+
+const struct handler get_handler = { .try_now = serve_now,
+                                     .run = serve_on_worker };

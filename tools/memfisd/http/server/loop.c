@@ -1,0 +1,331 @@
+/* libmicrohttpd's own epoll threads are not used.  They share connections out
+ * unevenly, and in 0.9.75 go to sleep with work to do when exactly 128 sockets
+ * are ready.  Here, also, a request never leaves for a worker or comes back
+ * while libmicrohttpd is running.
+ */
+
+#include "tools/memfisd/http/server/loop.h"
+
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "engine/base/array.h"
+#include "tools/memfisd/http/server/closing.h"
+
+#define HEAD_LIMIT (32 * KIB)
+#define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
+
+struct connection {
+  struct request request;
+  struct url url;
+};
+
+struct loop {
+  struct server *server;
+  unsigned index;
+  pthread_t thread;
+  struct MHD_Daemon *daemon;
+  struct closing *closing;
+  int wake;
+  struct job *leaving, **leaving_end;
+  size_t suspended;
+  bool took_socket;
+
+  pthread_mutex_t lock; /* Guards all below. */
+  struct job *returned;
+  int *sockets;
+  size_t socket_count, socket_capacity;
+};
+
+static struct request *
+request_of (struct job *job)
+{
+  return (struct request *)job;
+}
+
+static int
+socket_of (struct MHD_Connection *connection)
+{
+  return MHD_get_connection_info (connection, MHD_CONNECTION_INFO_CONNECTION_FD)
+      ->connect_fd;
+}
+
+static void
+on_connection (void *context, struct MHD_Connection *mhd, void **state,
+               enum MHD_ConnectionNotificationCode code)
+{
+  struct loop *loop = context;
+  struct connection *connection = *state;
+
+  if (code == MHD_CONNECTION_NOTIFY_STARTED) {
+    *state = calloc (1, sizeof *connection);
+    closing_watch (loop->closing, socket_of (mhd));
+    loop->took_socket = true;
+    return;
+  }
+  closing_forget (loop->closing, socket_of (mhd),
+                  connection != NULL && connection->request.left_body_unread);
+  free (connection);
+  loop->server->connections--;
+}
+
+static enum MHD_Result
+on_request (void *context, struct MHD_Connection *mhd, const char *target,
+            const char *method, const char *version, const char *data,
+            size_t *size, void **state)
+{
+  struct loop *loop = context;
+
+  if (*state == NULL) {
+    struct connection *connection =
+        MHD_get_connection_info (mhd, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+            ->socket_context;
+
+    if (connection == NULL)
+      return MHD_NO;
+    connection->request = (struct request){ .server = loop->server,
+                                            .loop = loop,
+                                            .connection = mhd,
+                                            .method_text = method,
+                                            .target = target,
+                                            .version = version,
+                                            .url = &connection->url };
+    *state = &connection->request;
+  }
+  return request_advance (*state, data, size) ? MHD_YES : MHD_NO;
+}
+
+static void
+on_completion (void *context, struct MHD_Connection *mhd, void **state,
+               enum MHD_RequestTerminationCode code)
+{
+  (void)context, (void)mhd, (void)code;
+  if (*state != NULL)
+    request_finish (*state);
+  *state = NULL;
+}
+
+/* The library's decoding would end a path at %00 and split it at %2F. */
+static size_t
+leave_encoded (void *context, struct MHD_Connection *mhd, char *text)
+{
+  (void)context, (void)mhd;
+  return strlen (text);
+}
+
+static void
+run_deferred (struct job *job)
+{
+  struct request *request = request_of (job);
+  struct loop *loop = request->loop;
+
+  request->deferred (request);
+  pthread_mutex_lock (&loop->lock);
+  job->next = loop->returned;
+  loop->returned = job;
+  /* Under the lock, since the loop may be freed once it has the job. */
+  if (job->next == NULL)
+    eventfd_write (loop->wake, 1);
+  pthread_mutex_unlock (&loop->lock);
+}
+
+void
+loop_suspend (struct loop *loop, struct request *request)
+{
+  MHD_suspend_connection (request->connection);
+  request->job = (struct job){ .run = run_deferred };
+  *loop->leaving_end = &request->job;
+  loop->leaving_end = &request->job.next;
+  loop->suspended++;
+}
+
+static void
+send_to_workers (struct loop *loop)
+{
+  while (loop->leaving != NULL) {
+    struct job *job = loop->leaving;
+
+    loop->leaving = job->next;
+    workers_submit (loop->server->pools[request_of (job)->pool], job);
+  }
+  loop->leaving_end = &loop->leaving;
+}
+
+void
+loop_adopt (struct loop *loop, int fd)
+{
+  pthread_mutex_lock (&loop->lock);
+  if (array_reserve (&loop->sockets, &loop->socket_capacity,
+                     loop->socket_count + 1, sizeof fd) == 0)
+    loop->sockets[loop->socket_count++] = fd;
+  else {
+    close (fd);
+    loop->server->connections--;
+  }
+  pthread_mutex_unlock (&loop->lock);
+  eventfd_write (loop->wake, 1);
+}
+
+static void
+add_connection (struct loop *loop, int fd)
+{
+  struct sockaddr_storage peer;
+  socklen_t length = sizeof peer;
+
+  loop->took_socket = false;
+  if (getpeername (fd, (struct sockaddr *)&peer, &length) == 0)
+    MHD_add_connection (loop->daemon, fd, (struct sockaddr *)&peer, length);
+  else
+    close (fd);
+  if (!loop->took_socket)
+    loop->server->connections--;
+}
+
+static void
+take_arrivals (struct loop *loop)
+{
+  struct job *returned;
+  eventfd_t ignored;
+
+  eventfd_read (loop->wake, &ignored);
+  pthread_mutex_lock (&loop->lock);
+  returned = loop->returned;
+  loop->returned = NULL;
+  while (loop->socket_count > 0)
+    add_connection (loop, loop->sockets[--loop->socket_count]);
+  pthread_mutex_unlock (&loop->lock);
+  for (; returned != NULL; returned = returned->next) {
+    request_of (returned)->deferred = NULL;
+    MHD_resume_connection (request_of (returned)->connection);
+    loop->suspended--;
+  }
+}
+
+/* In milliseconds, or -1. */
+static int
+time_to_sleep (struct loop *loop)
+{
+  const int most = closing_timeout (loop->closing);
+  MHD_UNSIGNED_LONG_LONG timeout;
+
+  /* Without a socket to tend, the daemon has no timeout either. */
+  if (most >= 0 && MHD_get_timeout (loop->daemon, &timeout) == MHD_YES)
+    return (int)MIN (timeout, (unsigned)most);
+  return most;
+}
+
+static void *
+run (void *context)
+{
+  struct loop *loop = context;
+  struct pollfd events[] = {
+    { .fd = loop->wake, .events = POLLIN },
+    { .fd = MHD_get_daemon_info (loop->daemon, MHD_DAEMON_INFO_EPOLL_FD)
+                ->epoll_fd,
+      .events = POLLIN },
+  };
+
+  pthread_setname_np (pthread_self (), "http-loop");
+  while (!loop->server->stopping || loop->suspended > 0) {
+    if (poll (events, ARRAY_LENGTH (events), time_to_sleep (loop)) > 0 &&
+        events[0].revents != 0)
+      take_arrivals (loop);
+    MHD_run (loop->daemon);
+    send_to_workers (loop);
+    closing_tend (loop->closing);
+  }
+  /* Sends what the last workers made; no request can be suspended now. */
+  MHD_run (loop->daemon);
+  return NULL;
+}
+
+static struct MHD_Daemon *
+start_daemon (struct loop *loop)
+{
+  const struct settings *settings = &loop->server->settings;
+  const bool uses_tls = settings_use_tls (settings);
+  struct MHD_OptionItem tls[] = {
+    { MHD_OPTION_HTTPS_MEM_CERT, 0, settings->certificate.data },
+    { MHD_OPTION_HTTPS_MEM_KEY, 0, settings->key.data },
+    { MHD_OPTION_HTTPS_PRIORITIES, 0, (void *)TLS_PRIORITIES },
+    { MHD_OPTION_END, 0, NULL },
+  };
+
+  if (!uses_tls)
+    tls[0].option = MHD_OPTION_END;
+  /* clang-format off */
+  return MHD_start_daemon (
+      MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME |
+          (uses_tls ? MHD_USE_TLS : 0),
+      0, NULL, NULL, on_request, loop,
+      MHD_OPTION_NOTIFY_CONNECTION, on_connection, loop,
+      MHD_OPTION_NOTIFY_COMPLETED, on_completion, NULL,
+      MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
+      MHD_OPTION_CONNECTION_LIMIT, settings->connection_limit + 1,
+      MHD_OPTION_CONNECTION_TIMEOUT, settings->idle_seconds,
+      MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)HEAD_LIMIT,
+      MHD_OPTION_STRICT_FOR_CLIENT, 1,
+      MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
+      MHD_OPTION_ARRAY, tls,
+      MHD_OPTION_END);
+  /* clang-format on */
+}
+
+static void
+destroy (struct loop *loop)
+{
+  if (loop->daemon != NULL)
+    MHD_stop_daemon (loop->daemon);
+  while (loop->socket_count > 0)
+    close (loop->sockets[--loop->socket_count]);
+  free (loop->sockets);
+  closing_free (loop->closing);
+  if (loop->wake >= 0)
+    close (loop->wake);
+  pthread_mutex_destroy (&loop->lock);
+  free (loop);
+}
+
+struct loop *
+loop_start (struct server *server, unsigned index)
+{
+  struct loop *loop = malloc (sizeof *loop);
+  int code;
+
+  if (loop == NULL)
+    return NULL;
+  *loop = (struct loop){ .server = server,
+                         .index = index,
+                         .leaving_end = &loop->leaving,
+                         .lock = PTHREAD_MUTEX_INITIALIZER };
+  loop->wake = eventfd (0, EFD_CLOEXEC | EFD_NONBLOCK);
+  loop->closing = closing_new ();
+  if (loop->wake >= 0 && loop->closing != NULL)
+    loop->daemon = start_daemon (loop);
+  if (loop->daemon == NULL)
+    code = errno != 0 ? errno : ENOMEM;
+  else
+    code = pthread_create (&loop->thread, NULL, run, loop);
+  if (code == 0)
+    return loop;
+  destroy (loop);
+  errno = code;
+  return NULL;
+}
+
+void
+loop_stop (struct loop *loop)
+{
+  if (loop == NULL)
+    return;
+  eventfd_write (loop->wake, 1);
+  pthread_join (loop->thread, NULL);
+  destroy (loop);
+}
+
+unsigned
+loop_index (const struct loop *loop)
+{
+  return loop->index;
+}

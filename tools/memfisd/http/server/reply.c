@@ -1,0 +1,224 @@
+#include "tools/memfisd/http/server/reply.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "engine/base/array.h"
+#include "engine/store/admin.h"
+#include "tools/memfisd/http/access/access.h"
+#include "tools/memfisd/http/text/xml.h"
+
+static const struct {
+  int code;
+  unsigned status;
+  const char *text; /* NULL: strerror's. */
+} failures[] = {
+  { ENOENT, MHD_HTTP_NOT_FOUND, "no such file or folder" },
+  { ENOTDIR, MHD_HTTP_NOT_FOUND, "part of the path is not a folder" },
+  { ELOOP, MHD_HTTP_NOT_FOUND, "too many symbolic links" },
+  { EACCES, MHD_HTTP_FORBIDDEN, "permission denied" },
+  { EPERM, MHD_HTTP_FORBIDDEN, "operation not permitted" },
+  { EROFS, MHD_HTTP_FORBIDDEN, "a snapshot is read-only" },
+  { ENXIO, MHD_HTTP_FORBIDDEN, "not a regular file" },
+  { EINVAL, MHD_HTTP_CONFLICT, "not possible with this kind of file" },
+  { EEXIST, MHD_HTTP_CONFLICT, "the name is taken" },
+  { ENOTEMPTY, MHD_HTTP_CONFLICT, "the folder is not empty" },
+  { EXDEV, MHD_HTTP_CONFLICT, NULL },
+  { EMLINK, MHD_HTTP_CONFLICT, NULL },
+  { ECANCELED, MHD_HTTP_PRECONDITION_FAILED, "a condition does not hold" },
+  { EFBIG, MHD_HTTP_CONTENT_TOO_LARGE, "the file is too large" },
+  { ENAMETOOLONG, MHD_HTTP_URI_TOO_LONG, "a name or the path is too long" },
+  { EBUSY, MHD_HTTP_LOCKED, "the file is attached as a disk" },
+  { ENOMEM, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory" },
+  { EMFILE, MHD_HTTP_SERVICE_UNAVAILABLE, "too many open files" },
+  { ENFILE, MHD_HTTP_SERVICE_UNAVAILABLE, "too many open files" },
+  { ETIMEDOUT, MHD_HTTP_GATEWAY_TIMEOUT, "the device does not answer" },
+  { ENOSPC, MHD_HTTP_INSUFFICIENT_STORAGE, "no space left in the store" },
+  { EDQUOT, MHD_HTTP_INSUFFICIENT_STORAGE, NULL },
+};
+
+void
+reply_with (struct request *request, unsigned status,
+            struct MHD_Response *response, uint64_t length)
+{
+  if (request->response != NULL)
+    MHD_destroy_response (request->response);
+  request->status = status;
+  request->response = response;
+  request->bytes_out = length;
+}
+
+void
+reply_empty (struct request *request, unsigned status)
+{
+  reply_data (request, status, NULL, 0);
+}
+
+void
+reply_data (struct request *request, unsigned status, const void *data,
+            size_t length)
+{
+  reply_with (request, status,
+              MHD_create_response_from_buffer (length, (void *)data,
+                                               MHD_RESPMEM_MUST_COPY),
+              length);
+}
+
+void
+reply_header (struct request *request, const char *name, const char *value)
+{
+  /* A reply must not go out without a header that makes it safe. */
+  if (request->response != NULL &&
+      (value == NULL ||
+       MHD_add_response_header (request->response, name, value) != MHD_YES))
+    reply_with (request, request->status, NULL, 0);
+}
+
+void
+reply_text (struct request *request, unsigned status, const char *type,
+            struct buffer *text)
+{
+  if (text->failed)
+    reply_with (request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL, 0);
+  else
+    reply_data (request, status, text->data, text->length);
+  buffer_free (text);
+  reply_header (request, MHD_HTTP_HEADER_CONTENT_TYPE, type);
+  reply_header (request, MHD_HTTP_HEADER_X_CONTENT_TYPE_OPTIONS, "nosniff");
+  reply_header (request, MHD_HTTP_HEADER_CACHE_CONTROL, "no-store");
+}
+
+void
+reply_xml (struct request *request, unsigned status, struct buffer *text)
+{
+  reply_text (request, status, XML_TYPE, text);
+}
+
+static int
+add_json (const char *data, size_t length, void *text)
+{
+  buffer_add (text, data, length);
+  return 0;
+}
+
+void
+reply_json (struct request *request, json_t *value)
+{
+  struct buffer text = { 0 };
+
+  if (value == NULL ||
+      json_dump_callback (value, add_json, &text, JSON_COMPACT) < 0)
+    text.failed = true;
+  json_decref (value);
+  buffer_add_text (&text, "\n");
+  reply_text (request, MHD_HTTP_OK, "application/json", &text);
+}
+
+void
+reply_line (struct request *request, unsigned status, const char *format, ...)
+{
+  struct buffer text = { 0 };
+  va_list arguments;
+  char line[256];
+
+  va_start (arguments, format);
+  vsnprintf (line, sizeof line, format, arguments);
+  va_end (arguments);
+  buffer_format (&text, "%s\n", line);
+  reply_text (request, status, "text/plain; charset=utf-8", &text);
+}
+
+void
+reply_challenge (struct request *request, const char *why)
+{
+  reply_line (request, MHD_HTTP_UNAUTHORIZED, "%s", why);
+  reply_header (request, MHD_HTTP_HEADER_WWW_AUTHENTICATE,
+                "Basic realm=\"MEMFiS\", charset=\"UTF-8\"");
+}
+
+void
+reply_allow (struct request *request)
+{
+#define ALWAYS "OPTIONS, GET, HEAD, PROPFIND, PROPPATCH, LOCK, UNLOCK, "
+  const char *methods = ALWAYS "PUT, POST, DELETE, COPY, MOVE, MKCOL";
+  struct memfis_stat stat;
+
+  if (request_stat (request, request->url->path, 0, &stat) == 0)
+    methods = S_ISDIR (stat.mode) ? ALWAYS "DELETE, COPY, MOVE"
+                                  : ALWAYS "PUT, POST, DELETE, COPY, MOVE";
+  reply_header (request, MHD_HTTP_HEADER_ALLOW, methods);
+#undef ALWAYS
+}
+
+void
+reply_not_allowed (struct request *request, const char *why)
+{
+  reply_line (request, MHD_HTTP_METHOD_NOT_ALLOWED, "%s", why);
+  reply_allow (request);
+}
+
+static void
+reply_from_table (struct request *request, int code)
+{
+  unsigned status = MHD_HTTP_INTERNAL_SERVER_ERROR;
+  const char *text = NULL;
+
+  for (size_t i = 0; i < ARRAY_LENGTH (failures); i++)
+    if (failures[i].code == code) {
+      status = failures[i].status;
+      text = failures[i].text;
+    }
+  reply_line (request, status, "%s", text != NULL ? text : strerror (code));
+}
+
+void
+reply_errno (struct request *request, int result)
+{
+  if (result == -EACCES && access_is_anonymous (request))
+    reply_challenge (request, "this is not public");
+  else if (result == -EISDIR)
+    reply_not_allowed (request, "this is a folder");
+  else if (result == -EROFS && store_health (request->server->store) < 0)
+    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE,
+                "the store is read-only; memfisd's log says why");
+  else
+    reply_from_table (request, -result);
+}
+
+void
+reply_errno_making (struct request *request, int result)
+{
+  if (result == -ENOENT)
+    reply_line (request, MHD_HTTP_CONFLICT, "the parent folder is missing");
+  else if (result == -ENOTDIR)
+    reply_line (request, MHD_HTTP_CONFLICT, "a parent is not a folder");
+  else
+    reply_errno (request, result);
+}
+
+void
+reply_bad_url (struct request *request, int result)
+{
+  if (result == -EINVAL)
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a path must start with / and hold no . or .. segment, no "
+                "%%00 or %%2F, and no bare %% or #");
+  else
+    reply_errno (request, result);
+}
+
+void
+reply_condition (struct request *request, unsigned status,
+                 const char *condition, const char *path)
+{
+  struct buffer text = { 0 };
+
+  buffer_format (&text, XML_START ("error") "<D:%s>", condition);
+  if (path != NULL)
+    xml_add_href (&text, path, false);
+  buffer_format (&text, "</D:%s></D:error>\n", condition);
+  reply_xml (request, status, &text);
+}

@@ -1,0 +1,145 @@
+/* One request, from its headers to the end of its reply.
+ *
+ * A request belongs to its loop's thread, except from request_defer until the
+ * deferred step returns, when it belongs to one worker.  So it needs no lock.
+ */
+
+#ifndef MEMFIS_HTTP_REQUEST_H
+#define MEMFIS_HTTP_REQUEST_H
+
+#include <microhttpd.h>
+
+#include "engine/base/size.h"
+#include "tools/memfisd/http/server/headers.h"
+#include "tools/memfisd/http/server/server.h"
+#include "tools/memfisd/http/text/url.h"
+#include "tools/memfisd/http/server/workers.h"
+
+/* A body up to this size is on its way already, so it is read even if the
+ * request is refused, and the connection is kept.
+ */
+#define SMALL_BODY (64 * KIB)
+
+enum method {
+  METHOD_GET,
+  METHOD_HEAD,
+  METHOD_OPTIONS,
+  METHOD_PROPFIND,
+  METHOD_PUT, /* This and those that follow may change the store. */
+  METHOD_POST,
+  METHOD_DELETE,
+  METHOD_MKCOL,
+  METHOD_COPY,
+  METHOD_MOVE,
+  METHOD_PROPPATCH,
+  METHOD_LOCK,
+  METHOD_UNLOCK,
+  METHOD_OTHER,
+  METHOD_COUNT
+};
+
+extern const char *const method_names[METHOD_COUNT];
+
+struct request;
+
+/* A step that replies ends the request: no later step runs. */
+typedef void request_step (struct request *request);
+
+/* Members may be zero, if one that is not always replies. */
+struct handler {
+  /* On the loop, before the body.  May defer. */
+  request_step *begin;
+  /* The most of a body that is held.  More goes to SPILL, or gets 413. */
+  size_t body_limit;
+  /* On a worker: empties the body's buffer. */
+  request_step *spill;
+  /* On the loop, after the body: replies if that needs no waiting. */
+  request_step *try_now;
+  /* On a worker, after the body: replies. */
+  request_step *run;
+};
+
+enum stage {
+  STAGE_NEW,
+  STAGE_IDENTIFIED, /* The user is known. */
+  STAGE_BEGUN,
+  STAGE_BODY,
+  STAGE_ANSWERED, /* The reply is made and settled, or a worker is at it. */
+  STAGE_SENDING,
+};
+
+struct request {
+  struct job job;
+  struct server *server;
+  struct loop *loop;
+  struct MHD_Connection *connection;
+
+  enum stage stage;
+  request_step *deferred; /* Not NULL while the connection is suspended. */
+  enum pool pool;
+  bool left_body_unread;
+
+  enum method method;
+  const char *method_text, *target, *version; /* As they were sent. */
+  struct headers headers;
+  struct url *url;
+  int64_t length; /* Of the body; -1 if it comes in chunks. */
+  const struct store_user *user;
+  const char *user_name; /* NULL unless signed in. */
+  const struct handler *handler;
+
+  struct buffer body;
+  struct store_file *draft; /* Closed with the request. */
+  struct stream *stream;    /* Freed with the request. */
+
+  unsigned status; /* 0 until there is a reply. */
+  struct MHD_Response *response;
+  int64_t start_time;
+  uint64_t bytes_in, bytes_out, bytes_discarded;
+};
+
+/* Takes REQUEST as far as it can go.  DATA and SIZE are libmicrohttpd's.
+ * Returns false if the connection must be closed.
+ */
+bool request_advance (struct request *request, const char *data, size_t *size);
+
+/* Counts and logs REQUEST, and frees what it holds. */
+void request_finish (struct request *request);
+
+/* On the loop: suspends the connection, and has a worker run STEP. */
+void request_defer (struct request *request, enum pool pool,
+                    request_step *step);
+
+static inline bool
+request_changes (const struct request *request)
+{
+  return request->method >= METHOD_PUT;
+}
+
+static inline const char *
+request_header (const struct request *request, enum header header)
+{
+  return request->headers.value[header];
+}
+
+/* The host and port that the client asked for. */
+struct span request_authority (const struct request *request);
+
+/* A query parameter, still encoded: "" if it has no value, NULL if absent. */
+const char *request_parameter (const struct request *request, const char *name);
+
+/* Whether a parameter is given, as anything but 0 or false. */
+bool request_flag (const struct request *request, const char *name);
+
+static inline struct store_at
+request_at (const struct request *request, const char *path, uint32_t flags)
+{
+  return (struct store_at){
+    .user = request->user, .base = STORE_ROOT, .path = path, .flags = flags
+  };
+}
+
+int request_stat (const struct request *request, const char *path,
+                  uint32_t flags, struct memfis_stat *stat);
+
+#endif
