@@ -1,29 +1,34 @@
 memfisd_SOURCES += \
-	%D%/handlers.h \
 	%D%/http.c %D%/http.h \
-	%D%/route.c \
-	%D%/settings.c %D%/settings.h \
+	%D%/options.c %D%/options.h \
+	%D%/route.c %D%/route.h \
 	%D%/access/access.c %D%/access/access.h \
 	%D%/access/conditions.c %D%/access/conditions.h \
 	%D%/access/locks.c %D%/access/locks.h \
+	%D%/access/refusals.c %D%/access/refusals.h \
+	%D%/access/site.h \
 	%D%/access/users.c %D%/access/users.h \
+	%D%/files/dead-properties.c %D%/files/dead-properties.h \
+	%D%/files/delete.c \
 	%D%/files/download.c \
 	%D%/files/entries.c %D%/files/entries.h \
+	%D%/files/files.h \
 	%D%/files/listing.c \
-	%D%/files/names.c \
+	%D%/files/target.c %D%/files/target.h \
 	%D%/files/upload.c \
 	%D%/page/assets.h \
-	%D%/page/metrics.c %D%/page/metrics.h \
-	%D%/page/page.c \
+	%D%/page/page.c %D%/page/page.h \
 	%D%/page/reports.c \
 	%D%/server/access-log.c %D%/server/access-log.h \
 	%D%/server/closing.c %D%/server/closing.h \
 	%D%/server/headers.c %D%/server/headers.h \
 	%D%/server/listener.c %D%/server/listener.h \
 	%D%/server/loop.c %D%/server/loop.h \
+	%D%/server/metrics.c %D%/server/metrics.h \
 	%D%/server/reply.c %D%/server/reply.h \
 	%D%/server/request.c %D%/server/request.h \
 	%D%/server/server.h \
+	%D%/server/stages.c %D%/server/stages.h \
 	%D%/server/stream.c %D%/server/stream.h \
 	%D%/server/workers.c %D%/server/workers.h \
 	%D%/text/buffer.c %D%/text/buffer.h \
@@ -32,11 +37,14 @@ memfisd_SOURCES += \
 	%D%/text/range.c %D%/text/range.h \
 	%D%/text/url.c %D%/text/url.h \
 	%D%/text/xml.c %D%/text/xml.h \
+	%D%/webdav/body.c %D%/webdav/body.h \
 	%D%/webdav/locking.c \
+	%D%/webdav/mkcol.c \
 	%D%/webdav/properties.c %D%/webdav/properties.h \
 	%D%/webdav/propfind.c \
 	%D%/webdav/proppatch.c \
-	%D%/webdav/transfer.c
+	%D%/webdav/transfer.c \
+	%D%/webdav/webdav.h
 memfisd_CPPFLAGS += $(HTTP_CFLAGS) $(JANSSON_CFLAGS)
 memfisd_LDADD += $(HTTP_LIBS) $(JANSSON_LIBS)
 

@@ -8,16 +8,19 @@
 #include <unistd.h>
 
 #include "engine/store/admin.h"
+#include "tools/memfisd/http/access/locks.h"
+#include "tools/memfisd/http/options.h"
+#include "tools/memfisd/http/route.h"
 #include "tools/memfisd/http/server/access-log.h"
 #include "tools/memfisd/http/server/listener.h"
-#include "tools/memfisd/http/access/locks.h"
 #include "tools/memfisd/http/server/loop.h"
-#include "tools/memfisd/http/page/metrics.h"
+#include "tools/memfisd/http/server/metrics.h"
 
 #define OWNER_GROUP_LIMIT 256
 
 struct http {
   struct server server;
+  struct site site;
   struct listener listener;
   bool is_listening;
   gid_t owner_groups[OWNER_GROUP_LIMIT];
@@ -34,20 +37,20 @@ static const struct {
 };
 
 /* Loaded once, by check: the files that it reads may be pipes. */
-static struct settings checked_settings;
+static struct web_options options;
 
 static int
 check (const char *const *values, struct error *error)
 {
-  int result = settings_load (&checked_settings, values, error);
+  int result = web_options_load (&options, values, error);
 
-  if (result == 0 && checked_settings.address != NULL) {
-    const int fd = listener_open (&checked_settings, error);
+  if (result == 0 && options.site.endpoint.text != NULL) {
+    const int fd = listener_open (&options.site.endpoint, error);
 
     result = fd < 0 ? fd : close (fd);
   }
   if (result < 0)
-    settings_free (&checked_settings);
+    web_options_free (&options);
   return result;
 }
 
@@ -68,8 +71,8 @@ stop (void *state)
   if (server->access_log >= 0)
     close (server->access_log);
   metrics_free (server->metrics);
-  locks_free (server->locks);
-  settings_free (&server->settings);
+  locks_free (http->site.locks);
+  web_options_free (&options);
   free (http);
 }
 
@@ -77,9 +80,8 @@ stop (void *state)
 static bool
 start_parts (struct server *server)
 {
-  server->locks = locks_new ();
   server->metrics = metrics_new (server->settings.loop_count);
-  if (server->locks == NULL || server->metrics == NULL)
+  if (server->metrics == NULL)
     return false;
   for (enum pool pool = 0; pool < POOL_COUNT; pool++) {
     server->pools[pool] =
@@ -109,10 +111,10 @@ announce (const struct http *http, struct error *error)
     return error_set (error, errno, "%s: %s", http->url_path, strerror (errno));
   log_line (logger, LOG_LEVEL_INFO, "serving %s, with the page at %s%s/", url,
             url, OWN_FOLDER);
-  if (!settings->is_loopback && settings->users == NULL)
+  if (!options.site.endpoint.is_loopback && options.site.users == NULL)
     log_line (logger, LOG_LEVEL_WARNING,
               "anyone who can reach %s acts as the store's owner", url);
-  else if (!settings->is_loopback && !settings_use_tls (settings))
+  else if (!options.site.endpoint.is_loopback && !settings_use_tls (settings))
     log_line (logger, LOG_LEVEL_WARNING,
               "without --http-cert, passwords cross the network unencrypted");
   return 0;
@@ -129,10 +131,14 @@ serve (struct http *http, struct error *error)
     if (server->access_log < 0)
       return server->access_log;
   }
-  if (!start_parts (server))
+  http->site.locks = locks_new ();
+  if (http->site.locks == NULL || !start_parts (server))
     return error_set (error, errno, "cannot start the HTTP server: %s",
                       strerror (errno));
-  result = listener_start (&http->listener, server, error);
+  http->listener = (struct listener){ .server = server,
+                                      .service = &http->site.service,
+                                      .endpoint = &options.site.endpoint };
+  result = listener_start (&http->listener, error);
   if (result < 0)
     return result;
   http->is_listening = true;
@@ -151,7 +157,7 @@ start (void **state, const struct front_host *host, const char *const *values,
     return error_set (error, ENOMEM, "%s", strerror (ENOMEM));
   group_count = getgroups (OWNER_GROUP_LIMIT, http->owner_groups);
   http->server = (struct server){
-    .settings = checked_settings,
+    .settings = options.settings,
     .store = host->store,
     .logger = host->logger,
     .owner = { .uid = geteuid (),
@@ -159,12 +165,14 @@ start (void **state, const struct front_host *host, const char *const *values,
                .groups = http->owner_groups,
                .group_count = (size_t)MAX (group_count, 0) },
     .volume_id = store_volume_id (host->store),
-    .properties_lock = PTHREAD_MUTEX_INITIALIZER,
     .access_log = -1,
   };
+  http->site = (struct site){ .service = site_service,
+                              .rules = options.site,
+                              .properties_lock = PTHREAD_MUTEX_INITIALIZER };
   snprintf (http->url_path, sizeof http->url_path, "%s/http.url",
             host->run_dir);
-  result = checked_settings.address == NULL ? 0 : serve (http, error);
+  result = options.site.endpoint.text == NULL ? 0 : serve (http, error);
   if (result < 0 || !http->is_listening) {
     stop (http); /* This also removes the URL that a crash left. */
     http = NULL;
@@ -175,7 +183,7 @@ start (void **state, const struct front_host *host, const char *const *values,
 
 const struct front http_front = {
   .title = "HTTP and WebDAV",
-  .options = settings_options,
+  .options = web_option_list,
   .check = check,
   .start = start,
   .stop = stop,

@@ -1,9 +1,16 @@
-/* The web front: HTTP, WebDAV and the page.
+/* The web front.  A folder uses only those below it here:
  *
- * listener.c deals connections out to a few event loops (loop.c).  There
- * request.c takes each request through its stages and calls the handler of its
- * method (handlers.h).  What RAM can answer is answered on the loop; for all
- * else the connection is suspended while a worker waits in its place.
+ *   page/     the page, and monitoring
+ *   webdav/   WebDAV's methods
+ *   files/    plain HTTP: GET, PUT, append, DELETE and listings
+ *   access/   who may do what: users, conditions and locks
+ *   server/   connections, event loops, requests and replies
+ *   text/     URLs, dates, XML and other forms of text
+ *
+ * The listener deals connections out to a few event loops.  There each request
+ * goes through its stages, and meets the handler that its service chooses.
+ * What RAM can answer is answered on the loop; for all else the connection is
+ * suspended while a worker waits in its place.
  */
 
 #ifndef MEMFIS_HTTP_HTTP_H

@@ -1,9 +1,11 @@
-#include "tools/memfisd/http/handlers.h"
-
-#include <sys/stat.h>
+#include "tools/memfisd/http/route.h"
 
 #include "engine/base/array.h"
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/access/access.h"
+#include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/files/files.h"
+#include "tools/memfisd/http/page/page.h"
+#include "tools/memfisd/http/webdav/webdav.h"
 
 static void
 describe_options (struct request *request)
@@ -53,7 +55,7 @@ route_own (const struct request *request)
   return &page_handler;
 }
 
-const struct handler *
+static const struct handler *
 route (const struct request *request)
 {
   static const struct handler *const by_method[METHOD_COUNT] = {
@@ -78,56 +80,20 @@ route (const struct request *request)
              : by_method[request->method];
 }
 
-bool
-find_target (struct request *request, uint32_t flags, struct memfis_stat *stat)
+static void
+admit (struct request *request)
 {
-  int result = request_stat (request, request->url->path, flags, stat);
+  const bool is_whole_server =
+      request->method == METHOD_OPTIONS && strcmp (request->target, "*") == 0;
+  const int result = url_parse (
+      span_of (is_whole_server ? "/" : request->target), request->url);
 
-  if (result == 0 && request->url->ends_in_slash && !S_ISDIR (stat->mode) &&
-      !S_ISLNK (stat->mode))
-    result = -ENOTDIR;
   if (result < 0)
-    reply_errno (request, result);
-  return result == 0;
-}
-
-struct xml *
-read_xml_body (struct request *request, const char *name)
-{
-  struct xml *root;
-  const int result =
-      xml_parse (request->body.data, request->body.length, &root);
-
-  if (xml_is (root, name))
-    return root;
-  xml_free (root);
-  if (result == -ENOMEM)
-    reply_errno (request, result);
-  else if (result == -E2BIG)
-    reply_line (request, MHD_HTTP_CONTENT_TOO_LARGE,
-                "the XML is too deep or has too many elements");
+    reply_bad_url (request, result);
   else
-    reply_line (request, MHD_HTTP_BAD_REQUEST,
-                "the body must be a well-formed DAV:%s with no DOCTYPE", name);
-  return NULL;
+    access_identify (request);
 }
 
-enum depth
-read_depth (const struct request *request)
-{
-  static const char *const names[] = { "0", "1", "infinity" };
-  enum depth depth = DEPTH_ZERO;
-
-  if (request_header (request, HEADER_DEPTH) == NULL)
-    return DEPTH_INFINITY;
-  while (depth < DEPTH_INVALID &&
-         !header_is (&request->headers, HEADER_DEPTH, names[depth]))
-    depth++;
-  return depth;
-}
-
-uint32_t
-parents_flag (const struct request *request)
-{
-  return request->server->settings.is_strict ? 0 : MEMFIS_PARENTS;
-}
+const struct service site_service = { .admit = admit,
+                                      .route = route,
+                                      .explain = refusal_explain };

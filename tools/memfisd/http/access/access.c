@@ -4,24 +4,17 @@
 #include <gnutls/gnutls.h>
 #include <string.h>
 
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/access/users.h"
 
 #define CREDENTIALS_LIMIT 1024
-
-static const struct store_user nobody = { .uid = 65534, .gid = 65534 };
 
 struct credentials {
   const char *name; /* NULL for a bearer token. */
   const char *secret;
   char text[CREDENTIALS_LIMIT];
 };
-
-bool
-access_is_anonymous (const struct request *request)
-{
-  return request->user == &nobody;
-}
 
 static bool
 is_listed (const char *name, const char *list)
@@ -55,7 +48,7 @@ host_is_ours (const struct request *request)
   return host.length == 0 || inet_pton (AF_INET, name, &address) == 1 ||
          inet_pton (AF_INET6, name, &address) == 1 ||
          strcasecmp (name, "localhost") == 0 ||
-         is_listed (name, settings->address_text) ||
+         is_listed (name, site_of (request)->rules.endpoint.text) ||
          is_listed (name, settings->host_names);
 }
 
@@ -120,7 +113,7 @@ read_credentials (const struct request *request, struct credentials *out)
 static bool
 sign_in (struct request *request, bool may_wait)
 {
-  struct users *users = request->server->settings.users;
+  struct users *users = site_of (request)->rules.users;
   const struct account *account = NULL;
   struct credentials credentials;
 
@@ -151,27 +144,26 @@ sign_in_slowly (struct request *request)
 void
 access_identify (struct request *request)
 {
-  const struct settings *settings = &request->server->settings;
-  const bool has_users = settings->users != NULL;
+  const struct site_rules *rules = &site_of (request)->rules;
+  const bool has_users = rules->users != NULL;
 
   if (request_changes (request) && comes_from_another_site (request))
     reply_line (request, MHD_HTTP_FORBIDDEN,
                 "a page of another site may not change this store");
   else if (!request_changes (request) &&
            strcmp (request->url->path, OWN_FOLDER "/health") == 0)
-    request->user = &nobody;
+    request->user = &anonymous_user;
   else if (has_users &&
            request_header (request, HEADER_AUTHORIZATION) != NULL) {
     /* A browser sends credentials only to the host they were typed for. */
     if (!sign_in (request, false))
       request_defer (request, POOL_PASSWORDS, sign_in_slowly);
   }
-  else if (has_users &&
-           (!settings->allows_anonymous || request_changes (request)))
+  else if (has_users && (!rules->allows_anonymous || request_changes (request)))
     reply_challenge (request, "a password or token is needed");
   else if (!host_is_ours (request))
     reply_line (request, MHD_HTTP_MISDIRECTED_REQUEST,
                 "unknown host name; memfisd accepts more with --http-host");
   else
-    request->user = has_users ? &nobody : &request->server->owner;
+    request->user = has_users ? &anonymous_user : &request->server->owner;
 }

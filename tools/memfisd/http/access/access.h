@@ -8,6 +8,4 @@
 /* On the loop: sets the request's user, or replies.  May defer. */
 void access_identify (struct request *request);
 
-bool access_is_anonymous (const struct request *request);
-
 #endif

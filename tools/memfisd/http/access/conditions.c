@@ -5,9 +5,10 @@
 #include <sys/stat.h>
 
 #include "engine/base/clock.h"
-#include "tools/memfisd/http/text/date.h"
+#include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/server/reply.h"
 #include "tools/memfisd/http/server/stream.h"
+#include "tools/memfisd/http/text/date.h"
 
 #define ATTEMPT_LIMIT 1000
 #define BLANK " \t"
@@ -132,7 +133,7 @@ read_if_list (const char **text, const struct request *request,
     int result = -EINVAL;
 
     if (read_enclosed (text, '<', '>', &token))
-      result = locks_has_token (request->server->locks, subject->path, token);
+      result = locks_has_token (site_of (request)->locks, subject->path, token);
     else if (skip_word (text, "[")) {
       result = read_etag (text, request, subject->stat, STRONG);
       if (!skip_word (text, "]"))

@@ -7,7 +7,8 @@
 #include <string.h>
 
 #include "engine/base/clock.h"
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/text/xml.h"
 
 struct lock {
@@ -119,7 +120,7 @@ find_submitted (const struct locks *locks, const struct request *request,
 bool
 locks_allow (struct request *request, const char *path, enum reach reach)
 {
-  struct locks *locks = request->server->locks;
+  struct locks *locks = site_of (request)->locks;
   struct buffer culprit = { 0 };
   char folder[MEMFIS_PATH_MAX + 1];
   bool changes_folder, is_blocked = false;
@@ -193,7 +194,7 @@ bool
 locks_take (struct request *request, const struct lock_terms *terms,
             char token[LOCK_TOKEN_SIZE])
 {
-  struct locks *locks = request->server->locks;
+  struct locks *locks = site_of (request)->locks;
   struct lock *lock = new_lock (request, terms);
 
   if (lock == NULL) {
@@ -220,7 +221,7 @@ bool
 locks_refresh (const struct request *request, unsigned seconds,
                char token[LOCK_TOKEN_SIZE])
 {
-  struct locks *locks = request->server->locks;
+  struct locks *locks = site_of (request)->locks;
   struct lock *lock;
 
   enter (locks);
@@ -236,7 +237,7 @@ locks_refresh (const struct request *request, unsigned seconds,
 int
 locks_release (const struct request *request, const char *token)
 {
-  struct locks *locks = request->server->locks;
+  struct locks *locks = site_of (request)->locks;
   int result = -ENOENT;
 
   for (size_t i = enter (locks); i-- > 0 && result == -ENOENT;) {

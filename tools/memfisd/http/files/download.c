@@ -9,11 +9,12 @@
 #include <sys/stat.h>
 
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/text/media.h"
-#include "tools/memfisd/http/text/range.h"
+#include "tools/memfisd/http/files/files.h"
+#include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/server/reply.h"
 #include "tools/memfisd/http/server/stream.h"
+#include "tools/memfisd/http/text/media.h"
+#include "tools/memfisd/http/text/range.h"
 
 #define SMALL_FILE (128 * KIB)
 #define CONTENT_RANGE "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64

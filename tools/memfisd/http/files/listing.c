@@ -8,10 +8,10 @@
 
 #include "engine/base/clock.h"
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/files/entries.h"
-#include "tools/memfisd/http/handlers.h"
+#include "tools/memfisd/http/files/files.h"
 #include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/text/date.h"
 
 /* Frees TEXT. */
 static json_t *

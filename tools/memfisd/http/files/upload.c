@@ -11,9 +11,10 @@
 
 #include "engine/base/clock.h"
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/webdav/properties.h"
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/files/dead-properties.h"
+#include "tools/memfisd/http/files/files.h"
+#include "tools/memfisd/http/files/target.h"
 
 #define PIECE_SIZE MIB
 #define APPEND_LIMIT MIB

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "tools/memfisd/http/page/assets.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/text/media.h"
+#include "tools/memfisd/http/page/page.h"
 #include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/text/media.h"
 
 #define POLICY                                                                 \
   "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "  \

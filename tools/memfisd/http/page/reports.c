@@ -6,8 +6,8 @@
 #include "engine/base/clock.h"
 #include "engine/layout/geometry.h"
 #include "engine/store/admin.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/page/metrics.h"
+#include "tools/memfisd/http/page/page.h"
+#include "tools/memfisd/http/server/metrics.h"
 #include "tools/memfisd/http/server/reply.h"
 
 /* On a larger volume, each cell of the map stands for several zones. */

@@ -14,9 +14,9 @@
 #define SPARE_DESCRIPTORS 512
 
 int
-listener_open (const struct settings *settings, struct error *error)
+listener_open (const struct endpoint *endpoint, struct error *error)
 {
-  const struct addrinfo *address = settings->address;
+  const struct addrinfo *address = endpoint->address;
   const int fd = socket (address->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
   const int on = 1;
 
@@ -28,8 +28,8 @@ listener_open (const struct settings *settings, struct error *error)
 
     if (fd >= 0)
       close (fd);
-    return error_set (error, code, "cannot listen on %s: %s",
-                      settings->address_text, strerror (code));
+    return error_set (error, code, "cannot listen on %s: %s", endpoint->text,
+                      strerror (code));
   }
   return fd;
 }
@@ -97,7 +97,8 @@ accept_connections (void *context)
       refuse (server, fd);
     else {
       server->connections++;
-      loop_adopt (server->loops[turn++ % server->settings.loop_count], fd);
+      loop_adopt (server->loops[turn++ % server->settings.loop_count], fd,
+                  listener->service);
     }
   }
   return NULL;
@@ -107,7 +108,7 @@ static void
 describe (struct listener *listener)
 {
   const struct settings *settings = &listener->server->settings;
-  const char *text = settings->address_text;
+  const char *text = listener->endpoint->text;
   struct sockaddr_storage address;
   socklen_t length = sizeof address;
   char port[NI_MAXSERV] = "";
@@ -121,13 +122,11 @@ describe (struct listener *listener)
 }
 
 int
-listener_start (struct listener *listener, struct server *server,
-                struct error *error)
+listener_start (struct listener *listener, struct error *error)
 {
   int code;
 
-  listener->server = server;
-  listener->fd = listener_open (&server->settings, error);
+  listener->fd = listener_open (listener->endpoint, error);
   if (listener->fd < 0)
     return listener->fd;
   describe (listener);

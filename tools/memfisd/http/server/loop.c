@@ -12,29 +12,32 @@
 
 #include "engine/base/array.h"
 #include "tools/memfisd/http/server/closing.h"
+#include "tools/memfisd/http/server/stages.h"
 
 #define HEAD_LIMIT (32 * KIB)
 #define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
 
 struct connection {
+  struct service *service;
   struct request request;
   struct url url;
 };
 
 struct loop {
+  struct lane lane;
   struct server *server;
-  unsigned index;
   pthread_t thread;
   struct MHD_Daemon *daemon;
   struct closing *closing;
   int wake;
-  struct job *leaving, **leaving_end;
-  size_t suspended;
-  bool took_socket;
+  struct service *arriving; /* Until the daemon has taken the socket. */
 
   pthread_mutex_t lock; /* Guards all below. */
   struct job *returned;
-  int *sockets;
+  struct arrival {
+    int fd;
+    struct service *service;
+  } * sockets;
   size_t socket_count, socket_capacity;
 };
 
@@ -59,9 +62,11 @@ on_connection (void *context, struct MHD_Connection *mhd, void **state,
   struct connection *connection = *state;
 
   if (code == MHD_CONNECTION_NOTIFY_STARTED) {
-    *state = calloc (1, sizeof *connection);
+    *state = connection = calloc (1, sizeof *connection);
+    if (connection != NULL)
+      connection->service = loop->arriving;
     closing_watch (loop->closing, socket_of (mhd));
-    loop->took_socket = true;
+    loop->arriving = NULL;
     return;
   }
   closing_forget (loop->closing, socket_of (mhd),
@@ -85,7 +90,8 @@ on_request (void *context, struct MHD_Connection *mhd, const char *target,
     if (connection == NULL)
       return MHD_NO;
     connection->request = (struct request){ .server = loop->server,
-                                            .loop = loop,
+                                            .service = connection->service,
+                                            .lane = &loop->lane,
                                             .connection = mhd,
                                             .method_text = method,
                                             .target = target,
@@ -118,7 +124,7 @@ static void
 run_deferred (struct job *job)
 {
   struct request *request = request_of (job);
-  struct loop *loop = request->loop;
+  struct loop *loop = (struct loop *)request->lane;
 
   request->deferred (request);
   pthread_mutex_lock (&loop->lock);
@@ -130,35 +136,26 @@ run_deferred (struct job *job)
   pthread_mutex_unlock (&loop->lock);
 }
 
-void
-loop_suspend (struct loop *loop, struct request *request)
-{
-  MHD_suspend_connection (request->connection);
-  request->job = (struct job){ .run = run_deferred };
-  *loop->leaving_end = &request->job;
-  loop->leaving_end = &request->job.next;
-  loop->suspended++;
-}
-
 static void
 send_to_workers (struct loop *loop)
 {
-  while (loop->leaving != NULL) {
-    struct job *job = loop->leaving;
+  while (loop->lane.leaving != NULL) {
+    struct job *job = loop->lane.leaving;
 
-    loop->leaving = job->next;
+    loop->lane.leaving = job->next;
+    job->run = run_deferred;
     workers_submit (loop->server->pools[request_of (job)->pool], job);
   }
-  loop->leaving_end = &loop->leaving;
+  loop->lane.leaving_end = &loop->lane.leaving;
 }
 
 void
-loop_adopt (struct loop *loop, int fd)
+loop_adopt (struct loop *loop, int fd, struct service *service)
 {
   pthread_mutex_lock (&loop->lock);
   if (array_reserve (&loop->sockets, &loop->socket_capacity,
-                     loop->socket_count + 1, sizeof fd) == 0)
-    loop->sockets[loop->socket_count++] = fd;
+                     loop->socket_count + 1, sizeof *loop->sockets) == 0)
+    loop->sockets[loop->socket_count++] = (struct arrival){ fd, service };
   else {
     close (fd);
     loop->server->connections--;
@@ -168,17 +165,18 @@ loop_adopt (struct loop *loop, int fd)
 }
 
 static void
-add_connection (struct loop *loop, int fd)
+add_connection (struct loop *loop, struct arrival arrival)
 {
+  const int fd = arrival.fd;
   struct sockaddr_storage peer;
   socklen_t length = sizeof peer;
 
-  loop->took_socket = false;
+  loop->arriving = arrival.service;
   if (getpeername (fd, (struct sockaddr *)&peer, &length) == 0)
     MHD_add_connection (loop->daemon, fd, (struct sockaddr *)&peer, length);
   else
     close (fd);
-  if (!loop->took_socket)
+  if (loop->arriving != NULL)
     loop->server->connections--;
 }
 
@@ -198,7 +196,7 @@ take_arrivals (struct loop *loop)
   for (; returned != NULL; returned = returned->next) {
     request_of (returned)->deferred = NULL;
     MHD_resume_connection (request_of (returned)->connection);
-    loop->suspended--;
+    loop->lane.suspended--;
   }
 }
 
@@ -227,7 +225,7 @@ run (void *context)
   };
 
   pthread_setname_np (pthread_self (), "http-loop");
-  while (!loop->server->stopping || loop->suspended > 0) {
+  while (!loop->server->stopping || loop->lane.suspended > 0) {
     if (poll (events, ARRAY_LENGTH (events), time_to_sleep (loop)) > 0 &&
         events[0].revents != 0)
       take_arrivals (loop);
@@ -278,7 +276,7 @@ destroy (struct loop *loop)
   if (loop->daemon != NULL)
     MHD_stop_daemon (loop->daemon);
   while (loop->socket_count > 0)
-    close (loop->sockets[--loop->socket_count]);
+    close (loop->sockets[--loop->socket_count].fd);
   free (loop->sockets);
   closing_free (loop->closing);
   if (loop->wake >= 0)
@@ -296,8 +294,8 @@ loop_start (struct server *server, unsigned index)
   if (loop == NULL)
     return NULL;
   *loop = (struct loop){ .server = server,
-                         .index = index,
-                         .leaving_end = &loop->leaving,
+                         .lane = { .index = index,
+                                   .leaving_end = &loop->lane.leaving },
                          .lock = PTHREAD_MUTEX_INITIALIZER };
   loop->wake = eventfd (0, EFD_CLOEXEC | EFD_NONBLOCK);
   loop->closing = closing_new ();
@@ -322,10 +320,4 @@ loop_stop (struct loop *loop)
   eventfd_write (loop->wake, 1);
   pthread_join (loop->thread, NULL);
   destroy (loop);
-}
-
-unsigned
-loop_index (const struct loop *loop)
-{
-  return loop->index;
 }

@@ -13,14 +13,9 @@ struct loop *loop_start (struct server *server, unsigned index);
  */
 void loop_stop (struct loop *loop);
 
-unsigned loop_index (const struct loop *loop);
-
 /* From any thread: takes over the socket FD, which the caller has counted in
  * the server's connections.
  */
-void loop_adopt (struct loop *loop, int fd);
-
-/* On the loop: suspends REQUEST until its deferred step has run. */
-void loop_suspend (struct loop *loop, struct request *request);
+void loop_adopt (struct loop *loop, int fd, struct service *service);
 
 #endif

@@ -4,11 +4,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "engine/base/array.h"
 #include "engine/store/admin.h"
-#include "tools/memfisd/http/access/access.h"
 #include "tools/memfisd/http/text/xml.h"
 
 static const struct {
@@ -118,107 +116,41 @@ reply_json (struct request *request, json_t *value)
 }
 
 void
-reply_line (struct request *request, unsigned status, const char *format, ...)
+reply_plain (struct request *request, unsigned status, const char *line)
 {
   struct buffer text = { 0 };
+
+  buffer_format (&text, "%s\n", line);
+  reply_text (request, status, "text/plain; charset=utf-8", &text);
+}
+
+void
+reply_line (struct request *request, unsigned status, const char *format, ...)
+{
   va_list arguments;
   char line[256];
 
   va_start (arguments, format);
   vsnprintf (line, sizeof line, format, arguments);
   va_end (arguments);
-  buffer_format (&text, "%s\n", line);
-  reply_text (request, status, "text/plain; charset=utf-8", &text);
-}
-
-void
-reply_challenge (struct request *request, const char *why)
-{
-  reply_line (request, MHD_HTTP_UNAUTHORIZED, "%s", why);
-  reply_header (request, MHD_HTTP_HEADER_WWW_AUTHENTICATE,
-                "Basic realm=\"MEMFiS\", charset=\"UTF-8\"");
-}
-
-void
-reply_allow (struct request *request)
-{
-#define ALWAYS "OPTIONS, GET, HEAD, PROPFIND, PROPPATCH, LOCK, UNLOCK, "
-  const char *methods = ALWAYS "PUT, POST, DELETE, COPY, MOVE, MKCOL";
-  struct memfis_stat stat;
-
-  if (request_stat (request, request->url->path, 0, &stat) == 0)
-    methods = S_ISDIR (stat.mode) ? ALWAYS "DELETE, COPY, MOVE"
-                                  : ALWAYS "PUT, POST, DELETE, COPY, MOVE";
-  reply_header (request, MHD_HTTP_HEADER_ALLOW, methods);
-#undef ALWAYS
-}
-
-void
-reply_not_allowed (struct request *request, const char *why)
-{
-  reply_line (request, MHD_HTTP_METHOD_NOT_ALLOWED, "%s", why);
-  reply_allow (request);
-}
-
-static void
-reply_from_table (struct request *request, int code)
-{
-  unsigned status = MHD_HTTP_INTERNAL_SERVER_ERROR;
-  const char *text = NULL;
-
-  for (size_t i = 0; i < ARRAY_LENGTH (failures); i++)
-    if (failures[i].code == code) {
-      status = failures[i].status;
-      text = failures[i].text;
-    }
-  reply_line (request, status, "%s", text != NULL ? text : strerror (code));
+  request->service->explain (request, status, 0, line);
 }
 
 void
 reply_errno (struct request *request, int result)
 {
-  if (result == -EACCES && access_is_anonymous (request))
-    reply_challenge (request, "this is not public");
-  else if (result == -EISDIR)
-    reply_not_allowed (request, "this is a folder");
-  else if (result == -EROFS && store_health (request->server->store) < 0)
-    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE,
-                "the store is read-only; memfisd's log says why");
-  else
-    reply_from_table (request, -result);
-}
+  unsigned status = MHD_HTTP_INTERNAL_SERVER_ERROR;
+  const char *text = NULL;
 
-void
-reply_errno_making (struct request *request, int result)
-{
-  if (result == -ENOENT)
-    reply_line (request, MHD_HTTP_CONFLICT, "the parent folder is missing");
-  else if (result == -ENOTDIR)
-    reply_line (request, MHD_HTTP_CONFLICT, "a parent is not a folder");
-  else
-    reply_errno (request, result);
-}
-
-void
-reply_bad_url (struct request *request, int result)
-{
-  if (result == -EINVAL)
-    reply_line (request, MHD_HTTP_BAD_REQUEST,
-                "a path must start with / and hold no . or .. segment, no "
-                "%%00 or %%2F, and no bare %% or #");
-  else
-    reply_errno (request, result);
-}
-
-void
-reply_condition (struct request *request, unsigned status,
-                 const char *condition, const char *path)
-{
-  struct buffer text = { 0 };
-
-  buffer_format (&text, XML_START ("error") "<D:%s>", condition);
-  if (path != NULL)
-    xml_add_href (&text, path, false);
-  buffer_format (&text, "</D:%s></D:error>\n", condition);
-  reply_xml (request, status, &text);
+  for (size_t i = 0; i < ARRAY_LENGTH (failures); i++)
+    if (failures[i].code == -result) {
+      status = failures[i].status;
+      text = failures[i].text;
+    }
+  if (result == -EROFS && store_health (request->server->store) < 0) {
+    status = MHD_HTTP_SERVICE_UNAVAILABLE;
+    text = "the store is read-only; memfisd's log says why";
+  }
+  request->service->explain (request, status, -result,
+                             text != NULL ? text : strerror (-result));
 }

@@ -32,27 +32,13 @@ void reply_json (struct request *request, json_t *value);
 void reply_header (struct request *request, const char *name,
                    const char *value);
 
-/* One line of plain text that names the cause. */
+void reply_plain (struct request *request, unsigned status, const char *line);
+
+/* A failure, with one line that names the cause, in the service's form. */
 void reply_line (struct request *request, unsigned status, const char *format,
                  ...) __attribute__ ((format (printf, 3, 4)));
 
 /* For RESULT, a negative errno from the store. */
 void reply_errno (struct request *request, int result);
-
-/* The same where a name was being made, so a missing folder is a conflict. */
-void reply_errno_making (struct request *request, int result);
-
-/* For a RESULT of url_parse. */
-void reply_bad_url (struct request *request, int result);
-
-void reply_challenge (struct request *request, const char *why);
-void reply_not_allowed (struct request *request, const char *why);
-
-/* WebDAV's error body.  PATH, which may be NULL, is the resource at fault. */
-void reply_condition (struct request *request, unsigned status,
-                      const char *condition, const char *path);
-
-/* Adds the Allow header for the request's target. */
-void reply_allow (struct request *request);
 
 #endif

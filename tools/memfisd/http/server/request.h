@@ -59,6 +59,24 @@ struct handler {
   request_step *run;
 };
 
+/* A protocol on the server, and the first member of that protocol's state. */
+struct service {
+  /* On the loop: reads the target and sets the user, or replies.  May defer. */
+  request_step *admit;
+  /* Never NULL. */
+  const struct handler *(*route) (const struct request *request);
+  /* Makes the reply to a failure.  CODE is the errno behind it, or 0. */
+  void (*explain) (struct request *request, unsigned status, int code,
+                   const char *cause);
+};
+
+/* What a request knows of its loop. */
+struct lane {
+  unsigned index;
+  struct job *leaving, **leaving_end; /* For the workers. */
+  size_t suspended;
+};
+
 enum stage {
   STAGE_NEW,
   STAGE_IDENTIFIED, /* The user is known. */
@@ -71,7 +89,8 @@ enum stage {
 struct request {
   struct job job;
   struct server *server;
-  struct loop *loop;
+  struct service *service;
+  struct lane *lane;
   struct MHD_Connection *connection;
 
   enum stage stage;
@@ -98,14 +117,6 @@ struct request {
   uint64_t bytes_in, bytes_out, bytes_discarded;
 };
 
-/* Takes REQUEST as far as it can go.  DATA and SIZE are libmicrohttpd's.
- * Returns false if the connection must be closed.
- */
-bool request_advance (struct request *request, const char *data, size_t *size);
-
-/* Counts and logs REQUEST, and frees what it holds. */
-void request_finish (struct request *request);
-
 /* On the loop: suspends the connection, and has a worker run STEP. */
 void request_defer (struct request *request, enum pool pool,
                     request_step *step);
@@ -114,6 +125,15 @@ static inline bool
 request_changes (const struct request *request)
 {
   return request->method >= METHOD_PUT;
+}
+
+/* Who acts for a client that has no credentials. */
+extern const struct store_user anonymous_user;
+
+static inline bool
+request_is_anonymous (const struct request *request)
+{
+  return request->user == &anonymous_user;
 }
 
 static inline const char *

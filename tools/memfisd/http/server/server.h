@@ -1,14 +1,22 @@
 /* What all requests share.  But for its atomic members it is constant while the
  * loops run, and the parts that it points to do their own locking.
+ *
+ * The files of this folder call each other in this order, and never back:
+ * listener, loop, stages, stream, reply, request.  All calls up, to a protocol,
+ * go through struct service and the handlers that it names (request.h).
  */
 
 #ifndef MEMFIS_HTTP_SERVER_H
 #define MEMFIS_HTTP_SERVER_H
 
+#include <netdb.h>
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "tools/memfisd/http/settings.h"
+#include "engine/store/store.h"
+#include "tools/memfisd/http/text/buffer.h"
+
+#define LOOP_LIMIT 64
 
 /* Apart, so that slow commits and password guesses never hold up a read. */
 enum pool {
@@ -18,20 +26,37 @@ enum pool {
   POOL_COUNT
 };
 
+struct endpoint {
+  const char *text; /* HOST:PORT.  NULL: not asked for. */
+  struct addrinfo *address;
+  bool is_loopback;
+};
+
+struct settings {
+  const char *host_names;         /* With commas between, or NULL. */
+  struct buffer certificate, key; /* PEM; empty without TLS. */
+  const char *log_path;           /* Or NULL. */
+  unsigned connection_limit, idle_seconds, loop_count;
+};
+
 struct server {
   struct settings settings;
   struct store *store;
   struct logger logger;
   struct store_user owner;
   uint64_t volume_id;
-  struct locks *locks;
   struct metrics *metrics;
-  pthread_mutex_t properties_lock; /* Makes each PROPPATCH atomic. */
-  int access_log;                  /* Or -1. */
+  int access_log; /* Or -1. */
   struct workers *pools[POOL_COUNT];
   struct loop *loops[LOOP_LIMIT];
   atomic_uint connections;
   atomic_bool stopping;
 };
+
+static inline bool
+settings_use_tls (const struct settings *settings)
+{
+  return settings->key.length > 0;
+}
 
 #endif

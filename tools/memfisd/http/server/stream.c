@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "tools/memfisd/http/page/metrics.h"
+#include "tools/memfisd/http/server/metrics.h"
 #include "tools/memfisd/http/server/reply.h"
 
 #define BLOCK_SIZE (256 * KIB)

@@ -8,8 +8,11 @@
 #include <unistd.h>
 
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/access/site.h"
+#include "tools/memfisd/http/files/target.h"
+#include "tools/memfisd/http/webdav/body.h"
+#include "tools/memfisd/http/webdav/webdav.h"
 
 static unsigned
 read_timeout (const struct request *request)
@@ -30,7 +33,7 @@ reply_lock (struct request *request, unsigned status, const char *token)
   struct buffer text = { 0 };
 
   buffer_add_text (&text, XML_START ("prop") "<D:lockdiscovery>");
-  locks_describe (request->server->locks, request->url->path, token, &text);
+  locks_describe (site_of (request)->locks, request->url->path, token, &text);
   buffer_add_text (&text, "</D:lockdiscovery></D:prop>\n");
   reply_xml (request, status, &text);
 }

@@ -7,10 +7,9 @@
 #include "engine/base/clock.h"
 #include "engine/store/admin.h"
 #include "tools/memfisd/http/access/conditions.h"
+#include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/text/media.h"
-
-#define ATTRIBUTE "user.memfis.webdav"
 
 static void
 add_type (struct buffer *out, const struct resource *resource)
@@ -79,7 +78,8 @@ add_lock_kinds (struct buffer *out, const struct resource *resource)
 static void
 add_locks (struct buffer *out, const struct resource *resource)
 {
-  locks_describe (resource->request->server->locks, resource->path, NULL, out);
+  locks_describe (site_of (resource->request)->locks, resource->path, NULL,
+                  out);
 }
 
 static void
@@ -129,38 +129,6 @@ live_property_of (const struct xml *element)
     if (xml_is (element, live->name))
       return live;
   return NULL;
-}
-
-int
-properties_read (const struct request *request, const char *path,
-                 struct buffer *document)
-{
-  const struct store_at at = request_at (request, path, 0);
-  char value[MEMFIS_XATTR_VALUE_MAX];
-  const ssize_t length = store_get_xattr (request->server->store, &at,
-                                          ATTRIBUTE, value, sizeof value);
-
-  if (length < 0)
-    return length == -ENODATA ? 0 : (int)length;
-  buffer_add (document, value, (size_t)length);
-  return document->failed ? -ENOMEM : 0;
-}
-
-int
-properties_write (const struct request *request, const char *path,
-                  const struct buffer *document)
-{
-  const struct store_at at = request_at (request, path, 0);
-  int result;
-
-  if (document->failed)
-    return -ENOMEM;
-  if (document->length > MEMFIS_XATTR_VALUE_MAX)
-    return -ENOSPC;
-  result = store_set_xattr (request->server->store, &at, ATTRIBUTE,
-                            document->length > 0 ? document->data : NULL,
-                            document->length, 0);
-  return result == -ENODATA ? 0 : result;
 }
 
 int

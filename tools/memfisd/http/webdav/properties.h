@@ -6,6 +6,7 @@
 #ifndef MEMFIS_HTTP_PROPERTIES_H
 #define MEMFIS_HTTP_PROPERTIES_H
 
+#include "tools/memfisd/http/files/dead-properties.h"
 #include "tools/memfisd/http/server/request.h"
 #include "tools/memfisd/http/text/xml.h"
 
@@ -28,12 +29,6 @@ extern const struct live_property live_properties[];
 
 /* NULL if ELEMENT names none. */
 const struct live_property *live_property_of (const struct xml *element);
-
-/* The document as it is stored; empty if there is none. */
-int properties_read (const struct request *request, const char *path,
-                     struct buffer *document);
-int properties_write (const struct request *request, const char *path,
-                      const struct buffer *document);
 
 /* A tree whose children are the dead properties, or NULL if there are none.
  * The caller frees it.

@@ -6,11 +6,13 @@
 #include <sys/stat.h>
 
 #include "tools/memfisd/http/access/conditions.h"
+#include "tools/memfisd/http/access/refusals.h"
 #include "tools/memfisd/http/files/entries.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/webdav/properties.h"
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/server/stream.h"
+#include "tools/memfisd/http/webdav/body.h"
+#include "tools/memfisd/http/webdav/properties.h"
+#include "tools/memfisd/http/webdav/webdav.h"
 
 #define PAGE_ENTRIES 256
 

@@ -5,9 +5,12 @@
 
 #include "engine/base/array.h"
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/handlers.h"
-#include "tools/memfisd/http/webdav/properties.h"
+#include "tools/memfisd/http/access/site.h"
+#include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/webdav/body.h"
+#include "tools/memfisd/http/webdav/properties.h"
+#include "tools/memfisd/http/webdav/webdav.h"
 
 #define CHANGE_LIMIT 1024
 
@@ -130,7 +133,7 @@ patch_if (struct request *request, uint64_t if_version, void *context)
 static void
 patch_target (struct request *request, const struct xml *update)
 {
-  pthread_mutex_t *lock = &request->server->properties_lock;
+  pthread_mutex_t *lock = &site_of (request)->properties_lock;
   struct patch patch = { 0 };
   struct memfis_stat stat;
   int result;

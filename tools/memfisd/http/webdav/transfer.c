@@ -7,9 +7,11 @@
 #include <sys/stat.h>
 
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/handlers.h"
+#include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/access/site.h"
+#include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/webdav/properties.h"
-#include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/webdav/webdav.h"
 
 #define REMOVE_ALL (MEMFIS_FORCE | MEMFIS_RECURSIVE)
 
@@ -119,9 +121,9 @@ transfer_if (struct request *request, uint64_t if_version, void *context)
   if (result < 0)
     return result;
   /* Editors save by moving a new file onto the one that they have locked. */
-  locks_forget (request->server->locks, path, true);
+  locks_forget (site_of (request)->locks, path, true);
   if (transfer->is_move)
-    locks_forget (request->server->locks, request->url->path, false);
+    locks_forget (site_of (request)->locks, request->url->path, false);
   reply_empty (request, replaces ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
   if (!replaces) {
     struct buffer location = { 0 };

@@ -1,4 +1,4 @@
-#include "tools/memfisd/http/page/metrics.h"
+#include "tools/memfisd/http/server/metrics.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -6,7 +6,6 @@
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
 #include "engine/store/admin.h"
-#include "tools/memfisd/http/server/loop.h"
 
 #define STATUS_LIMIT 600
 
@@ -63,7 +62,7 @@ add (counter *to, uint64_t amount)
 static struct shard *
 shard_of (const struct request *request)
 {
-  return &request->server->metrics->shards[loop_index (request->loop)];
+  return &request->server->metrics->shards[request->lane->index];
 }
 
 void

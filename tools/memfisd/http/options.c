@@ -1,4 +1,4 @@
-#include "tools/memfisd/http/settings.h"
+#include "tools/memfisd/http/options.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -32,7 +32,7 @@ enum option {
   OPTION_COUNT
 };
 
-const struct front_option settings_options[] = {
+const struct front_option web_option_list[] = {
   [OPTION_ADDRESS] = { "http", "HOST:PORT",
                        "Serve HTTP, WebDAV and the page; port 0 picks one." },
   [OPTION_USERS] = { "http-users", "FILE",
@@ -65,8 +65,8 @@ check_needs (const char *const *values, enum option option, enum option needed,
 {
   if (values[option] != NULL && values[needed] == NULL)
     return error_set (error, EINVAL, "--%s needs --%s",
-                      settings_options[option].name,
-                      settings_options[needed].name);
+                      web_option_list[option].name,
+                      web_option_list[needed].name);
   return 0;
 }
 
@@ -94,7 +94,7 @@ read_count (const char *const *values, enum option option, unsigned most,
     return 0;
   if (!parse_decimal (values[option], &number) || number < 1 || number > most)
     return error_set (error, EINVAL, "--%s: '%s' is not a number from 1 to %u",
-                      settings_options[option].name, values[option], most);
+                      web_option_list[option].name, values[option], most);
   *count = (unsigned)number;
   return 0;
 }
@@ -123,13 +123,16 @@ read_limits (struct settings *settings, const char *const *values,
 }
 
 static int
-resolve_address (struct settings *settings, struct error *error)
+resolve (struct endpoint *endpoint, const char *const *values,
+         enum option option, struct error *error)
 {
   struct error cause;
 
-  if (address_resolve (settings->address_text, &settings->address, &cause) < 0)
-    return error_set (error, cause.code, "--http: %s", cause.text);
-  settings->is_loopback = address_is_loopback (settings->address->ai_addr);
+  endpoint->text = values[option];
+  if (address_resolve (endpoint->text, &endpoint->address, &cause) < 0)
+    return error_set (error, cause.code, "--%s: %s",
+                      web_option_list[option].name, cause.text);
+  endpoint->is_loopback = address_is_loopback (endpoint->address->ai_addr);
   return 0;
 }
 
@@ -156,14 +159,13 @@ read_file (const char *path, struct buffer *text, struct error *error)
 }
 
 static int
-load_users (struct settings *settings, const char *path, struct error *error)
+load_users (struct site_rules *site, const char *path, struct error *error)
 {
   struct buffer text = { 0 };
   int result = read_file (path, &text, error);
 
   if (result == 0)
-    result =
-        users_parse (&settings->users, path, text.data, text.length, error);
+    result = users_parse (&site->users, path, text.data, text.length, error);
   buffer_free (&text);
   return result;
 }
@@ -203,32 +205,41 @@ load_tls (struct settings *settings, const char *certificate_path,
   return 0;
 }
 
-int
-settings_load (struct settings *settings, const char *const *values,
-               struct error *error)
+static int
+load_site (struct site_rules *site, const char *const *values,
+           struct error *error)
 {
-  int result = check_combination (values, error);
+  const int result = resolve (&site->endpoint, values, OPTION_ADDRESS, error);
 
-  *settings = (struct settings){
-    .address_text = values[OPTION_ADDRESS],
-    .host_names = values[OPTION_HOST],
-    .allows_anonymous = values[OPTION_ANONYMOUS] != NULL,
-    .is_strict = values[OPTION_STRICT] != NULL,
-    .log_path = values[OPTION_LOG],
-  };
-  if (result < 0 || settings->address_text == NULL)
+  site->allows_anonymous = values[OPTION_ANONYMOUS] != NULL;
+  site->is_strict = values[OPTION_STRICT] != NULL;
+  if (result < 0)
     return result;
-  result = read_limits (settings, values, error);
-  if (result == 0)
-    result = resolve_address (settings, error);
-  if (result == 0 && !settings->is_loopback && values[OPTION_USERS] == NULL &&
-      values[OPTION_INSECURE] == NULL)
+  if (values[OPTION_USERS] != NULL)
+    return load_users (site, values[OPTION_USERS], error);
+  if (!site->endpoint.is_loopback && values[OPTION_INSECURE] == NULL)
     return error_set (error, EINVAL,
                       "--http: %s is not a loopback address, so it needs "
                       "--http-users, or --http-insecure to let anyone in",
-                      settings->address_text);
-  if (result == 0 && values[OPTION_USERS] != NULL)
-    result = load_users (settings, values[OPTION_USERS], error);
+                      site->endpoint.text);
+  return 0;
+}
+
+int
+web_options_load (struct web_options *options, const char *const *values,
+                  struct error *error)
+{
+  struct settings *settings = &options->settings;
+  int result = check_combination (values, error);
+
+  *options = (struct web_options){
+    .settings = { .host_names = values[OPTION_HOST],
+                  .log_path = values[OPTION_LOG] },
+  };
+  if (result == 0)
+    result = read_limits (settings, values, error);
+  if (result == 0 && values[OPTION_ADDRESS] != NULL)
+    result = load_site (&options->site, values, error);
   if (result == 0 && values[OPTION_KEY] != NULL)
     result = load_tls (settings, values[OPTION_CERTIFICATE], values[OPTION_KEY],
                        error);
@@ -236,11 +247,11 @@ settings_load (struct settings *settings, const char *const *values,
 }
 
 void
-settings_free (struct settings *settings)
+web_options_free (struct web_options *options)
 {
-  if (settings->address != NULL)
-    freeaddrinfo (settings->address);
-  users_free (settings->users);
-  buffer_free (&settings->certificate);
-  buffer_free (&settings->key);
+  if (options->site.endpoint.address != NULL)
+    freeaddrinfo (options->site.endpoint.address);
+  users_free (options->site.users);
+  buffer_free (&options->settings.certificate);
+  buffer_free (&options->settings.key);
 }

@@ -1,0 +1,16 @@
+/* The stages of a request, on its loop. */
+
+#ifndef MEMFIS_HTTP_STAGES_H
+#define MEMFIS_HTTP_STAGES_H
+
+#include "tools/memfisd/http/server/request.h"
+
+/* Takes REQUEST as far as it can go.  DATA and SIZE are libmicrohttpd's.
+ * Returns false if the connection must be closed.
+ */
+bool request_advance (struct request *request, const char *data, size_t *size);
+
+/* Counts and logs REQUEST, and frees what it holds. */
+void request_finish (struct request *request);
+
+#endif
