@@ -7,7 +7,8 @@
 #include <string.h>
 
 #include "engine/base/array.h"
-#include "engine/base/clock.h"
+#include "engine/base/duration.h"
+#include "engine/base/number.h"
 #include "engine/base/takeover.h"
 #include "engine/layout/geometry.h"
 #include "plugin/nbdkit.h"
@@ -35,58 +36,31 @@ parse_size (const char *text, uint64_t least, uint64_t *size,
   return result;
 }
 
-static int
-parse_duration (const char *text, int64_t *duration, struct error *error)
-{
-  static const struct {
-    const char *name;
-    int64_t length;
-  } units[] = { { "ns", 1 },
-                { "us", MICROSECOND },
-                { "µs", MICROSECOND },
-                { "ms", MILLISECOND },
-                { "s", SECOND } };
-  char *unit;
-  const double number = strtod (text, &unit);
-
-  *duration = 0;
-  if (strcmp (text, "0") == 0)
-    return 0;
-  for (size_t i = 0; i < ARRAY_LENGTH (units) && unit != text; i++) {
-    const double time = number * (double)units[i].length;
-
-    if (strcmp (unit, units[i].name) == 0 && time >= 0 && time <= SEEK_LIMIT) {
-      *duration = (int64_t)(time + 0.5);
-      return 0;
-    }
-  }
-  return error_set (error, EINVAL,
-                    "use a time of up to 10s, with a unit: ns, us, ms or s");
-}
-
 static bool
-parse_id (const char *text, char end_mark, uint32_t *id)
+parse_id (const char *text, uint32_t *id)
 {
-  char *end;
-  const unsigned long long number = strtoull (text, &end, 10);
+  uint64_t number;
+  const bool is_id = number_parse (text, 10, UINT32_MAX - 1, &number);
 
   *id = (uint32_t)number;
-  return *text >= '0' && *text <= '9' && *end == end_mark &&
-         number < UINT32_MAX;
+  return is_id;
 }
 
 static int
 parse_user (struct settings *settings, const char *text, struct error *error)
 {
+  const char *colon = strchr (text, ':');
   const struct passwd *entry;
+  char user[32] = "";
 
   settings->has_tcp_user = true;
-  if (parse_id (text, ':', &settings->tcp_uid) &&
-      parse_id (strchr (text, ':') + 1, '\0', &settings->tcp_gid))
+  if (colon != NULL)
+    snprintf (user, sizeof user, "%.*s", (int)(colon - text), text);
+  if (colon != NULL && parse_id (user, &settings->tcp_uid) &&
+      parse_id (colon + 1, &settings->tcp_gid))
     return 0;
-  entry = parse_id (text, '\0', &settings->tcp_uid)
-              ? getpwuid (settings->tcp_uid)
-              : getpwnam (text);
+  entry = parse_id (text, &settings->tcp_uid) ? getpwuid (settings->tcp_uid)
+                                              : getpwnam (text);
   if (entry == NULL)
     return error_set (error, EINVAL, "use a known user, or UID:GID");
   settings->tcp_uid = entry->pw_uid;
@@ -123,7 +97,7 @@ parse_heartbeat (struct backing_config *backing, const char *text,
   uint32_t fd;
 
   backing->has_heartbeat = true;
-  if (!parse_id (text, '\0', &fd) || fcntl ((int)fd, F_SETFD, FD_CLOEXEC) < 0)
+  if (!parse_id (text, &fd) || fcntl ((int)fd, F_SETFD, FD_CLOEXEC) < 0)
     return error_set (error, EINVAL, "use an open descriptor");
   backing->heartbeat = (int)fd;
   return 0;
@@ -161,7 +135,8 @@ settings_parse (struct settings *settings, const char *key, const char *value,
     return parse_timing (settings, value, error);
   if (strcmp (key, "seek") == 0) {
     settings->has_seek = true;
-    return parse_duration (value, &settings->seek, error);
+    return duration_parse (value, (struct duration_range){ .most = SEEK_LIMIT },
+                           &settings->seek, error);
   }
   if (strcmp (key, "rate") == 0)
     return parse_size (value, RATE_LEAST, &settings->rate, error);

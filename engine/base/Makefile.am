@@ -4,10 +4,14 @@ engine_libcommon_la_SOURCES += \
 	%D%/bytes.h \
 	%D%/checksum.c %D%/checksum.h \
 	%D%/clock.c %D%/clock.h \
+	%D%/duration.c %D%/duration.h \
 	%D%/error.c %D%/error.h \
 	%D%/log.c %D%/log.h \
 	%D%/memory.c %D%/memory.h \
+	%D%/number.c %D%/number.h \
 	%D%/random.h \
 	%D%/size.c %D%/size.h \
 	%D%/takeover.c %D%/takeover.h \
-	%D%/text.c %D%/text.h
+	%D%/text-file.c %D%/text-file.h \
+	%D%/text.c %D%/text.h \
+	%D%/timestamp.c %D%/timestamp.h

@@ -6,9 +6,18 @@
 #include <string.h>
 #include <strings.h>
 
-__extension__ typedef unsigned __int128 wide_t;
+#include "engine/base/number.h"
+#include "engine/base/text.h"
 
 static const char prefixes[] = "KMGTP";
+
+/* Whether TEXT is WORD, in any case, and then only blanks. */
+static bool
+is_word (const char *text, const char *word)
+{
+  return strncasecmp (text, word, strlen (word)) == 0 &&
+         *text_skip_blanks (text + strlen (word)) == '\0';
+}
 
 /* Returns 0 for an unknown unit. */
 static uint64_t
@@ -17,14 +26,15 @@ unit_bytes (const char *unit)
   const char *prefix;
   uint64_t base, bytes = 1;
 
-  if (*unit == '\0' || strcasecmp (unit, "B") == 0)
+  if (*unit == '\0' || is_word (unit, "B") || is_word (unit, "byte") ||
+      is_word (unit, "bytes"))
     return 1;
-  prefix = strchr (prefixes, toupper ((unsigned char)*unit));
+  prefix = strchr (prefixes, toupper ((unsigned char)*unit++));
   if (prefix == NULL)
     return 0;
-  if (unit[1] == '\0' || strcasecmp (unit + 1, "iB") == 0)
+  if (is_word (unit, "") || is_word (unit, "i") || is_word (unit, "iB"))
     base = 1024;
-  else if (strcasecmp (unit + 1, "B") == 0)
+  else if (is_word (unit, "B"))
     base = 1000;
   else
     return 0;
@@ -36,38 +46,27 @@ unit_bytes (const char *unit)
 int
 size_parse (const char *text, uint64_t *size, struct error *error)
 {
-  const char *next = text + strspn (text, " ");
-  wide_t number = 0, divisor = 1;
+  const char *next = text_skip_blanks (text);
+  struct decimal number;
   uint64_t unit;
 
-  if (!isdigit ((unsigned char)*next))
+  if (!decimal_read (&next, &number))
     return error_set (error, EINVAL,
                       "size '%s' must start with a digit, as in 10G", text);
-  for (; isdigit ((unsigned char)*next) && number <= INT64_MAX; next++)
-    number = number * 10 + (unsigned)(*next - '0');
-  if (number > INT64_MAX)
-    return error_set (error, ERANGE, "size '%s' is too large", text);
-  if (*next == '.' && isdigit ((unsigned char)next[1]))
-    for (next++; isdigit ((unsigned char)*next); next++)
-      if (number <= INT64_MAX / 10 && divisor <= INT64_MAX / 10) {
-        number = number * 10 + (unsigned)(*next - '0');
-        divisor *= 10;
-      }
   if (*next == ',')
     return error_set (error, EINVAL,
                       "size '%s' has a comma: use a point for fractions, as "
                       "in 1.5G, and no thousands separator",
                       text);
-  next += strspn (next, " ");
+  next = text_skip_blanks (next);
   unit = unit_bytes (next);
   if (unit == 0)
     return error_set (
         error, EINVAL,
         "size '%s' has the unknown unit '%s': use K, M, G, T or P", text, next);
-  number = number * unit / divisor;
-  if (number > INT64_MAX)
+  if (decimal_scale (number, unit) == UINT64_MAX)
     return error_set (error, ERANGE, "size '%s' is too large", text);
-  *size = (uint64_t)number;
+  *size = decimal_scale (number, unit);
   return 0;
 }
 

@@ -33,8 +33,8 @@ round_down (uint64_t value, uint64_t unit)
 }
 
 /* Reads a number, with an optional decimal point, and an optional unit in any
- * case.  K, M, G, T, P and KiB, MiB, ... are powers of 1,024; KB, MB, ... are
- * powers of 1,000.  The result is rounded down and below 2^63.
+ * case.  K, M, G, T, P, also with "i" or "iB", are powers of 1,024; KB, MB, ...
+ * are powers of 1,000.  The result is rounded down and below 2^63.
  */
 int size_parse (const char *text, uint64_t *size, struct error *error);
 

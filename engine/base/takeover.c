@@ -1,11 +1,9 @@
 #include "engine/base/takeover.h"
 
-#include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 
-#define TAKEOVER_SECONDS_MOST 3600
+#include "engine/base/duration.h"
 
 bool
 names_rbd_image (const char *volume)
@@ -17,15 +15,9 @@ names_rbd_image (const char *volume)
 int
 takeover_parse (const char *text, int64_t *silence, struct error *error)
 {
-  char *unit;
-  const long seconds = strtol (text, &unit, 10);
+  const struct duration_range range = { SECOND, HOUR, SECOND };
 
-  if ((*unit != '\0' && strcmp (unit, "s") != 0) || seconds < 1 ||
-      seconds > TAKEOVER_SECONDS_MOST)
-    return error_set (error, EINVAL, "use whole seconds, from 1 to %d",
-                      TAKEOVER_SECONDS_MOST);
-  *silence = seconds * SECOND;
-  return 0;
+  return duration_parse (text, range, silence, error);
 }
 
 void

@@ -21,7 +21,7 @@
 /* VOLUME may be NULL. */
 bool names_rbd_image (const char *volume);
 
-/* Reads another such silence, in whole seconds. */
+/* Reads another such silence; a bare number is seconds. */
 int takeover_parse (const char *text, int64_t *silence, struct error *error);
 
 void heartbeat_send (int fd);

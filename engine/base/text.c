@@ -60,3 +60,14 @@ text_escape (const char *text, char *out, size_t size)
   out[used] = '\0';
   return out;
 }
+
+const char *
+text_skip_blanks (const char *text)
+{
+  for (;;) {
+    text += strspn (text, " \t\r\n");
+    if (strncmp (text, "\u00a0", 2) != 0)
+      return text;
+    text += 2;
+  }
+}

@@ -17,4 +17,7 @@ size_t text_character_length (const char *text);
  */
 const char *text_escape (const char *text, char *out, size_t size);
 
+/* What follows the white space, no-break spaces included, that starts TEXT. */
+const char *text_skip_blanks (const char *text);
+
 #endif

@@ -17,8 +17,8 @@ assert_fails 2 'no command "a\\x1b"' memfis-bench $'a\e'
 assert_fails 2 'no option "--file"' memfis-bench files --file 1
 assert_fails 2 'needs a value' memfis-bench files --files
 assert_fails 2 'takes no value' memfis-bench files --json=1
-for count in 0 -1 1.5k 9999M ''; do
-  assert_fails 2 'not a count' memfis-bench files --files "$count"
+for count in 0 -1 1.5 9999M ''; do
+  assert_fails 2 'not a whole number' memfis-bench files --files "$count"
 done
 assert_fails 2 '"ge" is not one of' memfis-bench files --works put,ge
 assert_fails 2 '--sizes' memfis-bench files --sizes 4K,large

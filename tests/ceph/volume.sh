@@ -23,7 +23,7 @@ refused 'give a size' volume=rbd:memfis/missing
 refused 'lacks the feature exclusive-lock' volume=rbd:memfis/bare
 CEPH_CONF=$work/none refused 'cannot read .*ceph.conf' volume=rbd:memfis/bare
 assert_fails 1 '^memfisd: .*no such pool$' memfisd --volume rbd:other/image
-assert_fails 2 'whole seconds' memfisd --volume rbd:memfis/a --takeover-after 0
+assert_fails 2 'not from 1s to 1h' memfisd --volume rbd:memfis/a --takeover-after 0
 assert_fails 2 'needs --volume rbd:' memfisd --volume file --ceph-user me
 
 step "a blank image takes writes, flushes, trims and zeroes, and shows its holes"

@@ -27,7 +27,7 @@ refuses 2 '--cache must be at least' --volume volume --cache 256
 refuses 2 'async, sync or shutdown' --volume volume --durability never
 refuses 2 'default or paper' --volume volume --profile fast
 refuses 2 'none, paper or flash' --volume volume --timing tape
-refuses 2 '--timeout must be' --volume volume --timeout nan
+refuses 2 '--timeout: .nan. is not a length of time' --volume volume --timeout nan
 refuses 2 '--timing needs --volume' --nbd nbd://unused --timing paper
 refuses 2 '--nbd-raw needs --nbd-listen' --volume volume --nbd-raw
 refuses 2 'not HOST:PORT' --volume volume --nbd-listen 10809

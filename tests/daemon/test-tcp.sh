@@ -43,10 +43,19 @@ stop_store
 step "TLS"
 echo "alice:$(printf '%064d' 1)" >keys.psk
 echo "alice:$(printf '%064d' 2)" >wrong.psk
-refuses 1 'cannot read none.psk' --volume volume --nbd-listen 127.0.0.1:0 \
+refuses 1 'none.psk: No such' --volume volume --nbd-listen 127.0.0.1:0 \
   --nbd-tls-psk none.psk
-refuses 1 'cannot read ./ca-cert.pem' --volume volume --nbd-listen 127.0.0.1:0 \
+refuses 1 'ca-cert.pem: No such' --volume volume --nbd-listen 127.0.0.1:0 \
   --nbd-tls-certificates .
+# refuses_keys CAUSE FILTER...: keys.psk, as FILTER saves it.
+refuses_keys() {
+  "${@:2}" <keys.psk >saved.psk
+  refuses 1 "saved.psk.*$1" --volume volume --nbd-listen 127.0.0.1:0 --nbd-tls-psk saved.psk
+}
+refuses_keys CRLF sed 's/$/\r/'
+refuses_keys 'byte-order mark' sed '1s/^/\xef\xbb\xbf/'
+refuses_keys UTF-16 iconv -t UTF-16
+refuses_keys 'line 1.*spaces' sed 's/:/: /'
 listen --nbd-tls-psk keys.psk
 nbdcopy "nbds://alice@$address/file/image?tls-psk-file=keys.psk" - | cmp - image
 is_refused "nbds://alice@$address/file/image?tls-psk-file=wrong.psk"

@@ -1,5 +1,5 @@
 ENGINE_TESTS = %D%/test-base %D%/test-folder %D%/test-space %D%/test-chain \
-	%D%/test-store %D%/test-threads
+	%D%/test-store %D%/test-threads %D%/test-values
 check_PROGRAMS += $(ENGINE_TESTS)
 TESTS += $(ENGINE_TESTS)
 
@@ -24,3 +24,6 @@ ENGINE_FIXTURE = %D%/fixture.c %D%/fixture.h %D%/check.h
 %C%_test_threads_SOURCES = %D%/test-threads.c $(ENGINE_FIXTURE)
 %C%_test_threads_CFLAGS = $(TEST_CFLAGS)
 %C%_test_threads_LDADD = $(ENGINE_TEST_LIBS)
+%C%_test_values_SOURCES = %D%/test-values.c %D%/check.h
+%C%_test_values_CFLAGS = $(TEST_CFLAGS)
+%C%_test_values_LDADD = engine/libcommon.la $(CMOCKA_LIBS)

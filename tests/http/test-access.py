@@ -162,7 +162,7 @@ class Starting(OwnStore):
                                   ("is not HOST:PORT", "--http", "8080"),
                                   ("needs --http-users", "--http-anonymous"),
                                   ("needs --http-key", "--http-cert", "x"),
-                                  ("not a number", "--http-timeout", "0")):
+                                  ("not from 100ms", "--http-timeout", "0")):
             self.assert_refused(store, 2, message, *options)
         busy = self.new_store().start()
         self.assert_refused(store, 1, "in use", "--http", f"127.0.0.1:{busy.port}")
@@ -170,7 +170,7 @@ class Starting(OwnStore):
     def test_wrong_users_files(self):
         store = self.new_store()
         self.assert_refused(store, 1, "No such file", "--http-users", store.path("none"))
-        for message, text in (("lists no users", b""), ("UTF-16", ALICE.encode("utf-16")),
+        for message, text in (("lists no users", b""), ("NUL bytes", b"\0\0\0"),
                               ("line 2: expected NAME", b"\r\nalice\r\n"),
                               ("line 1: the secret must be", b"alice:plain:1"),
                               ("hash is damaged", ALICE[:40].encode()),
@@ -191,11 +191,17 @@ class Starting(OwnStore):
         certificate = ("--http-cert", store.path("a.pem"))
         self.assert_refused(store, 1, "and its key", *certificate,
                             "--http-key", store.path("b.key"))
-        store.start(*certificate, "--http-key", store.path("a.key"))
+        with open(store.path("a.key")) as key:
+            from_windows = key.read().replace("\n", "\r\n").encode("utf-16")
+        store.start(*certificate, "--http-key", store.write("saved.key", from_windows),
+                    "--http-users", store.write("users", USERS.decode().encode("utf-16")),
+                    "--http-timeout", "2m", "--http-connections", "1,000")
+        store.ctl("chmod", "1777", "/")
         self.assertTrue(store.url.startswith("https://"))
         with self.assertRaises((OSError, http.client.HTTPException)):
             store.client().get("/")
-        client, data = store.client(), os.urandom(3_000_000)
+        client = store.client(Authorization=basic("böb", "pässword"))
+        data = os.urandom(3_000_000)
         client.connection = http.client.HTTPSConnection(
             "127.0.0.1", store.port, timeout=60,
             context=ssl.create_default_context(cafile=store.path("a.pem")))

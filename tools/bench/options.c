@@ -7,24 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/base/number.h"
 #include "engine/base/size.h"
 
 #define COUNT_LIMIT UINT64_C (1000000000)
-
-static uint64_t
-read_count (const char *name, const char *text)
-{
-  char *unit;
-  uint64_t count = strtoull (text, &unit, 10);
-  uint64_t scale = strcmp (unit, "") == 0        ? 1
-                   : strcasecmp (unit, "k") == 0 ? 1000
-                   : strcasecmp (unit, "m") == 0 ? 1000000
-                                                 : 0;
-
-  if (scale == 0 || count == 0 || count > COUNT_LIMIT / scale)
-    die_usage ("--%s: \"%s\" is not a count from 1 to 1000M", name, text);
-  return count * scale;
-}
 
 static void
 set_value (const struct bench_option *option, const char *text)
@@ -33,9 +19,9 @@ set_value (const struct bench_option *option, const char *text)
 
   if (option->type == OPTION_TEXT)
     *(const char **)option->value = text;
-  else if (option->type == OPTION_COUNT)
-    *(uint64_t *)option->value = read_count (option->name, text);
-  else if (size_parse (text, option->value, &error) < 0)
+  else if ((option->type == OPTION_COUNT
+                ? count_parse (text, 1, COUNT_LIMIT, option->value, &error)
+                : size_parse (text, option->value, &error)) < 0)
     die_usage ("--%s: %s", option->name, error.text);
 }
 

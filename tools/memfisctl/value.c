@@ -1,7 +1,5 @@
 #include "tools/memfisctl/value.h"
 
-#include <ctype.h>
-#include <errno.h>
 #include <grp.h>
 #include <limits.h>
 #include <pwd.h>
@@ -9,19 +7,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "engine/base/clock.h"
+#include "engine/base/number.h"
 #include "engine/base/size.h"
-
-static bool
-read_number (const char *text, int base, uint64_t most, uint64_t *number)
-{
-  char *end;
-
-  errno = 0;
-  *number = strtoull (text, &end, base);
-  return isdigit ((unsigned char)*text) && *end == '\0' && errno == 0 &&
-         *number <= most;
-}
+#include "engine/base/timestamp.h"
 
 uint64_t
 value_size (const struct call *call, const char *text)
@@ -47,7 +35,7 @@ value_number (const struct call *call, const char *text)
 {
   uint64_t number;
 
-  if (!read_number (text, 10, UINT32_MAX, &number))
+  if (!number_parse (text, 10, UINT32_MAX, &number))
     call_misuse (call, "'%s' is not a number below 2^32", text);
   return (uint32_t)number;
 }
@@ -61,7 +49,7 @@ value_version (const struct call *call, const char *text)
     return MEMFIS_IF_ABSENT;
   if (strcmp (text, "present") == 0)
     return MEMFIS_IF_PRESENT;
-  if (!read_number (text, 10, INT64_MAX, &version) || version == MEMFIS_IF_ANY)
+  if (!number_parse (text, 10, INT64_MAX, &version) || version == MEMFIS_IF_ANY)
     call_misuse (call, "'%s' is not a version, 'absent' or 'present'", text);
   return version;
 }
@@ -109,7 +97,7 @@ value_mode (const struct call *call, const char *text, uint32_t mode)
 {
   uint64_t octal;
 
-  if (read_number (text, 8, ALLPERMS, &octal))
+  if (number_parse (text, 8, ALLPERMS, &octal))
     return (uint32_t)octal;
   if (!apply_clauses (text, &mode))
     call_misuse (call, "'%s' is not a mode such as 644 or u+x,go-w", text);
@@ -121,7 +109,7 @@ read_id (const struct call *call, const char *text, const char *kind)
 {
   uint64_t id;
 
-  if (!read_number (text, 10, UINT32_MAX - 1, &id))
+  if (!number_parse (text, 10, UINT32_MAX - 1, &id))
     call_misuse (call, "there is no %s '%s'", kind, text);
   return (uint32_t)id;
 }
@@ -151,69 +139,15 @@ value_owner (const struct call *call, const char *text,
   }
 }
 
-/* Reads an optional point and digits as nanoseconds, and skips them. */
-static long
-read_fraction (const char **text)
-{
-  long nanoseconds = 0;
-
-  if (**text != '.')
-    return 0;
-  ++*text;
-  for (long unit = SECOND / 10; isdigit ((unsigned char)**text); unit /= 10)
-    nanoseconds += unit * (*(*text)++ - '0');
-  return nanoseconds;
-}
-
-static bool
-read_seconds (const char *text, struct timespec *time)
-{
-  const bool negative = *text == '-';
-  const char *rest;
-  char *end;
-
-  if (!isdigit ((unsigned char)text[negative]))
-    return false;
-  time->tv_sec = strtoll (text + negative, &end, 10);
-  rest = end;
-  time->tv_nsec = read_fraction (&rest);
-  if (negative) {
-    time->tv_sec = -time->tv_sec - (time->tv_nsec > 0);
-    time->tv_nsec = (SECOND - time->tv_nsec) % SECOND;
-  }
-  return *rest == '\0';
-}
-
-static bool
-read_date (const char *text, struct timespec *time)
-{
-  struct tm fields = { .tm_isdst = -1 };
-  const char *rest = strptime (text, "%Y-%m-%d", &fields);
-  const int day = fields.tm_mday;
-
-  if (rest != NULL && (*rest == 'T' || *rest == ' '))
-    rest = strptime (rest + 1, "%H:%M:%S", &fields);
-  if (rest == NULL)
-    return false;
-  time->tv_nsec = read_fraction (&rest);
-  time->tv_sec = *rest == 'Z' ? timegm (&fields) : mktime (&fields);
-  return rest[*rest == 'Z'] == '\0' && fields.tm_mday == day;
-}
-
 int64_t
 value_time (const struct call *call, const char *text)
 {
-  struct timespec time;
+  int64_t time = MEMFIS_TIME_NOW;
+  struct error error;
 
-  if (strcmp (text, "now") == 0)
-    return MEMFIS_TIME_NOW;
-  if (*text == '@' ? !read_seconds (text + 1, &time) : !read_date (text, &time))
-    call_misuse (
-        call, "'%s' is not a time such as 2024-05-01T12:00:00Z or @1714564800",
-        text);
-  if (time.tv_sec >= INT64_MAX / SECOND || time.tv_sec <= INT64_MIN / SECOND)
-    call_misuse (call, "'%s' is outside the years 1678 to 2262", text);
-  return clock_from_timespec (time);
+  if (strcmp (text, "now") != 0 && timestamp_parse (text, &time, &error) < 0)
+    call_misuse (call, "%s", error.text);
+  return time;
 }
 
 struct memfis_options

@@ -27,7 +27,7 @@ uint32_t value_mode (const struct call *call, const char *text, uint32_t mode);
 void value_owner (const struct call *call, const char *text,
                   struct memfis_attributes *attributes);
 
-/* "now", @SECONDS or YYYY-MM-DD[THH:MM:SS][Z]; seconds may have a fraction. */
+/* "now", or as timestamp_parse reads it. */
 int64_t value_time (const struct call *call, const char *text);
 
 /* FLAGS, plus what --if-version, --no-replace, --no-follow and --mode say. */

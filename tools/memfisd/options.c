@@ -5,11 +5,8 @@
 #include <string.h>
 
 #include "engine/base/array.h"
-#include "engine/base/clock.h"
+#include "engine/base/duration.h"
 #include "engine/layout/geometry.h"
-
-#define TIMEOUT_SECONDS_LEAST 0.1
-#define TIMEOUT_SECONDS_MOST 86400
 
 const struct front_option own_options[OPTION_COUNT + 1] = {
   [OPTION_VOLUME] = { "volume", "FILE",
@@ -35,8 +32,8 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
   [OPTION_LOG_SIZE] = { "log-size", "SIZE",
                         "Take a checkpoint after this much log (default: by "
                         "the size of the tables)." },
-  [OPTION_TIMEOUT] = { "timeout", "SECONDS",
-                       "Give up on a silent device (default 30)." },
+  [OPTION_TIMEOUT] = { "timeout", "TIME",
+                       "Give up on a silent device (default 30s)." },
   [OPTION_SALVAGE] = { "salvage", NULL,
                        "Serve what is intact on a damaged volume, read-only." },
   [OPTION_STANDBY] = { "standby", NULL,
@@ -51,9 +48,9 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
                      "Delay replies, or only count the time." },
   [OPTION_CEPH_USER] = { "ceph-user", "NAME",
                          "Who to be in Ceph (default admin)." },
-  [OPTION_TAKEOVER_AFTER] = { "takeover-after", "SECONDS",
+  [OPTION_TAKEOVER_AFTER] = { "takeover-after", "TIME",
                               "Fence an RBD image's owner once it has been "
-                              "silent for so long (default 5)." },
+                              "silent for so long (default 5s)." },
   [OPTION_FILTER] = { "filter", "NAME", "Add an nbdkit filter; repeatable." },
   [OPTION_NBDKIT_ARG] = { "nbdkit-arg", "ARG",
                           "Give nbdkit one argument; repeatable." },
@@ -174,18 +171,11 @@ read_choice (const struct options *options, enum option option,
 static int
 read_timeout (const char *text, int64_t *timeout, struct error *error)
 {
-  char *unit;
-  double seconds;
+  const struct duration_range range = { 100 * MILLISECOND, DAY, SECOND };
+  struct error cause;
 
-  if (text == NULL)
-    return 0;
-  seconds = strtod (text, &unit);
-  if ((*unit != '\0' && strcmp (unit, "s") != 0) ||
-      !(seconds >= TIMEOUT_SECONDS_LEAST && seconds <= TIMEOUT_SECONDS_MOST))
-    return error_set (error, EINVAL,
-                      "--timeout must be from %g to %d seconds, not '%s'",
-                      TIMEOUT_SECONDS_LEAST, TIMEOUT_SECONDS_MOST, text);
-  *timeout = (int64_t)(seconds * (double)SECOND);
+  if (text != NULL && duration_parse (text, range, timeout, &cause) < 0)
+    return error_set (error, EINVAL, "--timeout: %s", cause.text);
   return 0;
 }
 

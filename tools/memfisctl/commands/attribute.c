@@ -157,9 +157,10 @@ static const struct command commands[] = {
       .name = "touch",
       .operands = "PATH...",
       .summary = "Set times, making an empty file if there is none",
-      .details = "With no option both times become the present.  TIME is "
-                 "'now', @SECONDS, or YYYY-MM-DD[THH:MM:SS][Z], local unless "
-                 "it ends in Z.  Seconds may have decimals.",
+      .details =
+          "With no option both times become the present.  TIME is "
+          "'now', @SECONDS, or YYYY-MM-DD[ HH:MM[:SS]][ ZONE], local unless a "
+          "ZONE such as Z or +01:00 follows.  Seconds may have decimals.",
       .examples =
           "memfisctl touch /done\n"
           "memfisctl touch --mtime 2024-05-01T12:00:00.5Z /photos/photo.jpg",

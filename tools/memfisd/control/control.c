@@ -11,6 +11,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "engine/base/number.h"
 #include "tools/memfisd/control/session.h"
 
 #define DEFAULT_CLIENT_LIMIT 1024
@@ -159,16 +160,13 @@ run_acceptor (void *argument)
 static int
 parse_client_limit (const char *text, size_t *limit, struct error *error)
 {
-  char *end;
+  uint64_t count = DEFAULT_CLIENT_LIMIT;
+  struct error cause;
 
-  *limit = DEFAULT_CLIENT_LIMIT;
-  if (text == NULL)
-    return 0;
-  *limit = strtoul (text, &end, 10);
-  if (*end != '\0' || *limit < 1 || *limit > CLIENT_LIMIT_MOST)
-    return error_set (error, EINVAL,
-                      "--max-clients takes a number from 1 to %d",
-                      CLIENT_LIMIT_MOST);
+  if (text != NULL &&
+      count_parse (text, 1, CLIENT_LIMIT_MOST, &count, &cause) < 0)
+    return error_set (error, EINVAL, "--max-clients: %s", cause.text);
+  *limit = count;
   return 0;
 }
 

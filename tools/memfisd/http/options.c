@@ -1,17 +1,17 @@
 #include "tools/memfisd/http/options.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <gnutls/gnutls.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "engine/base/address.h"
+#include "engine/base/duration.h"
+#include "engine/base/number.h"
 #include "engine/base/size.h"
-#include "tools/memfisd/http/server/headers.h"
+#include "engine/base/text-file.h"
 #include "tools/memfisd/http/access/users.h"
 
 #define FILE_LIMIT (4 * MIB)
@@ -52,8 +52,8 @@ const struct front_option web_option_list[] = {
                    "Append an access log to FILE; - is standard output." },
   [OPTION_CONNECTIONS] = { "http-connections", "N",
                            "Refuse connections beyond N (4096)." },
-  [OPTION_TIMEOUT] = { "http-timeout", "SECONDS",
-                       "Close a connection that is idle this long (60)." },
+  [OPTION_TIMEOUT] = { "http-timeout", "TIME",
+                       "Close a connection that is idle this long (60s)." },
   [OPTION_THREADS] = { "http-threads", "N",
                        "Run N event loops (half the cores, up to 8)." },
   [OPTION_COUNT] = { NULL, NULL, NULL },
@@ -88,14 +88,28 @@ static int
 read_count (const char *const *values, enum option option, unsigned most,
             unsigned *count, struct error *error)
 {
-  uint64_t number;
+  uint64_t number = *count;
+  struct error cause;
 
-  if (values[option] == NULL)
-    return 0;
-  if (!parse_decimal (values[option], &number) || number < 1 || number > most)
-    return error_set (error, EINVAL, "--%s: '%s' is not a number from 1 to %u",
-                      web_option_list[option].name, values[option], most);
+  if (values[option] != NULL &&
+      count_parse (values[option], 1, most, &number, &cause) < 0)
+    return error_set (error, EINVAL, "--%s: %s", web_option_list[option].name,
+                      cause.text);
   *count = (unsigned)number;
+  return 0;
+}
+
+/* libmicrohttpd counts whole seconds. */
+static int
+read_timeout (const char *text, unsigned *seconds, struct error *error)
+{
+  const struct duration_range range = { 100 * MILLISECOND, DAY, SECOND };
+  int64_t timeout = MINUTE;
+  struct error cause;
+
+  if (text != NULL && duration_parse (text, range, &timeout, &cause) < 0)
+    return error_set (error, EINVAL, "--http-timeout: %s", cause.text);
+  *seconds = (unsigned)((timeout + SECOND - 1) / SECOND);
   return 0;
 }
 
@@ -106,7 +120,6 @@ read_limits (struct settings *settings, const char *const *values,
   cpu_set_t cores;
 
   settings->connection_limit = 4096;
-  settings->idle_seconds = 60;
   settings->loop_count = 1;
   /* A loop that shares its core sleeps between requests, which costs more than
    * serving them.  So half of the cores are left to nbdkit and the others.
@@ -115,8 +128,7 @@ read_limits (struct settings *settings, const char *const *values,
     settings->loop_count = (unsigned)MIN (MAX (CPU_COUNT (&cores) / 2, 1), 8);
   if (read_count (values, OPTION_CONNECTIONS, 1000000,
                   &settings->connection_limit, error) < 0 ||
-      read_count (values, OPTION_TIMEOUT, 86400, &settings->idle_seconds,
-                  error) < 0)
+      read_timeout (values[OPTION_TIMEOUT], &settings->idle_seconds, error) < 0)
     return -EINVAL;
   return read_count (values, OPTION_THREADS, LOOP_LIMIT, &settings->loop_count,
                      error);
@@ -139,34 +151,26 @@ resolve (struct endpoint *endpoint, const char *const *values,
 static int
 read_file (const char *path, struct buffer *text, struct error *error)
 {
-  const int fd = open (path, O_RDONLY | O_CLOEXEC);
-  char piece[4096];
-  ssize_t length = -1;
-  int code;
+  struct text_file file;
+  int result = text_file_read (&file, path, FILE_LIMIT, error);
 
-  while (fd >= 0 && text->length <= FILE_LIMIT && !text->failed &&
-         (length = read (fd, piece, sizeof piece)) >= 0) {
-    buffer_add (text, piece, (size_t)length);
-    if (length == 0)
-      break;
-  }
-  code = length < 0 ? errno : text->failed ? ENOMEM : length > 0 ? EFBIG : 0;
-  if (fd >= 0)
-    close (fd);
-  if (code != 0)
-    return error_set (error, code, "%s: %s", path, strerror (code));
-  return 0;
+  if (result == 0)
+    buffer_add (text, file.text, file.length);
+  if (text->failed)
+    result = error_set (error, ENOMEM, "%s: %s", path, strerror (ENOMEM));
+  text_file_free (&file);
+  return result;
 }
 
 static int
 load_users (struct site_rules *site, const char *path, struct error *error)
 {
-  struct buffer text = { 0 };
-  int result = read_file (path, &text, error);
+  struct text_file file;
+  int result = text_file_read (&file, path, FILE_LIMIT, error);
 
   if (result == 0)
-    result = users_parse (&site->users, path, text.data, text.length, error);
-  buffer_free (&text);
+    result = users_parse (&site->users, &file, error);
+  text_file_free (&file);
   return result;
 }
 

@@ -1,14 +1,17 @@
 #include "tools/memfisd/http/access/users.h"
 
 #include <crypt.h>
+#include <errno.h>
 #include <gnutls/crypto.h>
 #include <grp.h>
 #include <pwd.h>
 #include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "engine/base/array.h"
+#include "engine/base/number.h"
 #include "engine/base/text.h"
-#include "tools/memfisd/http/server/headers.h"
 
 #define DIGEST_SIZE 32
 #define GROUP_LIMIT 256
@@ -29,31 +32,12 @@ struct users {
   unsigned char key[DIGEST_SIZE];
 };
 
-static char *
-trim (char *text)
-{
-  static const char blank[] = " \t\r";
-  char *end;
-
-  text += strspn (text, blank);
-  end = strchr (text, '\0');
-  while (end > text && strchr (blank, end[-1]) != NULL)
-    *--end = '\0';
-  return text;
-}
-
-static char *
-next_field (char **rest, const char *separator)
-{
-  return *rest == NULL ? NULL : trim (strsep (rest, separator));
-}
-
 static bool
 parse_id (const char *text, uint32_t *id)
 {
   uint64_t number;
 
-  if (!parse_decimal (text, &number) || number >= UINT32_MAX)
+  if (!number_parse (text, 10, UINT32_MAX - 1, &number))
     return false;
   *id = (uint32_t)number;
   return true;
@@ -106,7 +90,7 @@ parse_groups (struct entry *entry, char *list)
   const char *name;
 
   user->group_count = 0;
-  while ((name = next_field (&list, ",")) != NULL) {
+  while ((name = text_file_field (&list, ',')) != NULL) {
     const struct group *group = getgrnam (name);
     uint32_t gid = group == NULL ? 0 : group->gr_gid;
 
@@ -160,10 +144,10 @@ is_unicode (const char *text)
 static const char *
 parse_line (struct entry *entry, char *line)
 {
-  const char *name = next_field (&line, ":");
-  const char *secret = next_field (&line, ":");
-  const char *identity = next_field (&line, ":");
-  char *groups = next_field (&line, ":");
+  const char *name = text_file_field (&line, ':');
+  const char *secret = text_file_field (&line, ':');
+  const char *identity = text_file_field (&line, ':');
+  char *groups = text_file_field (&line, ':');
   const bool has_identity = identity != NULL && *identity != '\0';
   const char *problem;
 
@@ -216,45 +200,23 @@ add_line (struct users *users, char *line)
   return problem;
 }
 
-/* Ends the line at *REST, be it by LF, CRLF or CR. */
-static char *
-next_line (char **rest)
-{
-  static const char byte_order_mark[] = "\xef\xbb\xbf";
-  char *line = *rest, *end = line + strcspn (line, "\r\n");
-
-  *rest = *end == '\0' ? NULL : end + (strncmp (end, "\r\n", 2) == 0 ? 2 : 1);
-  *end = '\0';
-  /* Files that were joined have a mark in the middle too. */
-  while (strncmp (line, byte_order_mark, strlen (byte_order_mark)) == 0)
-    line += strlen (byte_order_mark);
-  return trim (line);
-}
-
 int
-users_parse (struct users **out, const char *path, char *text, size_t length,
-             struct error *error)
+users_parse (struct users **out, struct text_file *file, struct error *error)
 {
   struct users *users = *out = calloc (1, sizeof *users);
+  char *line;
 
   if (users == NULL ||
       gnutls_rnd (GNUTLS_RND_KEY, users->key, sizeof users->key) < 0)
-    return error_set (error, ENOMEM, "%s: %s", path, strerror (ENOMEM));
-  if (strlen (text) != length)
-    return error_set (error, EBADMSG,
-                      "%s has NUL bytes, as UTF-16 does; save it as UTF-8",
-                      path);
-  for (unsigned number = 1; text != NULL; number++) {
-    char *line = next_line (&text);
-    const char *problem =
-        *line == '\0' || *line == '#' ? NULL : add_line (users, line);
+    return error_set (error, ENOMEM, "%s: %s", file->path, strerror (ENOMEM));
+  while ((line = text_file_line (file)) != NULL) {
+    const char *problem = add_line (users, line);
 
     if (problem != NULL)
-      return error_set (error, EBADMSG, "%s, line %u: %s", path, number,
-                        problem);
+      return text_file_fail (file, problem, error);
   }
   if (users->count == 0)
-    return error_set (error, EBADMSG, "%s lists no users", path);
+    return error_set (error, EBADMSG, "%s lists no users", file->path);
   return 0;
 }
 

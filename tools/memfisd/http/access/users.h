@@ -5,6 +5,7 @@
 #ifndef MEMFIS_HTTP_USERS_H
 #define MEMFIS_HTTP_USERS_H
 
+#include "engine/base/text-file.h"
 #include "engine/store/store.h"
 
 struct account {
@@ -14,11 +15,9 @@ struct account {
 
 struct users;
 
-/* TEXT ends with a NUL and is overwritten.  PATH is for messages.  Free *USERS
- * even after a failure.
- */
-int users_parse (struct users **users, const char *path, char *text,
-                 size_t length, struct error *error);
+/* Uses up FILE's lines.  Free *USERS even after a failure. */
+int users_parse (struct users **users, struct text_file *file,
+                 struct error *error);
 void users_free (struct users *users);
 
 /* Quick: knows tokens, and passwords that users_verify has accepted.  NAME is
