@@ -18,6 +18,8 @@ LAYERS = [
 ]
 RANK = {folder: rank for rank, row in enumerate(LAYERS) for folder in row}
 PLUGIN_USES = {"plugin", "engine/client", "engine/layout", "engine/base"}
+# Here x.c and x.h count as one, so that calls cannot go round either.
+ORDERED = ("tools/bench/", "tools/memfisctl/transfer/")
 INCLUDE = re.compile(r'^\s*#\s*include\s+"([^"]+)"', re.MULTILINE)
 
 
@@ -40,6 +42,15 @@ def objection(source: str, header: str) -> str | None:
     return None
 
 
+def modules_of(graph: dict[str, list[str]]) -> dict[str, list[str]]:
+    modules: dict[str, list[str]] = {}
+    for source, headers in graph.items():
+        if source.startswith(ORDERED):
+            name = source[:-2]
+            modules.setdefault(name, []).extend(h[:-2] for h in headers if h[:-2] != name)
+    return modules
+
+
 def main(sources: list[str]) -> int:
     graph = {}
     for source in sources:
@@ -53,6 +64,7 @@ def main(sources: list[str]) -> int:
     ]
     try:
         graphlib.TopologicalSorter(graph).prepare()
+        graphlib.TopologicalSorter(modules_of(graph)).prepare()
     except graphlib.CycleError as error:
         problems.append("a circle: " + " <- ".join(error.args[1]))
     for problem in problems:

@@ -15,13 +15,14 @@ tools_bench_libframe_la_SOURCES = \
 	%D%/machine.c %D%/machine.h \
 	%D%/options.c %D%/options.h \
 	%D%/paper/rig.c %D%/paper/rig.h \
-	%D%/plot.c \
+	%D%/plot.c %D%/plot.h \
+	%D%/print.c %D%/print.h \
 	%D%/random.h \
 	%D%/raw-server.c %D%/raw-server.h \
 	%D%/report.c %D%/report.h \
+	%D%/results.h \
 	%D%/samples.c %D%/samples.h \
-	%D%/server.c %D%/server.h \
-	%D%/table.h
+	%D%/server.c %D%/server.h
 
 bin_PROGRAMS += memfis-bench
 memfis_bench_CFLAGS = $(BENCH_CFLAGS) $(ARCHIVE_CFLAGS) $(LMDB_CFLAGS) \

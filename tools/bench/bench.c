@@ -12,9 +12,9 @@
 #include <unistd.h>
 
 #include "engine/base/text.h"
-#include "tools/bench/janitor.h"
 
 struct common_options common = { .rounds = 3 };
+static const char *own_scratch;
 
 static char *
 format_list (const char *format, va_list arguments)
@@ -95,13 +95,19 @@ format_text (const char *format, ...)
   return text;
 }
 
+void
+scratch_set (const char *folder)
+{
+  own_scratch = folder;
+}
+
 char *
 scratch_path (const char *format, ...)
 {
   char *name, *path;
 
   FORMAT_ARGUMENTS (name, format);
-  path = format_text ("%s/%s", janitor_scratch (), name);
+  path = format_text ("%s/%s", own_scratch, name);
   free (name);
   return path;
 }

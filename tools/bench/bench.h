@@ -4,6 +4,9 @@
  * A benchmark runs in a worker process under a janitor (janitor.h), so it may
  * simply die: its children are ended, and what it mounted or wrote in the
  * scratch folder is removed.  Functions of the frame die rather than fail.
+ *
+ * Calls go one way: main; the benchmarks; print and plot; servers and children;
+ * machine; report; janitor; this file.
  */
 
 #ifndef MEMFIS_BENCH_BENCH_H
@@ -65,6 +68,9 @@ void progress (const char *format, ...) PRINTF_LIKE (1);
 void *allocate (size_t count, size_t size); /* Zeroed. */
 char *format_text (const char *format, ...) PRINTF_LIKE (1);
 char *scratch_path (const char *format, ...) PRINTF_LIKE (1);
+
+/* For the janitor: FOLDER is where scratch_path leads from now on. */
+void scratch_set (const char *folder);
 
 pthread_t thread_start (void *(*run) (void *context), void *context);
 

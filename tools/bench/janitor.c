@@ -146,6 +146,7 @@ janitor_start (void)
   scratch = make_scratch (common.scratch);
   if (scratch == NULL)
     die ("cannot make a folder in %s: %m", common.scratch);
+  scratch_set (scratch);
   if (statfs ("/dev/shm", &ram) == 0 && ram.f_type == TMPFS_MAGIC)
     ram_scratch = make_scratch ("/dev/shm");
 

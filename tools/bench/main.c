@@ -9,7 +9,7 @@
 #include "tools/bench/commands.h"
 #include "tools/bench/janitor.h"
 #include "tools/bench/options.h"
-#include "tools/bench/report.h"
+#include "tools/bench/print.h"
 
 /* clang-format off */
 static const struct command *const commands[] = {
@@ -117,7 +117,7 @@ main (int argc, char **argv)
 
   janitor_start ();
   command->run ();
-  report_finish (argv + 1);
+  print_results (argv + 1);
   finish_output ();
   janitor_exit ();
 }

@@ -4,12 +4,13 @@
 
 #include "config.h"
 
-#include "tools/bench/table.h"
+#include "tools/bench/plot.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/base/size.h"
+#include "tools/bench/report.h"
 
 enum {
   MARGIN = 16,

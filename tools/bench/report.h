@@ -35,7 +35,4 @@ void table_add (struct table *table, const char *row, const char *column,
 /* A sentence to print under the tables, once however often it is given. */
 void report_note (const char *format, ...) PRINTF_LIKE (1);
 
-/* Prints text or JSON, and writes the plot.  WORDS is the command line. */
-void report_finish (char *const *words);
-
 #endif

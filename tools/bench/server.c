@@ -8,7 +8,8 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "tools/bench/connection.h"
+#include "engine/client/memfis.h"
+#include "tools/bench/bench.h"
 #include "tools/bench/machine.h"
 
 static void
@@ -91,9 +92,10 @@ server_discard (struct server *server)
 void
 server_make_cold (struct server *server)
 {
-  struct memfis *store = connection_to (server);
+  struct memfis *store = memfis_connect (server->run_dir);
 
-  checked (store, memfis_drop_cache (store), "dropping the cache");
+  if (store == NULL || memfis_drop_cache (store) < 0)
+    die ("dropping the cache: %s", memfis_error (store));
   memfis_disconnect (store);
   machine_make_cold ();
 }

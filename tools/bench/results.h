@@ -1,9 +1,8 @@
-/* The inside of a table, for report.c and plot.c. */
+/* The inside of a table, for what fills it and what shows it. */
 
-#ifndef MEMFIS_BENCH_TABLE_H
-#define MEMFIS_BENCH_TABLE_H
+#ifndef MEMFIS_BENCH_RESULTS_H
+#define MEMFIS_BENCH_RESULTS_H
 
-#include "tools/bench/report.h"
 #include "tools/bench/samples.h"
 
 #define TABLE_LABEL_LIMIT 40
@@ -23,10 +22,12 @@ struct table {
                       [TABLE_LABEL_LIMIT]; /* May be empty. */
 };
 
+extern struct results {
+  struct table *tables;
+  struct labels notes;
+} results;
+
 /* Three significant digits, as in "41.2k".  Returns OUT. */
 const char *number_format (double value, char out[NUMBER_TEXT_SIZE]);
-
-/* Draws those of TABLES that have TABLE_PLOT as one SVG file. */
-void plot_write (const char *path, struct table *tables, const char *caption);
 
 #endif
