@@ -1,5 +1,5 @@
-# libcommon: base and layout.  libclient: protocol and client.  libengine: the
-# rest, which only memfisd and the offline tools link.
+# libcommon: base, layout and shared.  libclient: protocol and client.
+# libengine: the rest, which only memfisd and the offline tools link.
 noinst_LTLIBRARIES += engine/libcommon.la engine/libengine.la
 
 engine_libcommon_la_SOURCES =
@@ -10,6 +10,7 @@ engine_libengine_la_LIBADD = $(LIBNBD_LIBS) $(URCU_LIBS) $(XXHASH_LIBS)
 
 include engine/base/Makefile.am
 include engine/layout/Makefile.am
+include engine/shared/Makefile.am
 include engine/protocol/Makefile.am
 include engine/client/Makefile.am
 include engine/device/Makefile.am

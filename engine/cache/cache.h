@@ -1,9 +1,10 @@
 /* The clock cache and write buffer, by volume address.
  *
  * Any thread may call any function but cache_destroy, which needs the device
- * closed.  The cache has its own lock, taken after the store's and never held
- * while waiting.  It never waits for a free page either: what does not fit
- * goes straight to the device.  The caller keeps writers of one range apart.
+ * closed.  Writes and misses take the cache's own lock, after the store's, and
+ * never hold it while they wait for the device; a hit takes none.  Nothing
+ * waits for a free page either: what does not fit goes straight to the device.
+ * The caller keeps writers of one range apart.
  */
 
 #ifndef MEMFIS_CACHE_CACHE_H
@@ -22,8 +23,8 @@ struct cache_source {
   uint32_t length;
   uint32_t checksum;
   bool has_checksum;
-  /* Asked once the bytes are at hand, under the cache's lock, and before any
-   * reaches the buffer: a client may be watching that.  May be NULL.
+  /* Asked once the bytes are at hand and pinned, and before any reaches the
+   * buffer: a client may be watching that.  It must not wait.  May be NULL.
    */
   bool (*is_current) (const void *context);
   const void *context;
@@ -46,9 +47,18 @@ struct cache_counters {
   uint64_t hits, misses;
 };
 
+/* What a client needs to map the cache.  The descriptors stay the cache's, and
+ * are -1 unless it is shared.
+ */
+struct cache_share {
+  int pages_fd, uses_fd;
+  uint32_t page_count;
+};
+
 int cache_create (struct cache **cache, struct device *device, uint64_t bytes,
-                  bool write_through);
+                  bool write_through, bool is_shared);
 void cache_destroy (struct cache *cache);
+struct cache_share cache_share (const struct cache *cache);
 
 /* Copies LENGTH bytes from OFFSET in SOURCE, once its checksum has held.  With
  * a NULL BUFFER it only checks.  Returns 0, or 1 if this was the first use of

@@ -1,40 +1,54 @@
 #include "engine/cache/pages.h"
 
 #include <errno.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "engine/base/memory.h"
 
 #define BATCH_BYTES (4 * MIB)
+#define HUGE_PAGE_PAGES ((uint32_t)(HUGE_PAGE_BYTES / PAGE_BYTES))
+
+static int
+make_regions (struct cache *cache, uint32_t count, bool is_shared)
+{
+  const size_t bytes = page_index_bytes (count);
+
+  if (region_create (&cache->memory, "memfis-cache",
+                     is_shared ? REGION_READ_ONLY : REGION_PRIVATE, bytes,
+                     bytes) < 0 ||
+      region_create (&cache->uses, "memfis-uses",
+                     is_shared ? REGION_OPEN : REGION_PRIVATE, count,
+                     count) < 0)
+    return -ENOMEM;
+  page_index_init (&cache->index, cache->memory.base, cache->uses.base, count);
+  /* A store that holds little stays small. */
+  cache->pages_prepared = HUGE_PAGE_PAGES;
+  return 0;
+}
 
 int
 cache_create (struct cache **result, struct device *device, uint64_t bytes,
-              bool write_through)
+              bool write_through, bool is_shared)
 {
-  struct cache *cache = calloc (1, sizeof *cache);
+  const uint32_t count = (uint32_t)MIN (bytes / PAGE_BYTES, INT32_MAX);
+  struct cache *cache = aligned_alloc (_Alignof(struct cache), sizeof *cache);
 
   if (cache == NULL)
     return -ENOMEM;
+  memset (cache, 0, sizeof *cache);
   cache->device = device;
   cache->write_through = write_through;
   pthread_mutex_init (&cache->lock, NULL);
   pthread_mutex_init (&cache->write_back_lock, NULL);
   pthread_cond_init (&cache->loaded, NULL);
-  cache->page_count = (uint32_t)MIN (bytes / PAGE_BYTES, INT32_MAX);
-  while (1U << cache->bucket_bits < cache->page_count)
-    cache->bucket_bits++;
-  cache->dirty_batch =
-      (uint32_t)MIN (BATCH_BYTES / PAGE_BYTES, cache->page_count / 8);
+  cache->dirty_batch = (uint32_t)MIN (BATCH_BYTES / PAGE_BYTES, count / 8);
   cache->dirty_limit = 4 * cache->dirty_batch;
-
-  cache->memory = memory_map (cache->page_count * PAGE_BYTES);
-  cache->pages = memory_map (cache->page_count * sizeof *cache->pages);
-  cache->buckets = calloc (1U << cache->bucket_bits, sizeof *cache->buckets);
   cache->dirty = calloc (cache->dirty_limit, sizeof *cache->dirty);
   cache->spare_list = calloc (cache->dirty_limit, sizeof *cache->spare_list);
-  if (cache->memory == NULL || cache->pages == NULL || cache->buckets == NULL ||
-      cache->dirty == NULL || cache->spare_list == NULL) {
+  if (cache->dirty == NULL || cache->spare_list == NULL ||
+      make_regions (cache, count, is_shared) < 0) {
     cache_destroy (cache);
     return -ENOMEM;
   }
@@ -47,9 +61,8 @@ cache_destroy (struct cache *cache)
 {
   if (cache == NULL)
     return;
-  memory_unmap (cache->memory, cache->page_count * PAGE_BYTES);
-  memory_unmap (cache->pages, cache->page_count * sizeof *cache->pages);
-  free (cache->buckets);
+  region_destroy (&cache->memory);
+  region_destroy (&cache->uses);
   free (cache->dirty);
   free (cache->spare_list);
   pthread_cond_destroy (&cache->loaded);
@@ -58,95 +71,121 @@ cache_destroy (struct cache *cache)
   free (cache);
 }
 
-/* Neighbours on the volume get neighbouring buckets, and so share CPU cache
- * lines.
- */
-static uint32_t *
-bucket_of (const struct cache *cache, uint64_t number)
+struct cache_share
+cache_share (const struct cache *cache)
 {
-  const uint64_t spread = (number >> cache->bucket_bits) * 0x9e3779b1U;
-
-  return &cache->buckets[(number + spread) & ((1U << cache->bucket_bits) - 1)];
+  return (struct cache_share){ cache->memory.fd, cache->uses.fd,
+                               cache->index.count };
 }
 
-struct page *
-page_find (const struct cache *cache, uint64_t number)
+/* A reader pins and then looks at the stamp, so either it sees the new one, or
+ * we see its pin.  A pin lasts for one copy.
+ */
+void
+page_withdraw (struct page *page, uint8_t units)
 {
-  uint32_t link = *bucket_of (cache, number);
+  const uint64_t bits = units | (uint64_t)units << STAMP_TRUSTED_SHIFT;
+  uint64_t stamp = atomic_load_explicit (&page->stamp, memory_order_relaxed);
 
-  while (link != 0 && cache->pages[link - 1].number != number)
-    link = cache->pages[link - 1].next;
-  return link == 0 ? NULL : &cache->pages[link - 1];
+  if ((stamp & units) == 0)
+    return;
+  while (!atomic_compare_exchange_weak (&page->stamp, &stamp,
+                                        (stamp & ~bits) + STAMP_GENERATION))
+    continue;
+  /* No client may see a later byte or number with the old stamp. */
+  atomic_thread_fence (memory_order_release);
+  while (page->pins > 0)
+    sched_yield ();
 }
 
 static void
 unhash (struct cache *cache, const struct page *page)
 {
-  uint32_t *link = bucket_of (cache, page->number);
+  _Atomic uint32_t *link = page_bucket (&cache->index, page->number);
 
-  while (&cache->pages[*link - 1] != page)
-    link = &cache->pages[*link - 1].next;
-  *link = page->next;
+  while (&cache->index.pages[*link - 1] != page)
+    link = &cache->index.pages[*link - 1].next;
+  atomic_store_explicit (link, page->next, memory_order_release);
 }
 
 static struct page *
+take_unused (struct cache *cache)
+{
+  const uint32_t used = cache->pages_used;
+  struct page *page = &cache->index.pages[used];
+
+  if (used == cache->pages_prepared) {
+    region_prepare (&cache->memory, (size_t)(page_data (&cache->index, page) -
+                                             cache->memory.base));
+    cache->pages_prepared += HUGE_PAGE_PAGES;
+  }
+  atomic_store_explicit (&cache->pages_used, used + 1, memory_order_relaxed);
+  return page;
+}
+
+/* Readers may mark pages as fast as the hand clears them, so it spares them
+ * for one turn only.
+ */
+static struct page *
 evict (struct cache *cache)
 {
-  if (cache->pages_used < cache->page_count)
-    return &cache->pages[cache->pages_used++];
-  for (;;) {
-    struct page *page = &cache->pages[cache->hand];
+  const struct page_index *index = &cache->index;
 
-    cache->hand = cache->hand + 1 < cache->page_count ? cache->hand + 1 : 0;
+  for (uint64_t passed = 0;; passed++) {
+    struct page *page = &index->pages[cache->hand];
+    _Atomic uint8_t *use = page_use (index, page);
+
+    cache->hand = cache->hand + 1 < index->count ? cache->hand + 1 : 0;
     if (page->is_loading || page->is_listed)
       continue;
-    if (!page->is_referenced) {
+    if (passed >= index->count || (*use == 0 && page->pins == 0)) {
+      page_withdraw (page, ALL_UNITS);
       unhash (cache, page);
       return page;
     }
-    page->is_referenced = false;
+    atomic_store_explicit (use, 0, memory_order_relaxed);
   }
 }
 
 struct page *
 page_obtain (struct cache *cache, uint64_t number)
 {
-  struct page *page = page_find (cache, number);
-  uint32_t *bucket = bucket_of (cache, number);
+  const struct page_index *index = &cache->index;
+  struct page *page = page_find (index, number);
+  _Atomic uint32_t *bucket = page_bucket (index, number);
 
-  if (cache->pages_busy >= cache->page_count / 2)
+  if (cache->pages_busy >= index->count / 2)
     return NULL;
   if (page == NULL) {
-    page = evict (cache);
-    *page = (struct page){ .number = number, .next = *bucket };
-    *bucket = (uint32_t)(page - cache->pages) + 1;
+    page =
+        cache->pages_used < index->count ? take_unused (cache) : evict (cache);
+    /* With no valid unit, nobody else changes the stamp. */
+    atomic_store_explicit (&page->stamp, page->stamp & ~STAMP_UNREAD,
+                           memory_order_relaxed);
+    atomic_store_explicit (&page->number, number, memory_order_relaxed);
+    atomic_store_explicit (&page->next, *bucket, memory_order_relaxed);
+    atomic_store_explicit (bucket, (uint32_t)(page - index->pages) + 1,
+                           memory_order_release);
   }
-  page->is_referenced = true;
+  page_note_use (index, page);
   return page;
 }
 
 bool
 cache_is_warming (struct cache *cache)
 {
-  bool is_warming;
-
-  pthread_mutex_lock (&cache->lock);
-  is_warming = cache->pages_used < cache->page_count;
-  pthread_mutex_unlock (&cache->lock);
-  return is_warming;
+  return cache->pages_used < cache->index.count;
 }
 
 static void
-drop_units (struct page *page, uint8_t units)
+drop_units (struct cache *cache, struct page *page, uint8_t units)
 {
-  const uint8_t kept = (uint8_t)~units;
-
-  page->valid &= kept;
-  page->trusted &= kept;
-  page->dirty &= kept;
-  page->wanted &= kept;
-  if (page->valid == 0)
-    page->is_referenced = false;
+  page_withdraw (page, units);
+  page->dirty &= (uint8_t)~units;
+  page->wanted &= (uint8_t)~units;
+  if (page_valid (page) == 0)
+    atomic_store_explicit (page_use (&cache->index, page), 0,
+                           memory_order_relaxed);
 }
 
 void
@@ -154,11 +193,12 @@ pages_drop (struct cache *cache, uint64_t address, uint64_t end,
             bool also_dirty)
 {
   for (; address < end; address = page_stop (address, end)) {
-    struct page *page = page_find (cache, address / PAGE_BYTES);
+    struct page *page = page_at (cache, address);
 
     if (page != NULL)
-      drop_units (page, page_units (address, end) &
-                            (uint8_t) ~(also_dirty ? 0 : page->dirty));
+      drop_units (cache, page,
+                  page_units (address, end) &
+                      (uint8_t) ~(also_dirty ? 0 : page->dirty));
   }
 }
 
@@ -173,26 +213,29 @@ cache_forget (struct cache *cache, uint64_t address, uint64_t length)
 void
 cache_forget_clean (struct cache *cache)
 {
+  const struct page_index *index = &cache->index;
+
   pthread_mutex_lock (&cache->lock);
-  if (cache->pages_busy == 0) {
-    memset (cache->buckets, 0, sizeof *cache->buckets << cache->bucket_bits);
-    cache->pages_used = cache->hand = 0;
-  }
   for (uint32_t i = 0; i < cache->pages_used; i++)
-    drop_units (&cache->pages[i], (uint8_t)~cache->pages[i].dirty);
+    drop_units (cache, &index->pages[i], ~index->pages[i].dirty & ALL_UNITS);
+  if (cache->pages_busy == 0) {
+    for (uint32_t i = 0; i < cache->pages_used; i++)
+      atomic_store_explicit (page_bucket (index, index->pages[i].number), 0,
+                             memory_order_relaxed);
+    cache->pages_used = 0;
+    cache->hand = 0;
+  }
   pthread_mutex_unlock (&cache->lock);
 }
 
 void
 cache_count (struct cache *cache, struct cache_counters *counters)
 {
-  pthread_mutex_lock (&cache->lock);
   *counters = (struct cache_counters){
-    .capacity = cache->page_count * PAGE_BYTES,
+    .capacity = cache->index.count * PAGE_BYTES,
     .used = cache->pages_used * PAGE_BYTES,
     .dirty = cache->dirty_count * PAGE_BYTES,
     .hits = cache->hits,
     .misses = cache->misses,
   };
-  pthread_mutex_unlock (&cache->lock);
 }

@@ -1,189 +1,107 @@
-/* Reading: loads, checksums and copies out. */
+/* Reading: pins, checksums and copies out.  What is cached is read with no
+ * lock, and the lock is never held for a checksum or a copy.
+ */
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "engine/base/checksum.h"
-#include "engine/cache/pages.h"
+#include "engine/cache/fetch.h"
 
-#define REQUEST_PAGES (DEVICE_REQUEST_LIMIT / PAGE_BYTES)
-
-/* A page may be evicted between its load and its reader's waking. */
-#define LOAD_ATTEMPTS 2
-
-struct load {
-  struct cache *cache;
-  uint64_t first, end; /* Page numbers. */
-};
-
-/* Ordered, so that a range is as good as its worst page. */
-enum presence {
-  MISSING,
-  LOADING,
-  PRESENT,
-  TRUSTED,
+/* The pages of [ADDRESS, END), all pinned at once.  A writer withdraws all its
+ * pages before it changes one, so they show a write whole or not at all.
+ */
+struct span {
+  uint64_t address, end;
+  size_t count;
+  struct page *pages[SPAN_PAGES];
 };
 
 static void
-fill_page (struct cache *cache, struct page *page, const uint8_t *data)
+unpin (struct span *span)
 {
-  uint8_t *memory = page_data (cache, page);
-
-  if (page->wanted == ALL_UNITS)
-    memcpy (memory, data, PAGE_BYTES);
-  else
-    for (size_t unit = 0; unit < PAGE_BYTES / BLOCK_UNIT; unit++)
-      if (page->wanted & 1U << unit)
-        memcpy (memory + unit * BLOCK_UNIT, data + unit * BLOCK_UNIT,
-                BLOCK_UNIT);
-  page->valid |= page->wanted;
-  page->is_unread = true;
-}
-
-/* DATA is NULL if the load failed. */
-static void
-end_loading (struct cache *cache, uint64_t first, uint64_t end,
-             const uint8_t *data)
-{
-  for (uint64_t number = first; number < end; number++) {
-    struct page *page = page_find (cache, number);
-
-    if (data != NULL)
-      fill_page (cache, page, data + (number - first) * PAGE_BYTES);
-    page->wanted = 0;
-    page->is_loading = false;
-    cache->pages_busy--;
-  }
-}
-
-static void
-load_done (void *context, const void *data, int result)
-{
-  struct load *load = context;
-  struct cache *cache = load->cache;
-
-  pthread_mutex_lock (&cache->lock);
-  end_loading (cache, load->first, load->end, result == 0 ? data : NULL);
-  if (result < 0) {
-    cache->failed_loads++;
-    cache->load_error = result;
-  }
-  pthread_mutex_unlock (&cache->lock);
-  pthread_cond_broadcast (&cache->loaded);
-  free (load);
-}
-
-static void
-start_load (struct cache *cache, uint64_t first, uint64_t end)
-{
-  struct load *load;
-
-  if (first == end)
-    return;
-  load = malloc (sizeof *load);
-  if (load != NULL) {
-    *load = (struct load){ cache, first, end };
-    if (device_start_read (cache->device, first * PAGE_BYTES,
-                           (end - first) * PAGE_BYTES, load_done, load) == 0)
-      return;
-  }
-  free (load);
-  end_loading (cache, first, end, NULL);
-}
-
-static void
-fetch (struct cache *cache, uint64_t address, uint64_t end)
-{
-  uint64_t first = address / PAGE_BYTES, number = first;
-
-  for (; address < end; address = page_stop (address, end), number++) {
-    const uint8_t units = page_units (address, end);
-    struct page *page = page_obtain (cache, number);
-
-    if (page == NULL)
-      break;
-    if (page->is_loading || (page->valid & units) == units) {
-      start_load (cache, first, number);
-      first = number + 1;
-      continue;
-    }
-    page->is_loading = true;
-    page->wanted = (uint8_t)(~page->valid & ALL_UNITS);
-    cache->pages_busy++;
-    if (number + 1 - first == REQUEST_PAGES) {
-      start_load (cache, first, number + 1);
-      first = number + 1;
-    }
-  }
-  start_load (cache, first, number);
-}
-
-void
-cache_fetch (struct cache *cache, uint64_t address, uint64_t end)
-{
-  pthread_mutex_lock (&cache->lock);
-  /* Half a fetch would cost the other half a request of its own. */
-  if (cache->pages_busy + MIN (REQUEST_PAGES, (end - address) / PAGE_BYTES) <
-      cache->page_count / 2)
-    fetch (cache, address, end);
-  pthread_mutex_unlock (&cache->lock);
-}
-
-static enum presence
-presence_of (const struct cache *cache, uint64_t address, uint64_t end)
-{
-  enum presence worst = TRUSTED;
-
-  for (; address < end; address = page_stop (address, end)) {
-    const struct page *page = page_find (cache, address / PAGE_BYTES);
-    const uint8_t units = page_units (address, end);
-
-    if (page == NULL || ((page->valid & units) != units && !page->is_loading))
-      return MISSING;
-    if ((page->valid & units) != units)
-      worst = LOADING;
-    else if ((page->trusted & units) != units)
-      worst = MIN (worst, PRESENT);
-  }
-  return worst;
+  while (span->count > 0)
+    atomic_fetch_sub_explicit (&span->pages[--span->count]->pins, 1,
+                               memory_order_release);
 }
 
 static bool
-verify (struct cache *cache, const struct cache_source *source)
+pin (struct cache *cache, struct span *span, uint64_t address, uint64_t end,
+     bool wants_trust)
 {
-  const uint64_t end = source->address + source->length;
+  span->address = address;
+  span->end = end;
+  span->count = 0;
+  for (; address < end && span->count < SPAN_PAGES;
+       address = page_stop (address, end)) {
+    struct page *page = page_at (cache, address);
+
+    if (page == NULL)
+      break;
+    span->pages[span->count++] = page;
+    page->pins++;
+    if (!stamp_covers (page->stamp, page_units (address, end), wants_trust) ||
+        page->number != address / PAGE_BYTES)
+      break;
+  }
+  if (address < end)
+    unpin (span);
+  return address == end;
+}
+
+static struct page *
+span_page (const struct span *span, uint64_t address)
+{
+  return span->pages[address / PAGE_BYTES - span->address / PAGE_BYTES];
+}
+
+/* Units that a writer is waiting to change stay withdrawn. */
+static void
+trust (struct page *page, uint8_t units)
+{
+  uint64_t stamp = atomic_load_explicit (&page->stamp, memory_order_relaxed);
+
+  while (!atomic_compare_exchange_weak (
+      &page->stamp, &stamp, stamp | (stamp & units) << STAMP_TRUSTED_SHIFT))
+    continue;
+}
+
+static bool
+verify (const struct cache *cache, const struct span *span, uint32_t checksum)
+{
+  const uint64_t end = span->end;
   uint32_t sum = 0;
 
-  for (uint64_t at = source->address; at < end; at = page_stop (at, end))
+  for (uint64_t at = span->address; at < end; at = page_stop (at, end))
     sum = checksum_extend (
-        sum,
-        page_data (cache, page_find (cache, at / PAGE_BYTES)) + at % PAGE_BYTES,
+        sum, page_data (&cache->index, span_page (span, at)) + at % PAGE_BYTES,
         page_stop (at, end) - at);
-  if (sum != source->checksum) {
-    pages_drop (cache, source->address, end, false);
+  if (sum != checksum)
     return false;
-  }
-  for (uint64_t at = source->address; at < end; at = page_stop (at, end))
-    page_find (cache, at / PAGE_BYTES)->trusted |= page_units (at, end);
+  for (uint64_t at = span->address; at < end; at = page_stop (at, end))
+    trust (span_page (span, at), page_units (at, end));
   return true;
 }
 
 static int
-copy_out (struct cache *cache, uint64_t address, uint64_t end, uint8_t *buffer)
+copy_out (const struct cache *cache, const struct span *span, uint64_t address,
+          uint64_t end, uint8_t *buffer)
 {
   bool was_unread = false;
 
   for (uint64_t at = address; at < end; at = page_stop (at, end)) {
-    struct page *page = page_find (cache, at / PAGE_BYTES);
+    struct page *page = span_page (span, at);
 
     if (buffer != NULL)
       memcpy (buffer + (at - address),
-              page_data (cache, page) + at % PAGE_BYTES,
+              page_data (&cache->index, page) + at % PAGE_BYTES,
               page_stop (at, end) - at);
-    was_unread |= page->is_unread;
-    page->is_unread = false;
-    page->is_referenced = true;
+    if (page->stamp & STAMP_UNREAD) {
+      page->stamp &= ~STAMP_UNREAD;
+      was_unread = true;
+    }
+    page_note_use (&cache->index, page);
   }
   return was_unread;
 }
@@ -205,36 +123,54 @@ needed_range (const struct cache_source *source, uint64_t *address,
   }
 }
 
+/* Returns 1 if the span has yet to be verified. */
+static int
+pin_source (struct cache *cache, struct span *span,
+            const struct cache_source *source, uint64_t address, uint64_t end,
+            bool may_wait)
+{
+  uint64_t first = address, last = end;
+  int result = 0;
+
+  if (pin (cache, span, address, end, source->has_checksum))
+    return 0;
+  needed_range (source, &first, &last);
+  if (source->has_checksum && pin (cache, span, first, last, false))
+    return 1;
+  pthread_mutex_lock (&cache->lock);
+  if (!pin (cache, span, address, end, source->has_checksum)) {
+    result = pages_await (cache, first, last, may_wait);
+    if (result == 0)
+      result = pin (cache, span, first, last, false) ? source->has_checksum
+                                                     : -EWOULDBLOCK;
+  }
+  pthread_mutex_unlock (&cache->lock);
+  return result;
+}
+
 /* Returns -EWOULDBLOCK if the cache cannot serve this read. */
 static int
 read_cached (struct cache *cache, const struct cache_source *source,
-             uint64_t address, uint64_t end, uint8_t *buffer, int attempts)
+             uint64_t address, uint64_t end, uint8_t *buffer, bool may_wait)
 {
-  const uint64_t failed_loads = cache->failed_loads;
-  const bool may_wait = attempts > 0;
-  uint64_t first = address, last = end;
+  struct span span;
+  int result = pin_source (cache, &span, source, address, end, may_wait);
 
-  needed_range (source, &first, &last);
-  while (presence_of (cache, address, end) != TRUSTED) {
-    const enum presence presence = presence_of (cache, first, last);
-
-    if (presence >= PRESENT) {
-      if (source->has_checksum && !verify (cache, source))
-        return -EWOULDBLOCK;
-      break;
-    }
-    if (cache->failed_loads != failed_loads)
-      return cache->load_error == -ETIMEDOUT ? -ETIMEDOUT : -EWOULDBLOCK;
-    if (presence == LOADING && !may_wait)
-      return -EINPROGRESS;
-    if (presence == LOADING)
-      pthread_cond_wait (&cache->loaded, &cache->lock);
-    else if (attempts-- > 0)
-      fetch (cache, first, last);
-    else
-      return -EWOULDBLOCK;
+  if (result < 0)
+    return result;
+  if (is_stale (source))
+    result = -EIDRM;
+  else if (result == 0 || verify (cache, &span, source->checksum))
+    result = copy_out (cache, &span, address, end, buffer);
+  else
+    result = -EWOULDBLOCK;
+  unpin (&span);
+  if (result == -EWOULDBLOCK) {
+    pthread_mutex_lock (&cache->lock);
+    pages_drop (cache, span.address, span.end, false);
+    pthread_mutex_unlock (&cache->lock);
   }
-  return is_stale (source) ? -EIDRM : copy_out (cache, address, end, buffer);
+  return result;
 }
 
 static bool
@@ -244,7 +180,7 @@ has_dirty (struct cache *cache, uint64_t address, uint64_t end)
 
   pthread_mutex_lock (&cache->lock);
   for (; address < end && !found; address = page_stop (address, end)) {
-    const struct page *page = page_find (cache, address / PAGE_BYTES);
+    const struct page *page = page_at (cache, address);
 
     found = page != NULL && (page->dirty & page_units (address, end)) != 0;
   }
@@ -292,15 +228,13 @@ cache_read (struct cache *cache, const struct cache_source *source,
 
   if (length == 0)
     return 0;
-  if (mode != CACHE_DIRECT) {
-    pthread_mutex_lock (&cache->lock);
-    result = read_cached (cache, source, address, end, buffer,
-                          mode == CACHE_LOAD ? LOAD_ATTEMPTS : 0);
-    if (mode == CACHE_PEEK)
-      ++*(result >= 0 ? &cache->hits : &cache->misses);
-    pthread_mutex_unlock (&cache->lock);
-  }
-  if (result == -EWOULDBLOCK && mode != CACHE_PEEK)
+  if (mode != CACHE_DIRECT)
+    result =
+        read_cached (cache, source, address, end, buffer, mode == CACHE_LOAD);
+  if (mode == CACHE_PEEK)
+    atomic_fetch_add_explicit (result >= 0 ? &cache->hits : &cache->misses, 1,
+                               memory_order_relaxed);
+  else if (result == -EWOULDBLOCK)
     result = read_direct (cache, source, address, end, buffer);
   return result;
 }

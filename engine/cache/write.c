@@ -34,34 +34,51 @@ gather_copy (struct gather *gather, uint8_t *to, size_t length)
   memset (to, 0, length);
 }
 
+/* A page that is on the list stays in the cache. */
+static void
+list_page (struct cache *cache, struct page *page)
+{
+  const uint32_t count = cache->dirty_count;
+
+  if (page->is_listed)
+    return;
+  page->is_listed = true;
+  cache->pages_busy++;
+  cache->dirty[count] = page->number;
+  atomic_store_explicit (&cache->dirty_count, count + 1, memory_order_relaxed);
+}
+
 /* Returns how far it came. */
 static uint64_t
 write_pages (struct cache *cache, uint64_t address, uint64_t end,
              struct gather *gather)
 {
+  struct page *pages[SPAN_PAGES];
+  size_t count = 0;
+
   pthread_mutex_lock (&cache->lock);
-  for (; address < end && cache->dirty_count < cache->dirty_limit;
-       address = page_stop (address, end)) {
-    const uint8_t units = page_units (address, end);
-    struct page *page = page_obtain (cache, address / PAGE_BYTES);
+  for (uint64_t at = address; at < end && count < SPAN_PAGES &&
+                              cache->dirty_count < cache->dirty_limit;
+       at = page_stop (at, end)) {
+    struct page *page = page_obtain (cache, at / PAGE_BYTES);
 
     if (page == NULL)
       break;
-    gather_copy (gather, page_data (cache, page) + address % PAGE_BYTES,
+    list_page (cache, page);
+    page_withdraw (page, page_units (at, end));
+    pages[count++] = page;
+  }
+  for (size_t i = 0; i < count; i++, address = page_stop (address, end)) {
+    const uint8_t units = page_units (address, end);
+    struct page *page = pages[i];
+
+    gather_copy (gather, page_data (&cache->index, page) + address % PAGE_BYTES,
                  page_stop (address, end) - address);
-    page->valid |= units;
-    page->trusted |= units;
     page->dirty |= units;
     page->wanted &= (uint8_t)~units;
-    if (!page->is_listed) {
-      const uint32_t count = cache->dirty_count;
-
-      page->is_listed = true;
-      cache->pages_busy++;
-      cache->dirty[count] = page->number;
-      atomic_store_explicit (&cache->dirty_count, count + 1,
-                             memory_order_relaxed);
-    }
+    atomic_fetch_or_explicit (&page->stamp,
+                              units | (uint64_t)units << STAMP_TRUSTED_SHIFT,
+                              memory_order_release);
   }
   pthread_mutex_unlock (&cache->lock);
   return address;
@@ -148,7 +165,7 @@ dirty_end (const struct cache *cache, uint64_t address)
 
   for (; address < limit; address += BLOCK_UNIT) {
     if (page == NULL || address % PAGE_BYTES == 0)
-      page = page_find (cache, address / PAGE_BYTES);
+      page = page_at (cache, address);
     if (page == NULL || (page->dirty & page_units (address, address + 1)) == 0)
       break;
   }
@@ -164,9 +181,10 @@ submit_from (struct cache *cache, uint64_t address)
   if (buffer == NULL)
     return -ENOMEM;
   for (uint64_t at = address; at < end; at = page_stop (at, end)) {
-    struct page *page = page_find (cache, at / PAGE_BYTES);
+    struct page *page = page_at (cache, at);
 
-    memcpy (buffer + (at - address), page_data (cache, page) + at % PAGE_BYTES,
+    memcpy (buffer + (at - address),
+            page_data (&cache->index, page) + at % PAGE_BYTES,
             page_stop (at, end) - at);
     page->dirty &= (uint8_t)~page_units (at, end);
   }
@@ -192,7 +210,7 @@ cache_write_back (struct cache *cache)
 
   pthread_mutex_lock (&cache->lock);
   for (uint32_t i = 0; i < count && result == 0; i++) {
-    struct page *page = page_find (cache, numbers[i]);
+    struct page *page = page_find (&cache->index, numbers[i]);
 
     while (page->dirty != 0 && result == 0) {
       result = submit_from (cache, page->number * PAGE_BYTES +

@@ -116,7 +116,7 @@ make_parts (struct store *store, const struct store_config *config,
                                   ? config->durability
                                   : profile->durability;
   if (cache_create (&store->cache, store->device, cache_bytes,
-                    profile->write_through) < 0)
+                    profile->write_through, config->is_shared) < 0)
     return error_set (error, ENOMEM,
                       "there is not enough memory for the cache");
   store->journal.cache = store->cache;

@@ -70,6 +70,7 @@ struct store_config {
   uint64_t log_bytes;   /* Log that starts a checkpoint; 0: by table size. */
   bool keep_space;      /* Never trim. */
   bool salvage;         /* Read-only, with whatever is intact. */
+  bool is_shared;       /* Clients may map the table and the cache. */
   struct logger logger;
 };
 

@@ -12,7 +12,7 @@ LAYERS = [
     ["engine/journal"],
     ["engine/table", "engine/space", "engine/cache"],
     ["engine/device"],
-    ["engine/client", "engine/protocol"],
+    ["engine/client", "engine/protocol", "engine/shared"],
     ["engine/layout"],
     ["engine/base"],
 ]

@@ -134,6 +134,7 @@ start_store (struct daemon *daemon, struct error *error)
   if (result < 0)
     return result;
   config.logger = config.device.logger = messages;
+  config.is_shared = true;
   result = store_start (&daemon->host.store, &config, &cause);
   if (result == 0)
     return 0;

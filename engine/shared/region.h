@@ -1,0 +1,48 @@
+/* A stretch of memory that memfisd writes and that clients may map.
+ *
+ * It has one address range for life, of which the first SIZE bytes exist.  Its
+ * descriptor is sealed: nobody, root included, can shrink it, and unless it was
+ * made REGION_OPEN, nobody can write through it or map it writable.  The seal
+ * also keeps pages from being given back, so users reuse them instead.
+ *
+ * The caller locks.
+ */
+
+#ifndef MEMFIS_SHARED_REGION_H
+#define MEMFIS_SHARED_REGION_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum region_kind {
+  REGION_PRIVATE,
+  REGION_READ_ONLY, /* For clients. */
+  REGION_OPEN,      /* Clients write to it, so nothing in it is trusted. */
+};
+
+struct region {
+  uint8_t *base; /* NULL if there is none. */
+  size_t reserved, size;
+  int fd; /* -1 if it is private, as it is where the kernel cannot seal. */
+};
+
+/* New bytes are zero.  These return 0 or -ENOMEM. */
+int region_create (struct region *region, const char *name,
+                   enum region_kind kind, size_t reserved, size_t size);
+int region_grow (struct region *region, size_t size);
+
+/* Puts the huge page at OFFSET in place, if the kernel will.  Shared memory
+ * gets none by itself, and a table that is read at random would then miss the
+ * TLB at every step.
+ */
+void region_prepare (struct region *region, size_t offset);
+
+/* For a client.  FD stays the caller's. */
+int region_map (struct region *region, int fd, size_t reserved,
+                bool is_writable);
+
+/* REGION may be all zero. */
+void region_destroy (struct region *region);
+
+#endif
