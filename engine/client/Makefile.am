@@ -8,6 +8,7 @@ engine_libclient_la_SOURCES += \
 	%D%/files.c \
 	%D%/lease.c %D%/lease.h \
 	%D%/names.c \
+	%D%/relative.c %D%/relative.h \
 	%D%/run-dir.c %D%/run-dir.h
 
 # Only these parts of base, so that libmemfis needs nothing but libc.

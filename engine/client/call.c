@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/client/relative.h"
+
 #define FIRST_CAPACITY 16
 
 /* Publishing costs a cache miss at each end, so queued calls go in batches: of
@@ -162,8 +164,25 @@ reserve_frame (struct connection *connection, size_t size)
   return NULL;
 }
 
+static void
+add_bases (const struct connection *connection, struct wire_request *request)
+{
+  const uint16_t operation = request->operation;
+
+  if (connection->base != MEMFIS_ROOT_FD && operation != WIRE_PUBLISH) {
+    request->parts |= WIRE_WITH_BASE;
+    request->handle = connection->base;
+  }
+  if (connection->from_base != MEMFIS_ROOT_FD &&
+      (operation == WIRE_LINK || operation == WIRE_RENAME ||
+       operation == WIRE_CLONE)) {
+    request->parts |= WIRE_WITH_FROM_BASE;
+    request->offset = connection->from_base;
+  }
+}
+
 static struct wire_request
-make_header (const struct call *call)
+make_header (const struct connection *connection, const struct call *call)
 {
   struct wire_request request = {
     .operation = (uint16_t)call->operation,
@@ -176,8 +195,10 @@ make_header (const struct call *call)
     .count = call->count,
   };
 
-  if (call->path != NULL)
+  if (call->path != NULL) {
     request.parts |= WIRE_WITH_PATH;
+    add_bases (connection, &request);
+  }
   if (call->out.stat != NULL)
     request.parts |= WIRE_WITH_STAT;
   if (call->options != NULL) {
@@ -192,7 +213,7 @@ make_header (const struct call *call)
 static void
 send_frames (struct connection *connection, const struct call *call)
 {
-  struct wire_request request = make_header (call);
+  struct wire_request request = make_header (connection, call);
   size_t path_offset = wire_path_offset (&request);
   size_t data_offset = wire_request_data_offset (&request);
   const uint8_t *data = call->data;

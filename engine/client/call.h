@@ -49,7 +49,8 @@ struct connection {
   struct memfis direct, pipeline;
   struct channel channel;
   pid_t opener;
-  int failure; /* Why the channel is of no more use, as an errno. */
+  int base, from_base; /* As memfis_start_at set them. */
+  int failure;         /* Why the channel is of no more use, as an errno. */
 
   /* A ring, in which COLLECTED <= ANSWERED <= QUEUED count calls. */
   struct pending *calls;

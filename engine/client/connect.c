@@ -13,6 +13,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/text.h"
 #include "engine/client/lease.h"
+#include "engine/client/relative.h"
 #include "engine/client/run-dir.h"
 
 #define FAREWELL_TIMEOUT (10 * SECOND)
@@ -92,6 +93,7 @@ connect_to (const struct sockaddr_un *address, const char *run_dir)
   connection->direct = (struct memfis){ connection, false };
   connection->pipeline = (struct memfis){ connection, true };
   connection->opener = getpid ();
+  memfis_start_at (&connection->direct, MEMFIS_ROOT_FD, MEMFIS_ROOT_FD);
   snprintf (connection->run_dir, sizeof connection->run_dir, "%s", run_dir);
   return &connection->direct;
 }

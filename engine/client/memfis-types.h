@@ -25,6 +25,10 @@
 #define MEMFIS_RECURSIVE 0x040U   /* Remove or clone a whole folder. */
 #define MEMFIS_FOLDER 0x080U      /* Remove an empty folder, as rmdir does. */
 #define MEMFIS_SNAPSHOT 0x100U    /* Clone: recursive, exact and read-only. */
+/* EXDEV rather than go where a path on the mount might not: through an absolute
+ * symlink or one in a sticky folder, or above the root.
+ */
+#define MEMFIS_INSIDE 0x200U
 
 /* Conditions on a file's version.  Any other value must equal the version.
  * A condition that does not hold gives ECANCELED and changes nothing.

@@ -84,6 +84,8 @@ enum wire_operation {
   WIRE_LEASE_CLOSE = 48,
   WIRE_LEASE_WAIT = 49,
   WIRE_LEASE_YIELD = 50,
+  WIRE_MOUNT = 51,
+  WIRE_TICKET = 52,
   WIRE_OPERATION_LIMIT,
 };
 
@@ -93,6 +95,9 @@ enum wire_operation {
 #define WIRE_WITH_PATH 0x04U
 #define WIRE_WITH_ATTRIBUTES 0x08U
 #define WIRE_WITH_TEXT 0x10U /* A reply's data says why it failed. */
+/* The path starts at the descriptor HANDLE, and the name at OFFSET. */
+#define WIRE_WITH_BASE 0x20U
+#define WIRE_WITH_FROM_BASE 0x40U
 
 /* Followed by the attributes if it has them, the path, the name, padding, the
  * data and padding.  Strings have no final NUL.
@@ -132,6 +137,14 @@ struct wire_step {
   uint16_t new_path_length;
 };
 
+#define WIRE_PLACEHOLDER_NAME "placeholder" /* In the door. */
+
+struct wire_mount {
+  uint64_t user_namespace; /* The inode number of memfisd's, or 0. */
+  char point[MEMFIS_PATH_MAX + 8];
+  char door[MEMFIS_NAME_MAX + 9]; /* A name in POINT. */
+};
+
 static inline size_t
 wire_align (size_t size)
 {
@@ -167,6 +180,7 @@ WIRE_FIX_SIZE (wire_hello, 24);
 WIRE_FIX_SIZE (wire_request, 56);
 WIRE_FIX_SIZE (wire_reply, 24);
 WIRE_FIX_SIZE (wire_step, 24);
+WIRE_FIX_SIZE (wire_mount, 4376);
 WIRE_FIX_SIZE (memfis_stat, 96);
 WIRE_FIX_SIZE (memfis_attributes, 48);
 WIRE_FIX_SIZE (memfis_entry, 352);

@@ -67,9 +67,12 @@ step (struct walk *walk, struct place *place)
   *place = (struct place){ .name = name, .length = length };
   if (name[0] == '.' && length == 1)
     place->inode = folder;
-  else if (name[0] == '.' && name[1] == '.' && length == 2)
+  else if (name[0] == '.' && name[1] == '.' && length == 2) {
     place->inode =
         table_inode (&store->table, inode_body (folder)->folder.parent);
+    if (place->inode == folder && (walk->at->flags & MEMFIS_INSIDE) != 0)
+      return -EXDEV;
+  }
   else {
     place->folder = folder;
     place_refresh (store, place);
@@ -85,6 +88,9 @@ enter_symlink (struct walk *walk, struct place *place)
   if ((walk->at->flags & MEMFIS_NO_SYMLINKS) != 0 ||
       walk->symlinks++ == SYMLINK_LIMIT)
     return -ELOOP;
+  if ((walk->at->flags & MEMFIS_INSIDE) != 0 &&
+      (target[0] == '/' || (place->folder->mode & S_ISVTX) != 0))
+    return -EXDEV;
   walk->suspended[walk->depth++] =
       *walk->next == '\0' && place->wants_folder ? "/" : walk->next;
   walk->next = target;

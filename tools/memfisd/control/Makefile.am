@@ -9,6 +9,7 @@ control_session_sources = \
 	%D%/reply.c \
 	%D%/request.c \
 	%D%/session.c %D%/session.h \
+	%D%/tickets.c %D%/tickets.h \
 	%D%/transaction.c \
 	%D%/upload.c
 

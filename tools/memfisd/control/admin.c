@@ -36,6 +36,16 @@ serve_info (struct session *session, struct request *request)
 }
 
 int64_t
+serve_mount (struct session *session, struct request *request)
+{
+  struct wire_mount mount;
+
+  if (!tickets_get_mount (&mount))
+    return -ENODEV;
+  return reply_copy (session, request, &mount, sizeof mount);
+}
+
+int64_t
 serve_usage (struct session *session, struct request *request)
 {
   struct memfis_usage usage = { 0 };

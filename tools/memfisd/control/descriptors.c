@@ -3,6 +3,7 @@
 #include "tools/memfisd/control/operations.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
 #include "engine/base/array.h"
 
@@ -17,11 +18,24 @@ descriptor_find (struct session *session, int64_t handle)
   return &session->descriptors[handle];
 }
 
+int
+descriptor_base (struct session *session, int64_t handle, uint64_t *id)
+{
+  const struct descriptor *descriptor = descriptor_find (session, handle);
+
+  if (descriptor == NULL || descriptor->is_draft)
+    return -EBADF;
+  *id = descriptor->id;
+  return 0;
+}
+
 void
 descriptor_close (struct session *session, struct descriptor *descriptor)
 {
   size_t index = (size_t)(descriptor - session->descriptors);
 
+  if (descriptor->id == session->ticket.id)
+    ticket_withdraw (&session->ticket);
   if (descriptor->file != NULL)
     store_close (descriptor->file);
   *descriptor = (struct descriptor){ 0 };
@@ -94,13 +108,15 @@ serve_open (struct session *session, struct request *request)
 {
   int flags = (int)request->head.mode;
   int64_t size = request->head.offset;
-  struct descriptor descriptor = { .appends = (flags & O_APPEND) != 0 };
+  struct descriptor descriptor = { .access = flags & O_ACCMODE,
+                                   .appends = (flags & O_APPEND) != 0 };
   int result = prepare_to_open (session, request);
 
   if (result == 0)
     result =
         store_open (session->store, &request->at, flags, &request->attributes,
-                    size, &descriptor.file, request->stat);
+                    size, &descriptor.file, &request->stat_space);
+  descriptor.id = request->stat_space.id;
   request->is_change = size >= 0 || (flags & (O_CREAT | O_TRUNC)) != 0;
   return result < 0 ? result : install (session, request, descriptor);
 }
@@ -213,4 +229,18 @@ serve_fstat (struct session *session, struct request *request)
   (void)session;
   store_file_stat (request->descriptor->file, &request->stat_space);
   return 0;
+}
+
+int64_t
+serve_ticket (struct session *session, struct request *request)
+{
+  const struct descriptor *descriptor = request->descriptor;
+  struct memfis_stat stat;
+
+  if (descriptor->is_draft)
+    return -EINVAL;
+  store_file_stat (descriptor->file, &stat);
+  if (S_ISDIR (stat.mode) && stat.links > 0)
+    return -EBUSY;
+  return ticket_issue (&session->ticket, stat.id, descriptor->access);
 }

@@ -100,8 +100,9 @@ source_of (const struct request *request)
 {
   struct store_at from = request->at;
 
+  from.base = request->from_base;
   from.path = request->name;
-  from.flags &= MEMFIS_NOFOLLOW | MEMFIS_NO_SYMLINKS;
+  from.flags &= MEMFIS_NOFOLLOW | MEMFIS_NO_SYMLINKS | MEMFIS_INSIDE;
   from.if_version = MEMFIS_IF_ANY;
   return from;
 }

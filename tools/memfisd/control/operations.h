@@ -73,6 +73,8 @@ void upload_reset (struct upload *upload);
 
 /* NULL if HANDLE is not open.  Valid until the next open. */
 struct descriptor *descriptor_find (struct session *session, int64_t handle);
+/* The inode at which paths start that are relative to HANDLE.  0 or -EBADF. */
+int descriptor_base (struct session *session, int64_t handle, uint64_t *id);
 void descriptor_close (struct session *session, struct descriptor *descriptor);
 void descriptors_close_all (struct session *session);
 
@@ -90,7 +92,8 @@ void descriptor_note_result (struct session *session, struct request *request,
 int descriptor_write (struct request *request, uint64_t done);
 
 operation_handler serve_open, serve_close, serve_write, serve_seek,
-    serve_truncate, serve_allocate, serve_fstat, serve_draft, serve_publish;
+    serve_truncate, serve_allocate, serve_fstat, serve_draft, serve_publish,
+    serve_ticket;
 
 /* reads.c */
 operation_handler serve_read, serve_get;
@@ -107,7 +110,7 @@ operation_handler serve_put, serve_append, serve_stat, serve_access, serve_list,
 /* admin.c */
 operation_handler serve_sync, serve_info, serve_usage, serve_zones,
     serve_counters, serve_attachment, serve_checkpoint, serve_drop_cache,
-    serve_grow, serve_scrub, serve_stop;
+    serve_grow, serve_scrub, serve_stop, serve_mount;
 
 /* leases.c */
 bool leases_are_held (struct session *session);

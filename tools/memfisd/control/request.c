@@ -5,10 +5,11 @@
 #include <fcntl.h>
 #include <string.h>
 
-#define KNOWN_FLAGS (2 * MEMFIS_SNAPSHOT - 1)
+#define KNOWN_FLAGS (2 * MEMFIS_INSIDE - 1)
 #define KNOWN_ATTRIBUTES (2 * MEMFIS_SET_SIZE - 1)
 #define KNOWN_PARTS                                                            \
-  (WIRE_MORE | WIRE_WITH_STAT | WIRE_WITH_PATH | WIRE_WITH_ATTRIBUTES)
+  (WIRE_MORE | WIRE_WITH_STAT | WIRE_WITH_PATH | WIRE_WITH_ATTRIBUTES |        \
+   WIRE_WITH_BASE | WIRE_WITH_FROM_BASE)
 #define LOOK_AHEAD_LIMIT 128
 
 enum trait {
@@ -76,6 +77,8 @@ static const struct operation {
   [WIRE_LEASE_CLOSE] = { serve_lease_close, CHANGES | SLOW, 0 },
   [WIRE_LEASE_WAIT] = { serve_lease_wait, SLOW, 0 },
   [WIRE_LEASE_YIELD] = { serve_lease_yield, SLOW, 0 },
+  [WIRE_MOUNT] = { serve_mount, 0, 0 },
+  [WIRE_TICKET] = { serve_ticket, DESCRIPTOR, 0 },
 };
 
 static const struct operation *
@@ -111,7 +114,7 @@ read_head (struct wire_request *head, const uint8_t *frame, size_t size)
 }
 
 static int
-read_at (const struct session *session, const struct wire_request *head,
+read_at (struct session *session, const struct wire_request *head,
          const uint8_t *frame, char path[MEMFIS_PATH_MAX + 1],
          struct store_at *at)
 {
@@ -122,6 +125,9 @@ read_at (const struct session *session, const struct wire_request *head,
                            .if_version = head->if_version };
   if ((head->flags & ~KNOWN_FLAGS) != 0)
     return -EINVAL;
+  if ((head->parts & WIRE_WITH_BASE) != 0 &&
+      descriptor_base (session, head->handle, &at->base) < 0)
+    return -EBADF;
   return request_copy_string (path, frame + wire_path_offset (head),
                               head->path_length);
 }
@@ -154,7 +160,10 @@ read_arguments (struct session *session, struct request *request,
   if ((request->attributes.set & ~KNOWN_ATTRIBUTES) != 0)
     return -EINVAL;
 
+  request->from_base = STORE_ROOT;
   result = read_at (session, head, frame, request->path, &request->at);
+  if (result == 0 && (head->parts & WIRE_WITH_FROM_BASE) != 0)
+    result = descriptor_base (session, head->offset, &request->from_base);
   if (result < 0)
     return result;
   return request_copy_string (

@@ -9,6 +9,7 @@
 
 #include "engine/protocol/channel.h"
 #include "tools/memfisd/control/leases.h"
+#include "tools/memfisd/control/tickets.h"
 #include "tools/memfisd/front.h"
 
 /* Changes that share one store_settle. */
@@ -23,6 +24,8 @@ struct control_shared {
 struct descriptor {
   struct store_file *file; /* NULL if it is free. */
   uint64_t serial;         /* Tells it from an earlier use of its number. */
+  uint64_t id;
+  int access; /* O_RDONLY, O_WRONLY or O_RDWR. */
   bool appends;
   bool is_draft;
   bool is_withdrawn;
@@ -48,6 +51,7 @@ struct unsettled {
 struct request {
   struct wire_request head;
   struct store_at at;
+  uint64_t from_base; /* Where the name starts, if it is a path. */
   struct memfis_attributes attributes;
   struct descriptor *descriptor;
   const uint8_t *data;
@@ -80,6 +84,7 @@ struct session {
   int last_opened;
   bool has_withdrawn;
   uint64_t serial;
+  struct ticket ticket;
 
   struct request request;
   struct upload upload;

@@ -1,6 +1,7 @@
 memfisd_SOURCES += \
 	%D%/call.c %D%/call.h \
 	%D%/crew.c %D%/crew.h \
+	%D%/door.c %D%/door.h \
 	%D%/files.c %D%/files.h \
 	%D%/folders.c %D%/folders.h \
 	%D%/guard.c %D%/guard.h \

@@ -119,6 +119,31 @@ on_create (fuse_req_t fuse, fuse_ino_t parent, const char *name, mode_t mode,
   }
 }
 
+void
+files_reply_reopened (struct call *call, fuse_ino_t id,
+                      struct fuse_file_info *info)
+{
+  const struct store_at at = call_at (call, id, "");
+  struct fuse_entry_param entry;
+  struct memfis_stat stat;
+  struct store_file *file;
+  int result = store_open (call->store, &at, info->flags & STORE_OPEN_FLAGS,
+                           NULL, -1, &file, &stat);
+
+  if (result >= 0)
+    result = add_handle (call, file, &stat, info);
+  if (result < 0)
+    fuse_reply_err (call->fuse, -result);
+  else {
+    entry = call_entry_of (&stat);
+    entry.entry_timeout = 0;
+    if (fuse_reply_create (call->fuse, &entry, info) == 0)
+      return;
+    handles_close (call->mount->handles, handle_of (info));
+  }
+  store_release (call->store, id, 1);
+}
+
 static void
 on_release (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
 {

@@ -8,6 +8,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
+#include "tools/memfisd/mount/door.h"
 #include "tools/memfisd/mount/files.h"
 #include "tools/memfisd/mount/folders.h"
 #include "tools/memfisd/mount/guard.h"
@@ -116,6 +117,7 @@ on_session_end (void *context, int result)
 {
   const struct mount *mount = context;
 
+  door_announce (NULL);
   store_release_all (mount->store);
   log_line (&mount->logger, LOG_LEVEL_WARNING,
             "the mount has ended (%s); the store is still served",
@@ -136,6 +138,8 @@ open_session (struct mount *mount, bool allow_other, struct error *error)
   names_register (&operations);
   files_register (&operations);
   folders_register (&operations);
+  if (door_register (&operations) < 0)
+    return error_set (error, EIO, "the system gives no random numbers");
   fuse_set_log_func (on_fuse_message);
   mount->session =
       fuse_session_new (&arguments, &operations, sizeof operations, mount);
@@ -145,6 +149,7 @@ open_session (struct mount *mount, bool allow_other, struct error *error)
     return error_set (error, EIO, "cannot mount on %s: %s", mount_point,
                       *fuse_complaint ? fuse_complaint : "fusermount3 failed");
   fuse_logger = &mount->logger;
+  door_announce (mount_point);
   return 0;
 }
 
@@ -177,6 +182,7 @@ stop (void *state)
 {
   struct mount *mount = state;
 
+  door_announce (NULL);
   /* Notifications need the workers, so they end first. */
   store_watch (mount->store, NULL);
   notifier_stop (mount->notifier);
