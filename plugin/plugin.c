@@ -283,7 +283,8 @@ fail (int result)
 {
   const int code = -result;
   const bool survives = code == EPERM || code == EROFS || code == ENOMEM ||
-                        code == ENOSPC || code == EDQUOT || code == EFBIG;
+                        code == ENOSPC || code == EDQUOT || code == EFBIG ||
+                        code == ESHUTDOWN;
 
   nbdkit_set_error (survives ? code : EIO);
   return -1;

@@ -5,4 +5,5 @@ engine_libengine_la_SOURCES += \
 	%D%/queue.c %D%/queue.h \
 	%D%/ranges.c %D%/ranges.h \
 	%D%/read.c \
-	%D%/request.c %D%/request.h
+	%D%/request.c %D%/request.h \
+	%D%/strays.c %D%/strays.h

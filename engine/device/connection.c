@@ -386,6 +386,8 @@ endpoint_open (struct endpoint *endpoint, const struct device_config *config,
     .read_only = config->read_only || config->uri == NULL,
     .timeout = config->timeout > 0 ? config->timeout : DEFAULT_TIMEOUT,
   };
+  endpoint->settling_time =
+      config->settling_time > 0 ? config->settling_time : endpoint->timeout;
   if (config->uri != NULL)
     endpoint->uri = strdup (config->uri);
   else if (config->file != NULL)

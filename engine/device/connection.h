@@ -16,7 +16,7 @@ struct endpoint {
   int lock;   /* The file's flock or the export's claim, or -1. */
   bool read_only;
   bool is_manager; /* The export is the plugin's "manager". */
-  int64_t timeout;
+  int64_t timeout, settling_time;
 };
 
 /* The time that time-outs go by.  Whoever waits reads it many times a second,

@@ -6,9 +6,11 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "engine/base/clock.h"
 #include "engine/device/driver.h"
 
 #define TRIM_LIMIT GIB
+#define SECOND_CONNECTION_PATIENCE (3 * SECOND)
 
 static void
 free_device (struct device *device)
@@ -16,6 +18,8 @@ free_device (struct device *device)
   if (device->wake_fd >= 0)
     close (device->wake_fd);
   endpoint_close (&device->endpoint);
+  connection_close (device->next_handle);
+  strays_destroy (&device->strays);
   ranges_destroy (&device->lost);
   request_pool_destroy (&device->pool);
   pthread_cond_destroy (&device->waiter_done);
@@ -60,18 +64,6 @@ device_open (struct device **opened, const struct device_config *config,
   }
   *opened = device;
   return 0;
-}
-
-void
-device_close (struct device *device)
-{
-  if (device == NULL)
-    return;
-  pthread_mutex_lock (&device->lock);
-  device->is_closing = true;
-  driver_wake_and_unlock (device);
-  pthread_join (device->thread, NULL);
-  free_device (device);
 }
 
 uint64_t
@@ -209,9 +201,45 @@ device_flush_range (struct device *device, uint64_t address, uint64_t length)
   return is_held ? device_flush (device) : device->failure;
 }
 
+static bool
+is_before (void *deadline)
+{
+  return clock_monotonic () < *(const int64_t *)deadline;
+}
+
+/* Some servers exit with their last client, so the old connection stays until a
+ * new one has shown the size.
+ */
+static int
+find_grown_export (struct device *device, uint64_t size,
+                   struct nbd_handle **handle, struct error *error)
+{
+  int64_t deadline = clock_monotonic () + SECOND_CONNECTION_PATIENCE;
+  const struct patience patience = { is_before, &deadline };
+  char has[SIZE_TEXT_SIZE];
+  struct error cause;
+
+  if (connection_open (&device->endpoint, device->size, device->owner,
+                       &patience, handle, &cause) < 0)
+    return error_set (error, ENOSPC,
+                      "the device holds only %s, and a second connection "
+                      "cannot see if it has grown (%s); enlarge it, then "
+                      "restart memfisd",
+                      size_format (device->size, has), cause.text);
+  if (connection_size (*handle) >= size)
+    return 0;
+  size_format (connection_size (*handle), has);
+  connection_close (*handle);
+  return error_set (error, ENOSPC,
+                    "the device holds only %s, and this server cannot be asked "
+                    "to grow it; make it larger first",
+                    has);
+}
+
 int
 device_grow (struct device *device, uint64_t size, struct error *error)
 {
+  struct nbd_handle *handle = NULL;
   char has[SIZE_TEXT_SIZE];
   int result;
 
@@ -219,23 +247,29 @@ device_grow (struct device *device, uint64_t size, struct error *error)
     return 0;
   size = round_up (size, 512);
   result = device_flush (device);
+  if (result == 0 && !device->endpoint.is_manager &&
+      find_grown_export (device, size, &handle, error) < 0)
+    return -ENOSPC;
   if (result == 0) {
+    /* An export's size is fixed for the life of a connection. */
     pthread_mutex_lock (&device->lock);
     device->wanted_size = MAX (device->wanted_size, size);
+    if (device->next_handle == NULL) {
+      device->next_handle = handle;
+      handle = NULL;
+    }
     pthread_mutex_unlock (&device->lock);
-    /* An export's size is fixed for the life of a connection. */
     result = wait_for (device, WAIT_FOR_NEW_CONNECTION);
   }
+  connection_close (handle);
   if (result < 0)
     return error_set (error, -result, "the volume has failed: %s",
                       strerror (-result));
   if (device->size < size)
-    return error_set (
-        error, ENOSPC, "the device holds only %s, and %s",
-        size_format (device->size, has),
-        device->endpoint.is_manager
-            ? "nbdkit cannot grow it; its log says why"
-            : "this server cannot be asked to grow it; make it larger first");
+    return error_set (error, ENOSPC,
+                      "the device holds only %s, and its server cannot grow "
+                      "it; the server's log says why",
+                      size_format (device->size, has));
   return 0;
 }
 
@@ -245,4 +279,18 @@ device_count (struct device *device, struct device_counters *counters)
   pthread_mutex_lock (&device->lock);
   *counters = device->counters;
   pthread_mutex_unlock (&device->lock);
+}
+
+void
+device_close (struct device *device)
+{
+  if (device == NULL)
+    return;
+  /* The next owner would not know of them. */
+  wait_for (device, WAIT_FOR_STRAYS);
+  pthread_mutex_lock (&device->lock);
+  device->is_closing = true;
+  driver_wake_and_unlock (device);
+  pthread_join (device->thread, NULL);
+  free_device (device);
 }

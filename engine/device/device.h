@@ -13,6 +13,10 @@
  *    no flush covered fails with EIO.  A failed trim is ignored.
  * 5. No request waits longer than the time-out for an answer or a server.  A
  *    read then fails with ETIMEDOUT; for a write or flush, 4 applies.
+ * 6. A write or trim that a lost connection left unanswered may still land.
+ *    Later ones that overlap it wait out the settling time, while other reads
+ *    pass them, and so does device_close.  The plugin needs none: it admits the
+ *    next manager only once it has finished with the last.
  */
 
 #ifndef MEMFIS_DEVICE_DEVICE_H
@@ -43,7 +47,8 @@ struct device_config {
    * even on a server that would admit both.
    */
   bool exclusive;
-  int64_t timeout; /* Nanoseconds; 0 means 30 seconds. */
+  int64_t timeout;       /* Nanoseconds; 0 means 30 seconds. */
+  int64_t settling_time; /* Of rule 6; 0 means the time-out. */
   struct logger logger;
 };
 
@@ -113,7 +118,7 @@ int device_failure (struct device *device);
 
 /* Makes the device at least SIZE bytes long.  The plugin grows its volume
  * when asked for the export "manager/SIZE"; any other server must have been
- * grown already.
+ * grown already, and must show that on a second connection.
  */
 int device_grow (struct device *device, uint64_t size, struct error *error);
 

@@ -245,17 +245,20 @@ reconnect (struct device *device)
   for (; is_still_wanted (device);
        pause = MIN (2 * pause + 1, RETRY_MILLISECONDS_MOST)) {
     uint64_t begun, wanted_size;
-    int result;
+    int result = 0;
 
     poll (NULL, 0, pause);
     pthread_mutex_lock (&device->lock);
     begun = device->next_sequence;
     wanted_size = device->wanted_size;
+    device->handle = device->next_handle;
+    device->next_handle = NULL;
     pthread_mutex_unlock (&device->lock);
     if (wanted_size > device->size && device->endpoint.is_manager)
       connection_ask_to_grow (&device->endpoint, wanted_size, &patience);
-    result = connection_open (&device->endpoint, device->size, device->owner,
-                              &patience, &device->handle, &error);
+    if (device->handle == NULL)
+      result = connection_open (&device->endpoint, device->size, device->owner,
+                                &patience, &device->handle, &error);
     if (result < 0 && result != -ESTALE)
       continue;
 

@@ -42,8 +42,7 @@ list_overlaps (const struct cds_list_head *list, uint64_t address,
 
   cds_list_for_each_entry (request, list, link)
     if ((with_reads || request->kind != REQUEST_READ) &&
-        request->address < address + length &&
-        address < request->address + request->length)
+        request_overlaps (request, address, length))
       return true;
   return false;
 }
@@ -158,6 +157,20 @@ count (struct device_counters *counters, const struct request *request)
     counters->trims++;
 }
 
+/* A read need not share a write's wait for the strays. */
+static struct request *
+first_free_read (const struct device *device)
+{
+  struct request *request;
+
+  cds_list_for_each_entry (request, &device->waiting, link)
+    if (request->kind == REQUEST_READ &&
+        !list_overlaps (&device->waiting, request->address, request->length,
+                        false))
+      return request;
+  return NULL;
+}
+
 struct request *
 queue_take (struct device *device, int64_t now)
 {
@@ -171,11 +184,18 @@ queue_take (struct device *device, int64_t now)
   while ((request = first_of (&device->waiting)) != NULL &&
          ranges_overlap (&device->lost, request->address, request->length))
     end_read (device, request, -EIO);
+  if (request != NULL && request->kind != REQUEST_READ &&
+      strays_threaten (&device->strays, request)) {
+    /* This wait is ours, not the server's. */
+    device->last_progress = now;
+    request = first_free_read (device);
+  }
   if (request == NULL || device->flying_count == FLYING_LIMIT ||
       list_overlaps (&device->flying, request->address, request->length,
                      request->kind != REQUEST_READ))
     return NULL;
   request->sent = now;
+  request->result = 0;
   move_to_tail (request, &device->flying);
   device->flying_count++;
   count (&device->counters, request);
@@ -243,6 +263,8 @@ has_reached_goal (const struct device *device, const struct waiter *waiter)
     return waiter->sequence < device->flushed;
   case WAIT_FOR_NEW_CONNECTION:
     return waiter->sequence < device->connected;
+  case WAIT_FOR_STRAYS:
+    return device->strays.count == 0;
   }
   return false;
 }
@@ -333,6 +355,20 @@ expire_flying (struct device *device, int64_t now)
   return abandoned;
 }
 
+/* The plugin admits no new connection while a write of the old one hangs, as on
+ * a full Ceph pool, so the old one is kept for as long as it answers reads.
+ */
+static bool
+may_still_read (const struct device *device)
+{
+  const struct request *request;
+
+  cds_list_for_each_entry (request, &device->flying, link)
+    if (request->kind == REQUEST_READ)
+      return false;
+  return device->endpoint.is_manager && device->flying_count < FLYING_LIMIT;
+}
+
 bool
 queue_expire (struct device *device, int64_t now)
 {
@@ -342,13 +378,40 @@ queue_expire (struct device *device, int64_t now)
   const struct waiter *waiter;
   size_t abandoned;
 
+  strays_settle (&device->strays, now);
   cds_list_for_each_entry (waiter, &device->waiters, link)
-    is_silent = is_silent || is_starved (device, waiter->since, now);
+    is_silent = is_silent || (waiter->goal != WAIT_FOR_STRAYS &&
+                              is_starved (device, waiter->since, now));
   if (is_silent)
     fail_for_silence (device);
   abandoned = expire_flying (device, now);
   return abandoned == device->flying_count &&
-         (device->is_flushing ? flush_is_overdue : abandoned > 0);
+         (device->is_flushing ? flush_is_overdue : abandoned > 0) &&
+         !may_still_read (device);
+}
+
+static void
+note_strays (struct device *device)
+{
+  const int64_t settling_time = device->endpoint.settling_time;
+  const int64_t settles = stopwatch_read (&device->stopwatch) + settling_time;
+  const size_t old_count = device->strays.count;
+  const struct request *request;
+  int result = 0;
+
+  if (device->endpoint.is_manager || device->failure != 0 || device->is_closing)
+    return;
+  cds_list_for_each_entry (request, &device->flying, link)
+    if (result == 0 && request->kind != REQUEST_READ &&
+        request->result != -ESHUTDOWN)
+      result = strays_add (&device->strays, request, settles);
+  if (result < 0)
+    queue_fail (device, result, "the unanswered writes could not be noted");
+  else if (device->strays.count > old_count)
+    log_line (&device->logger, LOG_LEVEL_WARNING,
+              "unanswered writes may still land, so their blocks will not be "
+              "changed for %g seconds",
+              (double)settling_time / (double)SECOND);
 }
 
 void
@@ -356,6 +419,7 @@ queue_rewind (struct device *device)
 {
   struct request *request, *next;
 
+  note_strays (device);
   cds_list_for_each_entry_safe (request, next, &device->flying, link)
     if (request->abandoned)
       forget (device, request);
@@ -422,7 +486,8 @@ bool
 queue_is_idle (const struct device *device)
 {
   return first_of (&device->waiting) == NULL && device->flying_count == 0 &&
-         !device->is_flushing && device->waiters.next == &device->waiters;
+         !device->is_flushing && device->waiters.next == &device->waiters &&
+         device->strays.count == 0;
 }
 
 bool

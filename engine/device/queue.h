@@ -17,6 +17,7 @@
 #include "engine/device/connection.h"
 #include "engine/device/ranges.h"
 #include "engine/device/request.h"
+#include "engine/device/strays.h"
 
 #define FLYING_LIMIT 64
 #define KEPT_BYTES_TO_FLUSH (32 * MIB)
@@ -27,6 +28,7 @@ enum waiter_goal {
   WAIT_FOR_ANSWERS,
   WAIT_FOR_FLUSH,
   WAIT_FOR_NEW_CONNECTION,
+  WAIT_FOR_STRAYS,
 };
 
 /* A blocked caller.  It lives on that caller's stack. */
@@ -73,10 +75,12 @@ struct device {
   uint64_t connected;   /* The next sequence when this connection was begun. */
   uint64_t wanted_size; /* To ask for before the next connection, or 0. */
   uint64_t held_bytes, kept_bytes; /* Of writes and trims. */
+  struct nbd_handle *next_handle;  /* A connection to change to, or NULL. */
   struct stopwatch stopwatch;      /* All times here are by this one. */
   int64_t last_progress;
   unsigned losses_since_progress;
   struct ranges lost; /* After the failure: what no flush covered. */
+  struct strays strays;
   struct device_counters counters;
   bool is_asleep, is_closing;
 };

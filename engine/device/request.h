@@ -65,6 +65,14 @@ request_weight (const struct request *request)
   return 4 * KIB << request->size_index;
 }
 
+static inline bool
+request_overlaps (const struct request *request, uint64_t address,
+                  uint64_t length)
+{
+  return request->address < address + length &&
+         address < request->address + request->length;
+}
+
 static inline void *
 request_data (struct request *request)
 {

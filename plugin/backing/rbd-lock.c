@@ -14,6 +14,7 @@
 
 #define EBLOCKLISTED ESHUTDOWN /* As Ceph reports it. */
 #define ATTRIBUTE "memfis.heartbeat"
+#define PROBE_ATTRIBUTE "memfis.standby"
 #define HEADER_PREFIX "rbd_header."
 #define ADDRESS_SIZE 128
 #define BEAT_SIZE (ADDRESS_SIZE + 24)
@@ -97,7 +98,7 @@ judge_holder (const struct image_lock *lock, struct vigil *vigil)
   const size_t length = strlen (lock->holder);
   const bool is_first_look = vigil->beat[0] == '\0';
   char beat[BEAT_SIZE];
-  const int result = read_beat (lock, beat);
+  int result = read_beat (lock, beat);
 
   if (result < 0)
     return result;
@@ -108,6 +109,11 @@ judge_holder (const struct image_lock *lock, struct vigil *vigil)
     vigil->silence = 0;
     return is_first_look ? -EAGAIN : -EBUSY;
   }
+  /* A full pool answers reads, and holds the holder's beat back like this. */
+  result =
+      ceph.rados_setxattr (lock->pool, lock->header, PROBE_ATTRIBUTE, "", 1);
+  if (result < 0)
+    return result;
   vigil->silence += LOOK_INTERVAL;
   return vigil->silence < lock->config->takeover_after ? -EAGAIN : 0;
 }

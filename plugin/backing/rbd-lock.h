@@ -7,8 +7,9 @@
  * 2. The heartbeat is an attribute of the image's header object: the holder's
  *    address and a count.  A lock whose holder does not beat at all belongs to
  *    some other program, and is not broken while that program is connected.
- * 3. Silence is measured in reads that found the heartbeat unchanged, so time
- *    in which the cluster or the observer stood still does not count.
+ * 3. Silence is measured in looks that found the heartbeat unchanged and could
+ *    themselves write to the header, so time in which the cluster took no
+ *    writes, or the observer stood still, does not count.
  */
 
 #ifndef MEMFIS_PLUGIN_RBD_LOCK_H

@@ -224,6 +224,8 @@ configure (rados_t cluster, struct error *error)
     { "rbd_blocklist_on_break_lock", "true" },
     /* Ceph 16 cannot break a lock with any other expiry. */
     { "rbd_blocklist_expire_seconds", "0" },
+    /* A write that librados gives up on may still land, after a later one. */
+    { "rados_osd_op_timeout", "0" },
   };
   char monitors[2] = "";
   int result;
@@ -244,6 +246,8 @@ configure (rados_t cluster, struct error *error)
     if (ceph.rados_conf_set (cluster, required[i][0], required[i][1]) < 0)
       return error_set (error, ENOTSUP, "librbd has no setting %s",
                         required[i][0]);
+  /* Where librbd has this cache, it keeps flushed writes on the one host. */
+  ceph.rados_conf_set (cluster, "rbd_persistent_cache_mode", "disabled");
   return 0;
 }
 

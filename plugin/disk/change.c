@@ -337,5 +337,5 @@ disk_change (struct disk *disk, const struct change *change)
     pthread_rwlock_unlock (&disk->recall);
     done += piece.length;
   }
-  return holder_is_revoked (disk->holder) ? -EIO : result;
+  return holder_verdict (disk->holder, result);
 }

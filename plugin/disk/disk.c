@@ -240,7 +240,7 @@ disk_read (struct disk *disk, void *buffer, size_t length, uint64_t offset)
     done += part;
   }
   pthread_rwlock_unlock (&disk->recall);
-  return holder_is_revoked (disk->holder) ? -EIO : result;
+  return holder_verdict (disk->holder, result);
 }
 
 int64_t
@@ -254,5 +254,5 @@ disk_extent (struct disk *disk, uint64_t length, uint64_t offset, bool *is_hole)
   *is_hole = !find_data (&span, offset, &length);
   pthread_mutex_unlock (&disk->lock);
   pthread_rwlock_unlock (&disk->recall);
-  return holder_is_revoked (disk->holder) ? -EIO : (int64_t)length;
+  return holder_verdict (disk->holder, 0) < 0 ? -ESHUTDOWN : (int64_t)length;
 }

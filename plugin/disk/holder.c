@@ -1,21 +1,26 @@
 #include "plugin/disk/holder.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdio.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #include "engine/base/clock.h"
 #include "engine/client/lease.h"
+#include "plugin/nbdkit.h"
 
 /* Batches double, so a disk never holds much more than it has written. */
 #define FIRST_BATCH 2
 #define LARGEST_BATCH 32
 #define SPARE_LIMIT 256 /* memfisd hands out no more. */
+#define STOP_PATIENCE_SECONDS 60
 
 struct holder {
   struct volume *volume;
   int64_t lease;
   struct memfis *recalls; /* A second connection, to wait on. */
+  bool is_supervised;     /* That memfisd runs this server. */
 
   pthread_rwlock_t fence; /* Shared across each access to the volume. */
   _Atomic bool is_revoked;
@@ -33,6 +38,8 @@ static int
 dial (struct holder *holder, const char *control_socket, struct error *error)
 {
   struct memfis_info info;
+  struct ucred manager;
+  socklen_t length = sizeof manager;
 
   holder->store = memfis_connect_socket (control_socket);
   if (holder->store != NULL)
@@ -45,6 +52,9 @@ dial (struct holder *holder, const char *control_socket, struct error *error)
   if (info.volume_id != volume_store_id (holder->volume))
     return error_set (error, EXDEV, "the memfisd at %s serves another volume",
                       control_socket);
+  holder->is_supervised = getsockopt (memfis_socket (holder->store), SOL_SOCKET,
+                                      SO_PEERCRED, &manager, &length) == 0 &&
+                          manager.pid == getppid ();
   return 0;
 }
 
@@ -131,6 +141,19 @@ holder_is_revoked (struct holder *holder)
   return holder->is_revoked;
 }
 
+int
+holder_verdict (struct holder *holder, int result)
+{
+  struct pollfd manager = { memfis_socket (holder->store), POLLRDHUP, 0 };
+
+  if (!holder->is_revoked &&
+      (result >= 0 || (result != -ESHUTDOWN && poll (&manager, 1, 0) <= 0)))
+    return result;
+  if (holder->is_supervised)
+    nbdkit_nanosleep (STOP_PATIENCE_SECONDS, 0);
+  return -ESHUTDOWN;
+}
+
 /* On success the caller holds the fence. */
 static bool
 enter (struct holder *holder, uint64_t length, uint64_t address)
@@ -199,7 +222,7 @@ holder_flush (struct holder *holder)
     }
     pthread_mutex_unlock (&holder->lock);
   }
-  return holder->is_revoked ? -EIO : result;
+  return result;
 }
 
 ssize_t

@@ -37,6 +37,13 @@ void holder_close (struct holder *holder);
 void holder_revoke (struct holder *holder);
 bool holder_is_revoked (struct holder *holder);
 
+/* What a client is told of a request that ended with RESULT: once the lease is
+ * gone, -ESHUTDOWN.  A memfisd that runs this server is about to end it, so
+ * then the request first waits: a client sends again what a dropped connection
+ * left unanswered, but passes any error on.  Call it with no lock held.
+ */
+int holder_verdict (struct holder *holder, int result);
+
 void holder_free (struct holder *holder);
 
 int holder_read (struct holder *holder, void *buffer, size_t length,

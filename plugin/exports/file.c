@@ -32,7 +32,9 @@ file_change (struct view *view, const struct change *change)
 static int
 file_flush (struct view *view)
 {
-  return holder_flush (attachment_of (view)->holder);
+  struct holder *holder = attachment_of (view)->holder;
+
+  return holder_verdict (holder, holder_flush (holder));
 }
 
 static int64_t

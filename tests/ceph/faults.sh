@@ -8,7 +8,14 @@ source "$top_srcdir/tests/ceph/cluster.sh"
 source "$top_srcdir/tests/ceph/load.sh"
 
 start_cluster
-volume=(--volume rbd:memfis/store --size 1G)
+volume=(--volume rbd:memfis/store --size 1G --ceph-user hasty --timeout 120)
+printf '[client.hasty]\nrados osd op timeout = 2\n' >>"$CEPH_CONF"
+
+set_full_ratios() { # NEAR BACKFILL FULL
+  ceph osd set-nearfull-ratio "$1"
+  ceph osd set-backfillfull-ratio "$2"
+  ceph osd set-full-ratio "$3"
+}
 
 image_digest() {
   rbd export-diff --no-progress memfis/store - | cksum
@@ -90,9 +97,32 @@ memfisctl mkdir still-here
 memfisctl sync
 [[ ! -e $standby_dir/control.sock ]]
 
+step "nor is a pool that takes no writes, whatever ceph.conf says of time-outs"
+pool_is() { [[ $(ceph osd pool ls detail) =~ $1 ]]; }
+memfisctl drop-cache
+blocklisted=$(ceph osd blocklist ls)
+set_full_ratios 0.00001 0.00002 0.00003
+wait_until pool_is 'hashpspool,full'
+memfisctl put corpus/1 while-full
+sleep 6
+memfisctl get load1-1/40 | cmp - corpus/40
+assert_equal "$blocklisted" "$(ceph osd blocklist ls)"
+set_full_ratios 0.85 0.9 0.95
+memfisctl sync
+[[ ! -e $standby_dir/control.sock ]]
+
 step "a clean stop hands over, and two replicas hold everything"
 stop_store
 await_takeover
 memfisctl stat still-here
+memfisctl get while-full | cmp - corpus/1
 assert_synced_files_intact
 stop_store
+
+step "a store that a full pool has made read-only still reads"
+start_memfisd "${volume[@]}" --timeout 3
+set_full_ratios 0.00001 0.00002 0.00003
+wait_until pool_is 'hashpspool,full'
+assert_fails 1 . memfisctl put --sync corpus/1 lost
+memfisctl get load1-1/40 | cmp - corpus/40
+kill_store

@@ -146,21 +146,53 @@ serve_client (struct ram_server *server, int fd)
            poll (&more, 1, GATHER_MILLISECONDS) > 0);
     server->most_gathered = MAX (server->most_gathered, count);
     while (count-- > 0) {
+      pthread_mutex_lock (&server->lock);
       is_open = is_open && carry_out (server, fd, &requests[count]);
+      pthread_mutex_unlock (&server->lock);
       free (requests[count].data);
     }
   }
+}
+
+struct client {
+  struct ram_server *server;
+  int fd;
+  pthread_t thread;
+  struct client *next;
+};
+
+static void *
+run_client (void *argument)
+{
+  const struct client *client = argument;
+
+  serve_client (client->server, client->fd);
+  close (client->fd);
+  return NULL;
 }
 
 static void *
 serve (void *argument)
 {
   struct ram_server *server = argument;
+  struct client *clients = NULL, *client;
   int fd;
 
   while ((fd = accept4 (server->listener, NULL, NULL, SOCK_CLOEXEC)) >= 0) {
-    serve_client (server, fd);
-    close (fd);
+    while (clients != NULL && pthread_tryjoin_np (clients->thread, NULL) == 0) {
+      client = clients;
+      clients = client->next;
+      free (client);
+    }
+    client = malloc (sizeof *client);
+    *client = (struct client){ .server = server, .fd = fd, .next = clients };
+    require (pthread_create (&client->thread, NULL, run_client, client) == 0);
+    clients = client;
+  }
+  while ((client = clients) != NULL) {
+    pthread_join (client->thread, NULL);
+    clients = client->next;
+    free (client);
   }
   return NULL;
 }
@@ -173,6 +205,7 @@ ram_server_start (struct ram_server *server, const char *path)
   require (snprintf (address.sun_path, sizeof address.sun_path, "%s", path) <
            (int)sizeof address.sun_path);
   unlink (path);
+  pthread_mutex_init (&server->lock, NULL);
   server->listener = socket (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
   require (bind (server->listener, (void *)&address, sizeof address) == 0);
   require (listen (server->listener, 8) == 0);

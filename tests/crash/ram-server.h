@@ -1,4 +1,4 @@
-/* A small NBD server of the tests' own, on a thread: one client at a time, on
+/* A small NBD server of the tests' own, on threads: one request at a time, on
  * bytes in RAM, with hooks to watch it and make it misbehave.
  */
 
@@ -43,11 +43,12 @@ struct ram_server {
   _Atomic size_t most_gathered;
   int listener;
   pthread_t thread;
+  pthread_mutex_t lock;
 };
 
 void ram_server_start (struct ram_server *server, const char *socket);
 
-/* Waits for its client to leave. */
+/* Waits for its clients to leave. */
 void ram_server_stop (struct ram_server *server);
 
 #endif

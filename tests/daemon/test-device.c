@@ -71,6 +71,7 @@ set_up (void **unused)
   t.hang_up_every = NEVER;
   t.server = (struct ram_server){ .image = &t.image, .judge = judge };
   t.config = (struct device_config){ .uri = "nbd+unix:///?socket=" SOCKET,
+                                     .settling_time = MILLISECOND,
                                      .logger = { count_errors } };
   return 0;
 }
@@ -354,6 +355,38 @@ never_writes_after_another_owner (void **unused)
 }
 
 static void
+waits_out_a_write_that_may_still_land (void **unused)
+{
+  int64_t lost;
+
+  t.config.settling_time = 5 * SHORT_TIMEOUT;
+  start (4 * SHORT_TIMEOUT);
+  t.requests = 1000;
+  lost = clock_monotonic ();
+  assert_int_equal (write_through_a_hang_up (1), 0);
+  write_bytes (MIB, 2, 512);
+  assert_int_equal (read_byte (0), 0);
+  assert_int_equal (t.image.bytes[MIB], 1);
+  assert_int_equal (device_flush (t.device), 0);
+  assert_true (clock_monotonic () - lost >= t.config.settling_time);
+  assert_int_equal (read_byte (MIB), 2);
+}
+
+static void
+leaves_no_stray_write_to_the_next_owner (void **unused)
+{
+  const int64_t lost = clock_monotonic ();
+
+  t.config.settling_time = SHORT_TIMEOUT;
+  start (0);
+  t.requests = 1000;
+  assert_int_equal (write_through_a_hang_up (1), 0);
+  device_close (t.device);
+  t.device = NULL;
+  assert_true (clock_monotonic () - lost >= t.config.settling_time);
+}
+
+static void
 grows_once_the_server_has (void **unused)
 {
   struct error error;
@@ -427,6 +460,8 @@ main (void)
     SERVER_TEST (a_server_that_dies_at_each_flush_times_out),
     SERVER_TEST (failed_reads_and_trims_are_not_final),
     SERVER_TEST (never_writes_after_another_owner),
+    SERVER_TEST (waits_out_a_write_that_may_still_land),
+    SERVER_TEST (leaves_no_stray_write_to_the_next_owner),
     SERVER_TEST (grows_once_the_server_has),
     SERVER_TEST (refuses_a_server_that_cannot_flush),
     SERVER_TEST (only_reads_from_a_read_only_server),

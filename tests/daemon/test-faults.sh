@@ -74,6 +74,15 @@ logged 'has another manager'
 stop_failed_store
 assert_equal 0 "$(used_kib stranger)"
 
+step "a refused grow does not end a server that exits with its last client"
+truncate -s 64M single
+qemu-nbd --socket "$work/single.sock" --format raw single &
+wait_until test -S single.sock
+start_memfisd --nbd "$(nbd_uri single.sock)"
+assert_fails 1 'holds only 64' memfisctl grow 128M
+memfisctl put --sync old old
+stop_store
+
 step "a failed read is an error, and passes"
 : >"$store_log"
 start_store --filter error --nbdkit-arg error-pread-rate=1 \

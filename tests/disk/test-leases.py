@@ -6,6 +6,7 @@ import itertools
 import os
 import signal
 import struct
+import subprocess
 import unittest
 
 import nbd
@@ -170,9 +171,9 @@ class Leases(Case):
                 job.result(60)
             self.store.wait(60)
             self.join()
-            self.assert_fails("EIO", client.pwrite, b"late", 0)
-            self.assert_fails("EIO", client.pread, 1, 0)
-            self.assert_fails("EIO", client.flush)
+            self.assert_fails("ESHUTDOWN", client.pwrite, b"late", 0)
+            self.assert_fails("ESHUTDOWN", client.pread, 1, 0)
+            self.assert_fails("ESHUTDOWN", client.flush)
             image = self.connect("file/" + how.name).pread(SLOTS * MIB, 0)
             self.assertGreaterEqual(numbers_in(image)[-1], done[0])
         self.assert_sound()
@@ -192,7 +193,7 @@ class Leases(Case):
         head = bytearray(raw.pread(508, 0))
         struct.pack_into("<QQ", head, 40, 1 << 40, 12345)
         raw.pwrite(seal(bytes(head)), 0)
-        self.assert_fails("EIO", client.pwrite, b"new", 0)
+        self.assert_fails("ESHUTDOWN", client.pwrite, b"new", 0)
         with self.assertRaises(nbd.Error):
             while not client.aio_command_completed(stuck):
                 client.poll(-1)
@@ -217,6 +218,25 @@ class Leases(Case):
         self.assertEqual(self.store.wait(60), 0)
         self.start()
         self.assertEqual(self.ctl("get", "disk")[:4], b"kept")
+
+    def test_a_reconnecting_client_rides_out_a_restart(self):
+        self.start()
+        self.ctl("disk", "create", "disk", "64M")
+        qemu = subprocess.Popen(
+            ["qemu-io", "--image-opts", "driver=nbd,server.type=unix,"
+             f"server.path={self.socket},export=file/disk,reconnect-delay=60"],
+            stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT, text=True)
+        self.addCleanup(qemu.kill)
+        script = "".join(f"write -q -P 7 {i * 64}k 4k\nsleep 1\n"
+                         for i in range(1024))
+        qemu.stdin.write(script)
+        qemu.stdin.flush()
+        wait_until(lambda: self.ctl("get", "disk")[:1] == b"\7")
+        self.end(self.store)
+        self.start()
+        self.assertNotIn("failed", qemu.communicate(timeout=120)[0])
+        self.assertEqual(self.ctl("get", "disk")[::MIB // 16], b"\7" * 1024)
 
 
 unittest.main()

@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/takeover.h"
 #include "tools/memfisd/command.h"
 #include "tools/memfisd/messages.h"
 #include "tools/memfisd/signals.h"
@@ -25,7 +26,7 @@
 struct supervisor {
   struct command command;
   pthread_t thread;
-  int stop_fd;
+  int stop_fd, stop_signal;
   sem_t first_outcome;
   /* These two are the thread's until it posts that. */
   bool has_served;
@@ -147,7 +148,7 @@ watch (struct supervisor *supervisor, struct run *run)
     if (watched[OUTPUT].revents != 0 && !read_output (run))
       break;
     if (watched[STOP].revents != 0) {
-      kill (run->pid, SIGTERM);
+      kill (run->pid, supervisor->stop_signal);
       run->was_stopped = true;
       watched[STOP].fd = -1;
     }
@@ -246,6 +247,14 @@ supervisor_start (struct supervisor **started, const struct options *options,
   if (supervisor == NULL)
     return error_set (error, ENOMEM, "out of memory");
   sem_init (&supervisor->first_outcome, 0, 0);
+  /* On SIGTERM nbdkit fails its clients' requests, which a dropped connection
+   * would have them send again.  Only filters and Ceph have anything to end.
+   */
+  supervisor->stop_signal =
+      options->filters.count > 0 ||
+              names_rbd_image (options->values[OPTION_VOLUME])
+          ? SIGTERM
+          : SIGKILL;
   supervisor->stop_fd = eventfd (0, EFD_CLOEXEC);
   result = command_build (&supervisor->command, options, sockets, error);
   if (result == 0 &&
