@@ -1,5 +1,6 @@
 engine_libcommon_la_SOURCES += \
 	%D%/address.c %D%/address.h \
+	%D%/allowance.c %D%/allowance.h \
 	%D%/array.h \
 	%D%/bytes.h \
 	%D%/checksum.c %D%/checksum.h \

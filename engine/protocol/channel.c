@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <string.h>
 #include <sys/mman.h>
 
 #include "engine/base/clock.h"
@@ -18,9 +19,19 @@ channel_init (struct channel *channel, int socket, bool is_server,
       mmap (NULL, CHANNEL_SIZE, PROT_READ | PROT_WRITE,
             is_shared ? MAP_SHARED : MAP_PRIVATE | MAP_ANONYMOUS, memory_fd, 0);
   struct ring_side *sides = (struct ring_side *)memory;
+  uint8_t *copy = NULL;
 
   if (memory == MAP_FAILED)
     return -errno;
+  if (is_shared && is_server) {
+    copy = mmap (NULL, WIRE_DATA_LIMIT, PROT_READ | PROT_WRITE,
+                 MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (copy == MAP_FAILED) {
+      munmap (memory, CHANNEL_SIZE);
+      return -ENOMEM;
+    }
+    madvise (copy, WIRE_DATA_LIMIT, MADV_NOHUGEPAGE);
+  }
   /* A huge page would undo the saving that LANE_WINDOW makes. */
   madvise (memory, CHANNEL_SIZE, MADV_NOHUGEPAGE);
   *channel = (struct channel){
@@ -28,6 +39,7 @@ channel_init (struct channel *channel, int socket, bool is_server,
     .socket = socket,
     .is_server = is_server,
     .memory = memory,
+    .copy = copy,
     .in.bytes = memory + HEADER_SIZE + (is_server ? 0 : LANE_SIZE),
     .out.bytes = memory + HEADER_SIZE + (is_server ? LANE_SIZE : 0),
     .own = &sides[is_server],
@@ -41,7 +53,9 @@ channel_free (struct channel *channel)
 {
   if (channel->memory != NULL)
     munmap (channel->memory, CHANNEL_SIZE);
-  channel->memory = NULL;
+  if (channel->copy != NULL)
+    munmap (channel->copy, WIRE_DATA_LIMIT);
+  channel->memory = channel->copy = NULL;
 }
 
 void *
@@ -68,6 +82,14 @@ channel_consume (struct channel *channel, size_t size)
   channel->in.tail += size;
   if (channel->in.tail - channel->in.announced >= RELEASE_BYTES)
     channel->transport->release (channel);
+}
+
+const uint8_t *
+channel_secure (struct channel *channel, const uint8_t *data, size_t length)
+{
+  if (channel->copy == NULL || length == 0)
+    return data;
+  return memcpy (channel->copy, data, length);
 }
 
 ssize_t

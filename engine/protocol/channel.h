@@ -37,6 +37,7 @@ struct channel {
   bool is_trimmed;
   bool is_writing; /* The client holds off trimming. */
   uint8_t *memory;
+  uint8_t *copy; /* With rings, a server's: see channel_secure. */
   struct lane in, out;
   struct ring_side *own, *peer;
   struct spinner spinner;
@@ -83,6 +84,13 @@ bool channel_is_flushed (const struct channel *channel);
  */
 ssize_t channel_peek (struct channel *channel, const uint8_t **frame);
 void channel_consume (struct channel *channel, size_t size);
+
+/* For a server: LENGTH bytes of a frame, WIRE_DATA_LIMIT at most, in a place
+ * where the client cannot change them.  Valid until the next call or wait for
+ * input.
+ */
+const uint8_t *channel_secure (struct channel *channel, const uint8_t *data,
+                               size_t length);
 
 /* As channel_peek, which must have found a frame, for the frames after that
  * one.  Each call advances *CURSOR, which starts as 0.

@@ -214,8 +214,10 @@ ring_trim (struct channel *channel)
     return false;
   is_empty = atomic_load (&client->produced) == channel->in.tail &&
              atomic_load (&client->consumed) == channel->out.head;
-  if (is_empty)
+  if (is_empty) {
     madvise (channel->memory + HEADER_SIZE, 2 * LANE_SIZE, MADV_REMOVE);
+    madvise (channel->copy, WIRE_DATA_LIMIT, MADV_DONTNEED);
+  }
   drop_guard (client);
   return is_empty;
 }

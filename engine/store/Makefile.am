@@ -5,7 +5,7 @@ engine_libengine_la_SOURCES += \
 	%D%/change.c %D%/change.h \
 	%D%/clone.c \
 	%D%/data.h \
-	%D%/file.c \
+	%D%/file.c %D%/file.h \
 	%D%/internal.h \
 	%D%/lease.c %D%/lease.h \
 	%D%/lookup.c \
@@ -18,6 +18,7 @@ engine_libengine_la_SOURCES += \
 	%D%/report.c \
 	%D%/resize.c \
 	%D%/scrub.c \
+	%D%/splice.c \
 	%D%/store.c %D%/store.h \
 	%D%/tidy.c \
 	%D%/transact.c \

@@ -39,8 +39,10 @@ change_pinned (struct change *change, const struct store_at *at,
   }
   inode_begin (inode);
   if ((set & (MEMFIS_SET_UID | MEMFIS_SET_GID)) != 0 &&
-      !change->user->is_kernel)
+      !S_ISDIR (inode->mode)) {
     inode->mode = mode_without_set_id (inode->mode);
+    change_drop_privileges (change, inode, change->user->uid);
+  }
   change_set_attributes (change, inode, attributes);
   change_finish (change, inode);
   return 0;

@@ -3,6 +3,8 @@
 #include "engine/store/access.h"
 #include "engine/store/upkeep.h"
 
+#define CAPABILITY_XATTR "security.capability"
+
 int
 change_admit (struct change *change, uint64_t log_bytes, uint64_t growth)
 {
@@ -98,6 +100,40 @@ change_finish (struct change *change, struct inode *inode)
   inode_end (inode, ++store->table.last_version);
   record_inode (records_for (store, inode), id_of (store, inode), inode);
   change_notify (change, inode);
+}
+
+static bool
+has_capabilities (const struct inode *inode)
+{
+  return xattr_find (inode_body (inode)->xattrs, CAPABILITY_XATTR) != NULL;
+}
+
+void
+change_drop_privileges (struct change *change, struct inode *inode,
+                        uint32_t writer)
+{
+  struct store *store = change->store;
+
+  if (writer != 0)
+    inode->mode = mode_without_set_id (inode->mode);
+  if (has_capabilities (inode)) {
+    xattr_set (&inode_body (inode)->xattrs, CAPABILITY_XATTR, NULL, 0);
+    record_xattr (records_for (store, inode), id_of (store, inode),
+                  CAPABILITY_XATTR, NULL, 0);
+  }
+}
+
+bool
+change_disarm (struct change *change, struct inode *inode, uint32_t writer)
+{
+  if (!has_capabilities (inode) &&
+      (writer == 0 || mode_without_set_id (inode->mode) == inode->mode))
+    return false;
+  inode_begin (inode);
+  change_drop_privileges (change, inode, writer);
+  change_finish (change, inode);
+  inode_settle (&change->store->table, inode);
+  return true;
 }
 
 static int64_t

@@ -63,6 +63,18 @@ void change_init_inode (struct change *change, struct inode *inode,
 void change_set_attributes (struct change *change, struct inode *inode,
                             const struct memfis_attributes *attributes);
 
+/* Between inode_begin and change_finish, for a pinned inode: takes away its
+ * capabilities and, unless the WRITER is root, its set-id bits.
+ */
+void change_drop_privileges (struct change *change, struct inode *inode,
+                             uint32_t writer);
+
+/* The same as a change of its own, before bytes change in place.  Returns
+ * whether there was any to drop.
+ */
+bool change_disarm (struct change *change, struct inode *inode,
+                    uint32_t writer);
+
 /* Ends what inode_begin began, with a new ctime and version. */
 void change_finish (struct change *change, struct inode *inode);
 

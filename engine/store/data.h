@@ -31,7 +31,8 @@ struct edit {
 /* Must not be moved.  patch_apply or patch_discard ends it. */
 struct patch {
   struct store *store;
-  struct inode *inode; /* NULL for a file that is yet to be made. */
+  struct inode *inode;             /* NULL for a file that is yet to be made. */
+  const struct store_user *writer; /* Needed to overwrite in place. */
   uint32_t flags;
   uint64_t size;
   bool has_cut; /* An extent became shorter. */
@@ -112,6 +113,14 @@ void patch_init (struct patch *patch, struct store *store, struct inode *inode,
                  uint32_t flags);
 int patch_note (struct patch *patch, enum edit_kind kind,
                 const struct extent *extent);
+
+/* Comes before any change to the bytes from OFFSET on; see store_file_mark. */
+static inline void
+patch_note_overwrite (const struct patch *patch, uint64_t offset)
+{
+  if (offset < patch->inode->size)
+    inode_body (patch->inode)->overwrites++;
+}
 
 /* With the lock, which it may release to make room: as space_allocate. */
 int data_allocate (struct store *store, uint32_t bytes, uint32_t flags,

@@ -1,34 +1,11 @@
 /* Open files and drafts. */
 
-#include <fcntl.h>
+#include "engine/store/file.h"
+
 #include <stdlib.h>
 
 #include "engine/store/access.h"
-#include "engine/store/data.h"
 #include "engine/store/upkeep.h"
-
-struct store_file {
-  struct store *store;
-  struct inode *inode;    /* Pinned. */
-  struct store_user user; /* Without groups: the checks are done. */
-  struct store_at by;     /* That user, and no path. */
-  int flags;
-  bool is_draft;
-  uint64_t position;
-  struct read_stream stream; /* Under the lock. */
-};
-
-static bool
-is_writable (int flags)
-{
-  return (flags & O_ACCMODE) != O_RDONLY;
-}
-
-static uint32_t
-data_flags (const struct store_file *file)
-{
-  return file->flags & O_DIRECT ? DATA_DIRECT : 0;
-}
 
 static int
 attach (struct store_file *file, struct inode *inode)
@@ -81,12 +58,6 @@ check_existing (struct store *store, const struct store_user *user,
 }
 
 static int
-check_descriptors (const struct store *store)
-{
-  return store->open_files < store->profile->descriptor_limit ? 0 : -EMFILE;
-}
-
-static int
 open_existing (struct store_file *file, const struct store_at *at,
                struct inode *inode)
 {
@@ -108,13 +79,11 @@ open_or_create (struct store_file *file, const struct store_at *at,
   const bool is_exclusive = (file->flags & O_EXCL) != 0;
   const int admitted = patch_admit (&change, reserved, NEW_NAME_GROWTH);
   struct place place;
-  int result = check_descriptors (file->store);
-
   /* With no room for a new file, one that exists can still be opened. */
-  if (result == 0)
-    result = admitted >= 0
-                 ? change_prepare (&change, at, !is_exclusive, &place)
-                 : path_resolve (file->store, at, !is_exclusive, &place);
+  int result = admitted >= 0
+                   ? change_prepare (&change, at, !is_exclusive, &place)
+                   : path_resolve (file->store, at, !is_exclusive, &place);
+
   if (result < 0)
     return result;
   if (place.inode != NULL)
@@ -129,21 +98,35 @@ open_or_create (struct store_file *file, const struct store_at *at,
   return result;
 }
 
-static struct store_file *
-new_file (struct store *store, const struct store_user *user, int flags)
+static int
+new_file (struct store *store, const struct store_user *user, int flags,
+          struct store_file **made)
 {
   struct store_file *file = malloc (sizeof *file);
 
-  if (file != NULL)
-    *file = (struct store_file){
-      .store = store,
-      .user = { .uid = user->uid,
-                .gid = user->gid,
-                .is_kernel = user->is_kernel },
-      .by.user = &file->user,
-      .flags = flags,
-    };
-  return file;
+  if (file == NULL)
+    return -ENOMEM;
+  if (!allowance_take (&store->descriptors, user->uid, 1)) {
+    free (file);
+    return -EMFILE;
+  }
+  *file = (struct store_file){
+    .store = store,
+    .user = { .uid = user->uid,
+              .gid = user->gid,
+              .is_kernel = user->is_kernel },
+    .by.user = &file->user,
+    .flags = flags,
+  };
+  *made = file;
+  return 0;
+}
+
+static void
+free_file (struct store_file *file)
+{
+  allowance_return (&file->store->descriptors, file->user.uid, 1);
+  free (file);
 }
 
 /* Releases the lock, and hands the file over or frees it. */
@@ -159,7 +142,7 @@ end_opening (struct store_file *file, struct patch *reserved, int result,
   upkeep_poke (store);
   store_unlock (store);
   if (result < 0)
-    free (file);
+    free_file (file);
   else
     *opened = file;
   return result;
@@ -180,10 +163,10 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
     return -EINVAL;
   if (flags & O_NOFOLLOW)
     at.flags |= MEMFIS_NOFOLLOW;
-  file =
-      new_file (store, at.user, size >= 0 ? flags | O_CREAT | O_EXCL : flags);
-  if (file == NULL)
-    return -ENOMEM;
+  result = new_file (store, at.user,
+                     size >= 0 ? flags | O_CREAT | O_EXCL : flags, &file);
+  if (result < 0)
+    return result;
   patch_init (&reserved, store, NULL, 0);
   result = patch_add (&reserved, 0, NULL, 0, (uint64_t)MAX (size, 0), 0);
 
@@ -193,9 +176,7 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
   if (result == 0 && (file->flags & O_CREAT) != 0)
     result = open_or_create (file, &at, attributes, &reserved);
   else if (result == 0) {
-    result = check_descriptors (store);
-    if (result == 0)
-      result = path_find (store, &at, &inode);
+    result = path_find (store, &at, &inode);
     if (result == 0)
       result = check_condition (inode, at.if_version);
     if (result == 0)
@@ -234,8 +215,6 @@ create_draft (struct store_file *file, const struct store_user *user,
   int result = patch_admit (&change, reserved, NEW_NAME_GROWTH);
 
   if (result >= 0)
-    result = check_descriptors (file->store);
-  if (result == 0)
     result = change_new_inode (&change, NULL, S_IFREG | 0644, NULL, &inode);
   if (result < 0)
     return result;
@@ -247,28 +226,38 @@ create_draft (struct store_file *file, const struct store_user *user,
 }
 
 int
-store_open_draft (struct store *store, const struct store_at *at, int64_t size,
-                  struct store_file **opened)
+file_open_unnamed (struct store *store, const struct store_user *user,
+                   uint64_t offset, uint64_t size, struct store_file **opened)
 {
   struct store_file *file;
   struct patch reserved;
+  int result = new_file (store, user, O_RDWR, &file);
+
+  if (result < 0)
+    return result;
+  file->is_draft = true;
+  patch_init (&reserved, store, NULL, 0);
+  /* With no size, a single empty extent would be taken to start at 0. */
+  reserved.size = offset;
+  result = patch_add (&reserved, offset, NULL, 0, size, 0);
+  store_lock (store);
+  if (result == 0)
+    result = create_draft (file, user, &reserved);
+  return end_opening (file, &reserved, result, opened);
+}
+
+int
+store_open_draft (struct store *store, const struct store_at *at, int64_t size,
+                  struct store_file **opened)
+{
   int result;
 
   store_lock (store);
   result = size < -1 ? -EINVAL : check_put (store, at);
   store_unlock (store);
-  if (result < 0)
-    return result;
-  file = new_file (store, at->user, O_RDWR);
-  if (file == NULL)
-    return -ENOMEM;
-  file->is_draft = true;
-  patch_init (&reserved, store, NULL, 0);
-  result = patch_add (&reserved, 0, NULL, 0, (uint64_t)MAX (size, 0), 0);
-  store_lock (store);
-  if (result == 0)
-    result = create_draft (file, at->user, &reserved);
-  return end_opening (file, &reserved, result, opened);
+  return result < 0 ? result
+                    : file_open_unnamed (store, at->user, 0,
+                                         (uint64_t)MAX (size, 0), opened);
 }
 
 int
@@ -312,7 +301,7 @@ store_close (struct store_file *file)
   detach (file);
   upkeep_poke (file->store);
   store_unlock (file->store);
-  free (file);
+  free_file (file);
 }
 
 ssize_t
@@ -445,4 +434,25 @@ store_file_stat (struct store_file *file, struct memfis_stat *stat)
   store_lock (file->store);
   inode_report (file->store, file->inode, 0, stat);
   store_unlock (file->store);
+}
+
+void
+store_file_mark (struct store_file *file, struct memfis_stat *stat)
+{
+  struct store *store = file->store;
+  const struct inode_body *body = inode_body (file->inode);
+
+  store_lock (store);
+  while (body->is_claimed)
+    pthread_cond_wait (&store->released, &store->lock);
+  file->overwrites = body->overwrites;
+  inode_report (store, file->inode, 0, stat);
+  store_unlock (store);
+}
+
+bool
+store_file_is_intact (const struct store_file *file)
+{
+  atomic_thread_fence (memory_order_acquire);
+  return inode_body (file->inode)->overwrites == file->overwrites;
 }

@@ -18,6 +18,7 @@
 #include <errno.h>
 #include <urcu/list.h>
 
+#include "engine/base/allowance.h"
 #include "engine/base/clock.h"
 #include "engine/cache/readahead.h"
 #include "engine/journal/journal.h"
@@ -48,6 +49,7 @@ struct store {
   uint32_t owner;
   bool keeps_space, is_salvage;
 
+  struct allowance descriptors, attachments;
   uint32_t open_files;
   uint32_t claims;
   bool is_gated; /* A clone is waiting for the claims to end. */

@@ -49,12 +49,8 @@ grant (struct store_lease *lease, struct change *change)
   lease->info.size = inode->size;
   cds_list_add_tail (&lease->link, &store->leases);
   if (writable) {
-    if (lease->info.uid != 0 &&
-        mode_without_set_id (inode->mode) != inode->mode) {
-      inode_begin (inode);
-      inode->mode = mode_without_set_id (inode->mode);
-      change_finish (change, inode);
-    }
+    body->overwrites++;
+    change_disarm (change, inode, lease->info.uid);
     convert_flags (inode, EXTENT_SUMMED, EXTENT_SUSPENDED);
     record_unsum (&store->journal.pending, id_of (store, inode));
     inode_settle (&store->table, inode);
@@ -89,6 +85,13 @@ open_locked (struct store_lease *lease, const struct store_at *at,
   return result;
 }
 
+static void
+free_lease (struct store_lease *lease)
+{
+  allowance_return (&lease->store->attachments, lease->info.uid, 1);
+  free (lease);
+}
+
 int
 store_lease_open (struct store *store, const struct store_at *at, bool writable,
                   const char *peer, struct store_lease **opened,
@@ -99,6 +102,10 @@ store_lease_open (struct store *store, const struct store_at *at, bool writable,
 
   if (lease == NULL)
     return -ENOMEM;
+  if (!allowance_take (&store->attachments, at->user->uid, 1)) {
+    free (lease);
+    return -EMFILE;
+  }
   lease->store = store;
   lease->info.uid = at->user->uid;
   lease->info.writable = writable;
@@ -109,7 +116,7 @@ store_lease_open (struct store *store, const struct store_at *at, bool writable,
   result = open_locked (lease, at, stat);
   store_unlock (store);
   if (result < 0) {
-    free (lease);
+    free_lease (lease);
     return result;
   }
   result = store_sync (store);
@@ -332,15 +339,17 @@ store_lease_close (struct store_lease *lease, bool clean)
   change_begin (&change, store, &holder, 0);
   cds_list_del (&lease->link);
   inode_body (lease->inode)->leases--;
-  if (lease->info.writable)
+  if (lease->info.writable) {
+    change_disarm (&change, lease->inode, lease->info.uid);
     end_writing (lease, &change, clean);
+  }
   else
     change_notify (&change, lease->inode);
   tidy_now (store, lease->inode);
   inode_unpin (store, lease->inode);
   pthread_cond_broadcast (&store->released);
   change_end (&change, 0);
-  free (lease);
+  free_lease (lease);
 }
 
 int

@@ -14,6 +14,8 @@
 
 #define STORE_LEASE_BATCH 1024 /* Extents in one call. */
 #define STORE_LEASE_SPARES 256 /* Allocated but not mapped. */
+#define STORE_LEASE_LIMIT 4096 /* In the store; then EMFILE. */
+#define STORE_LEASES_EACH 128  /* For a user but root and the owner. */
 
 struct store_lease;
 

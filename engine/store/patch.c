@@ -40,6 +40,7 @@ patch_init (struct patch *patch, struct store *store, struct inode *inode,
 {
   patch->store = store;
   patch->inode = inode;
+  patch->writer = NULL;
   patch->flags = flags;
   patch->size = inode != NULL ? inode->size : 0;
   patch->has_cut = patch->is_promised = false;
@@ -266,11 +267,16 @@ patch_admit (struct change *change, const struct patch *patch, uint64_t growth)
 int
 patch_promise (struct patch *patch)
 {
-  struct change change = { .store = patch->store };
+  struct change change = { .store = patch->store, .user = patch->writer };
   int result;
 
   store_lock (patch->store);
   result = patch_admit (&change, patch, 0);
+  /* Not even a crash may leave the new bytes with the old privileges. */
+  if (result >= 0 && patch->writer != NULL &&
+      change_disarm (&change, patch->inode, patch->writer->uid))
+    inode_body (patch->inode)->barrier =
+        journal_ticket (&patch->store->journal);
   store_unlock (patch->store);
   patch->is_promised = result >= 0;
   return MIN (result, 0);
@@ -357,9 +363,7 @@ patch_apply (struct change *change, struct patch *patch)
   if (!keeps_time (change, patch))
     inode->mtime = change->now;
   inode->size = patch->size;
-  /* The kernel does not do this for direct writes, appends or O_TRUNC. */
-  if (change->user->uid != 0)
-    inode->mode = mode_without_set_id (inode->mode);
+  change_drop_privileges (change, inode, change->user->uid);
   patch_edit (patch, inode);
   change_finish (change, inode);
 }

@@ -26,6 +26,7 @@ punch (struct patch *patch, uint64_t offset, uint64_t end)
   const struct extent_map *map = &inode_body (patch->inode)->extents;
   int result = 0;
 
+  patch_note_overwrite (patch, offset);
   for (size_t i = MIN (extent_map_seek_data (map, offset),
                        extent_map_seek (map, offset));
        i < map->count && map->items[i].offset < end && result == 0; i++) {
@@ -96,6 +97,7 @@ fallocate_step (struct store *store, const struct store_at *by,
 
   if (result < 0)
     return result;
+  patch.writer = by->user;
   result = mode & FALLOC_FL_PUNCH_HOLE ? punch (&patch, offset, end)
                                        : reserve (&patch, offset, end);
   if ((mode & FALLOC_FL_KEEP_SIZE) == 0)

@@ -48,6 +48,8 @@ destroy (struct store *store)
   table_destroy (&store->table);
   space_destroy (&store->space);
   free (store->untidy.ids);
+  allowance_destroy (&store->descriptors);
+  allowance_destroy (&store->attachments);
   pthread_rwlock_destroy (&store->watch_lock);
   pthread_cond_destroy (&store->upkeep_wanted);
   pthread_cond_destroy (&store->recalled);
@@ -109,6 +111,9 @@ make_parts (struct store *store, const struct store_config *config,
   if (cache_bytes < CACHE_LEAST_BYTES)
     return error_set (error, EINVAL, "the cache needs at least 1 MiB");
   store->profile = profile;
+  allowance_init (&store->descriptors, profile->descriptor_limit,
+                  profile->descriptor_limit / 2);
+  allowance_init (&store->attachments, STORE_LEASE_LIMIT, STORE_LEASES_EACH);
   store->readahead.most = MIN (profile->read_ahead_most, cache_bytes / 4);
   store->readahead.least =
       MIN (profile->read_ahead_least, store->readahead.most);
@@ -271,6 +276,12 @@ int
 store_health (struct store *store)
 {
   return journal_failure (&store->journal);
+}
+
+bool
+store_is_crowded (struct store *store)
+{
+  return allowance_is_spent (&store->descriptors);
 }
 
 int

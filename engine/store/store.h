@@ -2,8 +2,8 @@
  *
  * Any thread may call any function, with no set-up; a thread joins RCU at its
  * first call and leaves as it exits.  Functions return 0 or a count, or a
- * negative errno.  Buffers are the caller's and are not kept.  Data buffers
- * may change under the call; paths, names and structures may not.
+ * negative errno.  Buffers are the caller's and are not kept.  What a call
+ * reads must not change under it: data is read twice, to copy and to sum it.
  *
  * Calls that move file data may wait for the device, and any change may wait
  * for room in the journal.  Lookups and store_stat take no lock.
@@ -248,6 +248,41 @@ int store_allocate (struct store_file *file, int mode, uint64_t offset,
                     uint64_t length);
 
 void store_file_stat (struct store_file *file, struct memfis_stat *stat);
+
+/* For reading one version in many reads.  The first is store_file_stat, at a
+ * moment with no write under way.  The second tells whether all reads since,
+ * below that size, saw that version.  Appends and renames leave it intact.
+ * Neither sees the writes of a lease that was there before.
+ */
+void store_file_mark (struct store_file *file, struct memfis_stat *stat);
+bool store_file_is_intact (const struct store_file *file);
+
+/* Gives TO the bytes that FROM has at OFFSET, at the same offset, as one
+ * change that shares the blocks.  Returns how many: LENGTH, unless FROM ends
+ * first.  -EOPNOTSUPP if FROM is attached for writing.
+ */
+int64_t store_splice (struct store_file *to, struct store_file *from,
+                      uint64_t offset, uint64_t length);
+
+/* One write whose data comes in pieces.  It is staged in new blocks, and made
+ * at its end as one change.  If the volume has no room for that, but the file
+ * has, the pieces go in place as they come.
+ */
+struct store_long_write {
+  struct store_file *file, *stage;
+  uint64_t start, done;
+  bool moves_position;
+};
+
+/* Every begin, also one that fails, needs an end.  Given an error as RESULT,
+ * that returns it, discards what was staged, and does not touch FILE.
+ */
+int store_long_write_begin (struct store_long_write *write,
+                            struct store_file *file, int64_t offset,
+                            uint64_t length);
+int store_long_write_add (struct store_long_write *write, const void *data,
+                          size_t length);
+int store_long_write_end (struct store_long_write *write, int result);
 
 /* Fills in up to COUNT extents that start at or after OFFSET, and returns how
  * many.

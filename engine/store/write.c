@@ -364,6 +364,7 @@ patch_write (struct patch *patch, uint64_t offset, const void *data,
     return -EFBIG;
   if (length == 0)
     return 0;
+  patch_note_overwrite (patch, offset);
   patch->size = MAX (patch->size, write.end);
   result = drop_checksums (&write);
   while (write.at < write.end && result == 0) {
@@ -396,6 +397,7 @@ data_write (struct store *store, const struct store_at *by, struct inode *inode,
   result = data_begin (&patch, store, inode, flags);
   if (result < 0)
     return result;
+  patch.writer = by->user;
   if (offset < 0)
     offset = (int64_t)patch.size;
   result = data_end (&patch, by,

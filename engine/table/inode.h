@@ -64,6 +64,7 @@ struct inode_body {
   uint32_t pins;  /* Open files, leases and calls in progress. */
   uint64_t holds; /* The mount's. */
   uint32_t opens, writers, leases;
+  _Atomic uint32_t overwrites; /* Rises before bytes that it has change. */
   bool is_write_leased;
   bool is_claimed;
   bool is_untidy;

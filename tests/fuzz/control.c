@@ -172,12 +172,13 @@ ignore_stop (void)
 static void
 serve_input (const struct front_host *host, const uint8_t *data, size_t size)
 {
-  struct control_shared shared = { host, LEASE_TABLE_INITIALIZER, false };
+  struct control_shared shared;
   struct input input = { .next = data, .end = data + size };
   struct session *stopper;
   pthread_t client;
   int sockets[2];
 
+  control_shared_init (&shared, host);
   expect (socketpair (AF_UNIX, SOCK_STREAM, 0, sockets) == 0);
   input.socket = sockets[1];
   expect (pthread_create (&client, NULL, act_as_client, &input) == 0);
@@ -186,6 +187,8 @@ serve_input (const struct front_host *host, const uint8_t *data, size_t size)
   expect (shared.leases.first == NULL);
   if (stopper != NULL)
     session_finish (stopper, NULL);
+  expect (shared.gathered.held == 0);
+  control_shared_destroy (&shared);
   close (sockets[0]);
   close (sockets[1]);
 }

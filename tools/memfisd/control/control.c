@@ -11,18 +11,25 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/number.h"
 #include "tools/memfisd/control/session.h"
 
 #define DEFAULT_CLIENT_LIMIT 1024
 #define CLIENT_LIMIT_MOST 65536
+/* Connections beyond the limit, for root and the owner: one for each process.
+ */
+#define SPARE_CLIENTS 16
 #define RETRY_MILLISECONDS 10
+#define REFUSAL_LOG_INTERVAL (60 * SECOND)
 
 struct client {
   struct client *next;
   struct control *control;
   pthread_t thread;
   int socket;
+  struct ucred peer;
+  bool is_spare;
   atomic_bool is_done;
   struct session *stopper; /* Set before IS_DONE if it asked for the stop. */
 };
@@ -33,7 +40,9 @@ struct control {
   pthread_t acceptor;
   int wake_fd;
   int spare_fd; /* Given up to refuse a client when descriptors run out. */
-  size_t client_count, client_limit;
+  struct allowance connections;
+  size_t spares_used;
+  int64_t refusal_logged_at;
   struct client *clients;
   struct client *stoppers;
 };
@@ -57,6 +66,39 @@ free_client (struct client *client)
   free (client);
 }
 
+static bool
+has_connection (const struct control *control, pid_t pid)
+{
+  const struct client *client = control->clients;
+
+  while (client != NULL && client->peer.pid != pid)
+    client = client->next;
+  return client != NULL;
+}
+
+/* Whoever has leaked connections, the next memfisctl of root gets in. */
+static bool
+take_place (struct control *control, struct client *client)
+{
+  if (allowance_take (&control->connections, client->peer.uid, 1))
+    return true;
+  client->is_spare =
+      !allowance_is_guest (&control->connections, client->peer.uid) &&
+      control->spares_used < SPARE_CLIENTS &&
+      !has_connection (control, client->peer.pid);
+  control->spares_used += client->is_spare;
+  return client->is_spare;
+}
+
+static void
+leave_place (struct control *control, const struct client *client)
+{
+  if (client->is_spare)
+    control->spares_used--;
+  else
+    allowance_return (&control->connections, client->peer.uid, 1);
+}
+
 /* Joins the threads that are done, or ALL. */
 static void
 reap_clients (struct control *control, bool all)
@@ -72,7 +114,7 @@ reap_clients (struct control *control, bool all)
     }
     pthread_join (client->thread, NULL);
     *link = client->next;
-    control->client_count--;
+    leave_place (control, client);
     if (client->stopper == NULL)
       free_client (client);
     else {
@@ -82,25 +124,55 @@ reap_clients (struct control *control, bool all)
   }
 }
 
+static void
+log_refusal (struct control *control, const struct ucred *peer)
+{
+  const int64_t now = clock_monotonic ();
+
+  if (control->refusal_logged_at != 0 &&
+      now - control->refusal_logged_at < REFUSAL_LOG_INTERVAL)
+    return;
+  control->refusal_logged_at = now;
+  log_line (&control->shared.host->logger, LOG_LEVEL_WARNING,
+            "refused process %d of uid %u: too many control connections; "
+            "see --max-clients",
+            peer->pid, peer->uid);
+}
+
+static int
+start_client (struct control *control, struct client *client)
+{
+  socklen_t size = sizeof client->peer;
+
+  if (getsockopt (client->socket, SOL_SOCKET, SO_PEERCRED, &client->peer,
+                  &size) < 0)
+    return -errno;
+  if (!take_place (control, client)) {
+    log_refusal (control, &client->peer);
+    return -EUSERS;
+  }
+  if (pthread_create (&client->thread, NULL, run_client, client) != 0) {
+    leave_place (control, client);
+    return -EUSERS;
+  }
+  return 0;
+}
+
 static int
 admit_client (struct control *control, int socket)
 {
-  struct client *client;
+  struct client *client = calloc (1, sizeof *client);
 
-  if (control->client_count >= control->client_limit)
-    return -EUSERS;
-  client = calloc (1, sizeof *client);
   if (client == NULL)
     return -EUSERS;
   client->control = control;
   client->socket = socket;
-  if (pthread_create (&client->thread, NULL, run_client, client) != 0) {
+  if (start_client (control, client) < 0) {
     free (client);
     return -EUSERS;
   }
   client->next = control->clients;
   control->clients = client;
-  control->client_count++;
   return 0;
 }
 
@@ -185,6 +257,8 @@ free_control (struct control *control)
     close (control->wake_fd);
   if (control->spare_fd >= 0)
     close (control->spare_fd);
+  allowance_destroy (&control->connections);
+  control_shared_destroy (&control->shared);
   free (control);
 }
 
@@ -193,13 +267,14 @@ control_start (void **state, const struct front_host *host,
                const char *const *values, struct error *error)
 {
   struct control *control = calloc (1, sizeof *control);
+  size_t limit;
   int code;
 
   if (control == NULL)
     return error_set (error, ENOMEM, "out of memory");
-  control->shared.host = host;
-  control->shared.leases = (struct lease_table)LEASE_TABLE_INITIALIZER;
-  parse_client_limit (values[0], &control->client_limit, NULL);
+  control_shared_init (&control->shared, host);
+  parse_client_limit (values[0], &limit, NULL);
+  allowance_init (&control->connections, limit, divide_up (limit, 2));
   control->wake_fd = eventfd (0, EFD_CLOEXEC | EFD_NONBLOCK);
   code = errno;
   control->spare_fd = fcntl (control->wake_fd, F_DUPFD_CLOEXEC, 0);
@@ -248,7 +323,8 @@ control_finish (void *state, const struct error *failure)
 
 static const struct front_option options[] = {
   { "max-clients", "COUNT",
-    "Refuse control connections beyond this many (default 1024)." },
+    "Refuse control connections beyond this many (default 1024), or half as "
+    "many for one user." },
   { NULL, NULL, NULL },
 };
 

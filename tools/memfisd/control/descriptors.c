@@ -173,28 +173,24 @@ serve_close (struct session *session, struct request *request)
 }
 
 int
-descriptor_write (struct request *request, uint64_t done)
+descriptor_write_offset (const struct request *request, int64_t *offset)
 {
-  int64_t offset = STORE_AT_POSITION;
-  int64_t result;
+  const bool has_offset = request->head.operation == WIRE_PWRITE;
 
-  if (request->head.operation == WIRE_PWRITE) {
-    if (request->head.offset < 0)
-      return -EINVAL;
-    if (__builtin_add_overflow (request->head.offset, done, &offset))
-      return -EFBIG;
-  }
-  result = store_write (request->descriptor->file, request->data,
-                        request->length, offset);
-  return (int)MIN (result, 0);
+  *offset = has_offset ? request->head.offset : STORE_AT_POSITION;
+  return has_offset && *offset < 0 ? -EINVAL : 0;
 }
 
 int64_t
 serve_write (struct session *session, struct request *request)
 {
-  int result = descriptor_write (request, 0);
+  int64_t offset;
+  int64_t result = descriptor_write_offset (request, &offset);
 
   (void)session;
+  if (result == 0)
+    result = store_write (request->descriptor->file, request->data,
+                          request->length, offset);
   return result < 0 ? result : (int64_t)request->length;
 }
 

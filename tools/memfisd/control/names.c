@@ -178,14 +178,9 @@ serve_list_xattrs (struct session *session, struct request *request)
 int64_t
 serve_set_xattr (struct session *session, struct request *request)
 {
-  /* Not read in place: the tables and the log must get the same bytes. */
-  uint8_t value[MEMFIS_XATTR_VALUE_MAX];
-
-  if (request->length > sizeof value)
-    return -E2BIG;
-  memcpy (value, request->data, request->length);
-  return store_set_xattr (session->store, &request->at, request->name, value,
-                          request->length, (int)request->head.mode);
+  return store_set_xattr (session->store, &request->at, request->name,
+                          request->data, request->length,
+                          (int)request->head.mode);
 }
 
 int64_t

@@ -67,7 +67,7 @@ void reply_publish (struct session *session);
 /* As operation_run, for one frame of several. */
 int64_t upload_continue (struct session *session, struct request *request,
                          int failure);
-void upload_reset (struct upload *upload);
+void upload_reset (struct session *session);
 
 /* descriptors.c */
 
@@ -88,8 +88,8 @@ void descriptors_close_withdrawn (struct session *session);
 void descriptor_note_result (struct session *session, struct request *request,
                              int64_t result);
 
-/* Writes the request's data, DONE bytes into the whole write. */
-int descriptor_write (struct request *request, uint64_t done);
+/* Where a write or pwrite goes, as store_write takes it. */
+int descriptor_write_offset (const struct request *request, int64_t *offset);
 
 operation_handler serve_open, serve_close, serve_write, serve_seek,
     serve_truncate, serve_allocate, serve_fstat, serve_draft, serve_publish,

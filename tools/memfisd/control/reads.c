@@ -88,28 +88,25 @@ get_in_one_frame (struct session *session, struct request *request, size_t size)
   return reply_items (request, result, 1);
 }
 
-/* An open file outlives a replacement, but not a write in place.  Losing its
- * name gives a file a new version too, hence the test of size and time.
- */
+/* An open file outlives a replacement, but not a write in place. */
 static int64_t
 get_in_frames (struct session *session, struct request *request)
 {
-  struct memfis_stat *before = &request->stat_space, after;
+  struct memfis_stat *stat = &request->stat_space;
   struct store_file *file;
   int64_t result = store_open (session->store, &request->at, O_RDONLY, NULL, -1,
-                               &file, before);
+                               &file, NULL);
 
   if (result < 0)
     return result;
-  if (before->size > request->head.count)
+  store_file_mark (file, stat);
+  if (stat->size > request->head.count)
     result = -EOVERFLOW;
   else
-    result = read_frames (session, request, file, before->size, 0);
-  store_file_stat (file, &after);
+    result = read_frames (session, request, file, stat->size, 0);
+  if (result >= 0 && !store_file_is_intact (file))
+    result = -EAGAIN;
   store_close (file);
-  if (result >= 0 && after.version != before->version &&
-      (after.mtime != before->mtime || after.size != before->size))
-    return -EAGAIN;
   return result;
 }
 

@@ -188,7 +188,9 @@ request_decode (struct session *session, struct request *request,
   if ((traits & OPENS) != 0)
     session->last_opened = -1;
 
-  request->data = frame + wire_request_data_offset (head);
+  request->data = channel_secure (&session->channel,
+                                  frame + wire_request_data_offset (head),
+                                  head->data_length);
   request->length = head->data_length;
   request->descriptor = NULL;
   request->reply = NULL;

@@ -5,6 +5,25 @@
 
 #include "tools/memfisd/control/operations.h"
 
+#define GATHERED_LIMIT (512 * MIB)
+#define GATHERED_EACH (128 * MIB)
+
+void
+control_shared_init (struct control_shared *shared,
+                     const struct front_host *host)
+{
+  shared->host = host;
+  shared->leases = (struct lease_table)LEASE_TABLE_INITIALIZER;
+  allowance_init (&shared->gathered, GATHERED_LIMIT, GATHERED_EACH);
+  atomic_init (&shared->stopping, false);
+}
+
+void
+control_shared_destroy (struct control_shared *shared)
+{
+  allowance_destroy (&shared->gathered);
+}
+
 static int
 identify_peer (int socket, struct store_user *user)
 {
@@ -87,7 +106,7 @@ release_holdings (struct session *session)
     log_line (&host->logger, LOG_LEVEL_WARNING,
               "dropped a client of uid %u that sent a malformed request",
               session->user.uid);
-  upload_reset (&session->upload);
+  upload_reset (session);
   descriptors_close_all (session);
 
   /* The holder may write under its leases until it has let go of the socket. */

@@ -7,6 +7,7 @@
 
 #include <stdatomic.h>
 
+#include "engine/base/allowance.h"
 #include "engine/protocol/channel.h"
 #include "tools/memfisd/control/leases.h"
 #include "tools/memfisd/control/tickets.h"
@@ -18,8 +19,13 @@
 struct control_shared {
   const struct front_host *host;
   struct lease_table leases;
+  struct allowance gathered; /* Bytes of requests that wait for their rest. */
   atomic_bool stopping;
 };
+
+void control_shared_init (struct control_shared *shared,
+                          const struct front_host *host);
+void control_shared_destroy (struct control_shared *shared);
 
 struct descriptor {
   struct store_file *file; /* NULL if it is free. */
@@ -38,7 +44,10 @@ struct upload {
   int failure;
   uint64_t total, done;
   struct store_file *draft;
+  struct store_long_write write;
+  uint64_t serial; /* Of that write's descriptor. */
   uint8_t *gathered;
+  uint64_t allowed; /* Taken from the allowance for it. */
 };
 
 /* A reply that the client cannot see yet, since its change may still fail. */
@@ -47,7 +56,7 @@ struct unsettled {
   uint64_t opened; /* The serial of the descriptor that it made, or 0. */
 };
 
-/* A request, checked and copied out of the channel but for its data. */
+/* A request, checked and copied to where the client cannot change it. */
 struct request {
   struct wire_request head;
   struct store_at at;

@@ -37,7 +37,6 @@ decode_step (struct transaction *transaction, const uint8_t *from, size_t left)
   if (left < sizeof head)
     return -EINVAL;
   memcpy (&head, from, sizeof head);
-  atomic_signal_fence (memory_order_seq_cst);
   size = sizeof head + head.path_length + head.new_path_length +
          (uint64_t)head.data_length;
   if (size > left || head.kind > MEMFIS_STEP_UNLINK)

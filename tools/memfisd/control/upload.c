@@ -1,6 +1,6 @@
-/* Requests whose data takes several frames.  A put goes through a draft and a
- * write goes straight to its file, in constant memory.  What must be atomic is
- * gathered first.
+/* Requests whose data takes several frames.  Each is still one change.  A put
+ * goes through a draft and a long write is staged on the volume, in constant
+ * memory.  The rest is gathered in RAM first.
  */
 
 #include "tools/memfisd/control/operations.h"
@@ -8,13 +8,42 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/base/clock.h"
+
+#define GATHER_TIMEOUT (10 * SECOND)
+#define GATHER_RETRY (2 * MILLISECOND)
+
 void
-upload_reset (struct upload *upload)
+upload_reset (struct session *session)
 {
+  struct upload *upload = &session->upload;
+
   if (upload->draft != NULL)
     store_close (upload->draft);
+  if (upload->write.file != NULL)
+    store_long_write_end (&upload->write, -ECANCELED);
   free (upload->gathered);
+  allowance_return (&session->shared->gathered, session->user.uid,
+                    upload->allowed);
   *upload = (struct upload){ 0 };
+}
+
+static int
+begin_gathering (struct session *session)
+{
+  const int64_t deadline = clock_monotonic () + GATHER_TIMEOUT;
+  struct upload *upload = &session->upload;
+
+  while (!allowance_take (&session->shared->gathered, session->user.uid,
+                          upload->total)) {
+    reply_publish (session);
+    if (clock_monotonic () > deadline ||
+        channel_await_hang_up (&session->channel, GATHER_RETRY))
+      return -ENOMEM;
+  }
+  upload->allowed = upload->total;
+  upload->gathered = malloc (MAX (upload->total, 1));
+  return upload->gathered == NULL ? -ENOMEM : 0;
 }
 
 static int
@@ -22,6 +51,8 @@ begin (struct session *session, const struct request *request)
 {
   struct upload *upload = &session->upload;
   const struct descriptor *descriptor = request->descriptor;
+  int64_t offset;
+  int result;
 
   upload->total = request->head.count;
   if (upload->total > INT64_MAX)
@@ -29,16 +60,21 @@ begin (struct session *session, const struct request *request)
   if (upload->operation == WIRE_PUT)
     return store_open_draft (session->store, &request->at,
                              (int64_t)upload->total, &upload->draft);
-  if (descriptor != NULL && !descriptor->appends)
-    return 0;
-  if (descriptor != NULL && upload->total > MEMFIS_ATOMIC_MAX)
+  if (descriptor == NULL ||
+      (upload->total <= MEMFIS_ATOMIC_MAX && !descriptor->is_draft))
+    return begin_gathering (session);
+  if (descriptor->appends)
     return -E2BIG;
-  upload->gathered = malloc (MAX (upload->total, 1));
-  return upload->gathered == NULL ? -ENOMEM : 0;
+  result = descriptor_write_offset (request, &offset);
+  if (result < 0)
+    return result;
+  upload->serial = descriptor->serial;
+  return store_long_write_begin (&upload->write, descriptor->file, offset,
+                                 upload->total);
 }
 
 static int
-take_data (struct upload *upload, struct request *request)
+take_data (struct upload *upload, const struct request *request)
 {
   int64_t result = 0;
 
@@ -49,8 +85,12 @@ take_data (struct upload *upload, struct request *request)
   else if (upload->draft != NULL)
     result = store_write (upload->draft, request->data, request->length,
                           (int64_t)upload->done);
+  /* An open that was withdrawn meanwhile has been closed. */
+  else if (request->descriptor->serial != upload->serial)
+    result = -EBADF;
   else
-    result = descriptor_write (request, upload->done);
+    result =
+        store_long_write_add (&upload->write, request->data, request->length);
   upload->done += request->length;
   return (int)MIN (result, 0);
 }
@@ -59,6 +99,7 @@ static int64_t
 conclude (struct session *session, struct request *request)
 {
   struct upload *upload = &session->upload;
+  int result;
 
   if (upload->failure == 0 && upload->done != upload->total)
     upload->failure = -EINVAL;
@@ -70,8 +111,9 @@ conclude (struct session *session, struct request *request)
   if (upload->draft != NULL)
     return store_publish (upload->draft, &request->at, &request->attributes,
                           request->stat);
-  descriptor_note_result (session, request, 0);
-  return (int64_t)upload->done;
+  result = store_long_write_end (&upload->write, 0);
+  descriptor_note_result (session, request, result);
+  return result < 0 ? result : (int64_t)upload->done;
 }
 
 int64_t
@@ -92,6 +134,6 @@ upload_continue (struct session *session, struct request *request, int failure)
   if ((request->head.parts & WIRE_MORE) != 0)
     return 0;
   result = conclude (session, request);
-  upload_reset (upload);
+  upload_reset (session);
   return result;
 }
