@@ -3,6 +3,7 @@ engine_libcommon_la_SOURCES += \
 	%D%/allowance.c %D%/allowance.h \
 	%D%/array.h \
 	%D%/bytes.h \
+	%D%/cause.c %D%/cause.h \
 	%D%/checksum.c %D%/checksum.h \
 	%D%/clock.c %D%/clock.h \
 	%D%/duration.c %D%/duration.h \

@@ -160,6 +160,14 @@ memfis_error (struct memfis *store)
 }
 
 const char *
+memfis_cause (const struct memfis *store, int code)
+{
+  const struct error *error = &store->connection->error;
+
+  return error->code == code && error->text[0] != '\0' ? error->text : NULL;
+}
+
+const char *
 memfis_run_dir (const struct memfis *store)
 {
   return store->connection->run_dir;

@@ -26,6 +26,11 @@ struct memfis *memfis_connect_socket (const char *socket_path);
  */
 int memfis_socket (const struct memfis *store);
 
+/* memfisd's own words on the latest failure, if it had the errno CODE and came
+ * with any; otherwise NULL.
+ */
+const char *memfis_cause (const struct memfis *store, int code);
+
 struct lease_user {
   uint32_t uid, gid;
   const uint32_t *groups;

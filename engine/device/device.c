@@ -146,6 +146,24 @@ device_start_write (struct device *device, uint64_t address, void *buffer,
     submit (device, request_of_data (buffer), REQUEST_WRITE, address, length);
 }
 
+void
+device_start_reserve (struct device *device, uint64_t address, size_t length)
+{
+  struct request *request = request_new (&device->pool, length);
+
+  if (request == NULL)
+    return;
+  memset (request_data (request), 0, length);
+  request->is_reservation = true;
+  submit (device, request, REQUEST_WRITE, address, length);
+}
+
+bool
+device_is_short (struct device *device)
+{
+  return device->is_short;
+}
+
 static int
 wait_for (struct device *device, enum waiter_goal goal)
 {

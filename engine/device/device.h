@@ -89,6 +89,14 @@ void device_start_trim (struct device *device, uint64_t address,
 void device_start_write (struct device *device, uint64_t address, void *buffer,
                          size_t length);
 
+/* Writes zeros, so that a sparse volume has the room for later writes there.
+ * It never waits.  If it fails with ENOSPC that is not final: the device only
+ * counts as short of room, until the next one succeeds.
+ */
+void device_start_reserve (struct device *device, uint64_t address,
+                           size_t length);
+bool device_is_short (struct device *device);
+
 /* A buffer for one write, or NULL.  It must reach device_start_write. */
 void *device_buffer (struct device *device, size_t length);
 

@@ -237,7 +237,10 @@ queue_answer (struct device *device, struct request *request, int64_t now)
     return;
   }
   device->flying_count--;
-  if (request->kind == REQUEST_WRITE && request->result < 0)
+  if (request->is_reservation)
+    device->is_short = request->result == -ENOSPC;
+  if (request->kind == REQUEST_WRITE && request->result < 0 &&
+      !(request->is_reservation && device->is_short))
     queue_fail (device, request->result, "a write to the volume failed");
   if (request->kind == REQUEST_READ && !request->abandoned)
     end_read (device, request, request->result);

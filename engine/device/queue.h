@@ -54,6 +54,7 @@ struct device {
   pthread_t thread;
   int wake_fd;
   _Atomic int failure;
+  atomic_bool is_short;
   _Atomic uint64_t size, owner;
 
   /* The thread's own. */

@@ -33,6 +33,7 @@ struct request {
   uint64_t address, length;
   int64_t submitted, sent;
   int result;
+  bool is_reservation;
   bool was_answered; /* So it is only being sent again. */
   bool abandoned;    /* Timed out, but libnbd still has the buffer. */
   device_read_done *done;

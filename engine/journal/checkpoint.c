@@ -197,8 +197,10 @@ switch_over (struct journal *journal, const struct chain_start *start)
   pthread_mutex_unlock (journal->lock);
   result = volume_write_superblock (journal, &superblock);
   pthread_mutex_lock (journal->lock);
-  if (result < 0)
+  if (result < 0) {
+    journal_fail (journal, result);
     return result;
+  }
   journal->checkpoint = journal->next_checkpoint;
   journal->next_checkpoint = old;
   chain_return_zones (journal, &journal->next_checkpoint, old.zone_count);
@@ -215,7 +217,9 @@ attempt (struct journal *journal)
   int result;
 
   journal->table->keeps_ids = true;
+  journal->is_checkpointing = true;
   journal->mark_ticket = journal_ticket (journal);
+  journal->mark_zone_index = MAX (journal->log.zone_count, 1) - 1;
   result = journal_wait (journal, journal->mark_ticket);
   if (result == 0)
     result = chain_begin (journal, chain);
@@ -223,12 +227,15 @@ attempt (struct journal *journal)
   if (result == 0)
     result = save_table (journal);
   journal->table->keeps_ids = false;
+  journal->is_checkpoint_written = result == 0;
   /* This commit's flush covers the checkpoint's frames too. */
   if (result == 0)
     result = journal_wait (journal, journal_ticket (journal));
   if (result == 0)
-    return switch_over (journal, &start);
-  chain_return_zones (journal, chain, chain->zone_count);
+    result = switch_over (journal, &start);
+  else
+    chain_return_zones (journal, chain, chain->zone_count);
+  journal->is_checkpointing = journal->is_checkpoint_written = false;
   return result;
 }
 
@@ -247,13 +254,14 @@ maintenance_end (struct journal *journal)
   pthread_cond_broadcast (&journal->progress);
 }
 
-int
-checkpoint_take (struct journal *journal)
+static int
+take_in_room (struct journal *journal)
 {
   int result;
 
-  maintenance_begin (journal);
-  journal->checkpoints_begun++;
+  /* Its writes would fail, and that is final. */
+  if (device_is_short (journal->device))
+    return -ENOSPC;
   result = attempt (journal);
   /* Changes can make it outgrow its room, but a table at rest cannot. */
   if (result == -ENOSPC && journal_failure (journal) == 0) {
@@ -261,10 +269,23 @@ checkpoint_take (struct journal *journal)
     result = attempt (journal);
     journal->is_stalled = false;
   }
-  if (result < 0)
+  return result;
+}
+
+int
+checkpoint_take (struct journal *journal)
+{
+  int result;
+
+  maintenance_begin (journal);
+  journal->checkpoints_begun++;
+  result = take_in_room (journal);
+  journal->is_cramped = result == -ENOSPC && !journal->pending.is_off &&
+                        journal_failure (journal) == 0;
+  if (result < 0 && !journal->is_cramped)
     journal_fail (journal, result);
-  else
-    journal->checkpoints_done++;
+  journal->checkpoints_ended++;
+  journal->checkpoints_done += result == 0;
   maintenance_end (journal);
   return result;
 }
@@ -286,9 +307,10 @@ journal_checkpoint (struct journal *journal)
   if (journal->pending.is_off)
     return journal->failure;
   number = checkpoint_request (journal);
-  while (journal->checkpoints_done < number && journal->failure == 0)
+  while (journal->checkpoints_ended < number && journal->failure == 0)
     pthread_cond_wait (&journal->progress, journal->lock);
-  return journal->failure;
+  return journal->failure == 0 && journal->is_cramped ? -ENOSPC
+                                                      : journal->failure;
 }
 
 void *

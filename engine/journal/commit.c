@@ -109,6 +109,7 @@ write_sealed (struct journal *journal, bool even_if_empty)
   written = chain_append (journal, &journal->log, records, true);
   if (written < 0)
     return written;
+  volume_reserve_log (journal);
   result = device_flush (journal->device);
   return result < 0 ? result : written;
 }
@@ -154,7 +155,7 @@ commit (struct journal *journal, bool even_if_empty)
     journal->mark_log_bytes = journal->log_bytes;
   }
   if (!journal->pending.is_off &&
-      journal->checkpoints_wanted == journal->checkpoints_done &&
+      journal->checkpoints_wanted <= journal->checkpoints_ended &&
       room_wants_checkpoint (journal))
     checkpoint_request (journal);
   pthread_cond_broadcast (&journal->progress);
@@ -175,7 +176,8 @@ commit_thread (void *context)
 {
   struct journal *journal = context;
   int64_t deadline = clock_monotonic () + COMMIT_INTERVAL;
-  bool ends_with_records = false;
+  /* The last run may have ended before its empty commit. */
+  bool ends_with_records = journal->log_bytes > 0;
 
   pthread_mutex_lock (journal->lock);
   while (journal->is_running && journal->failure == 0) {
@@ -201,6 +203,8 @@ commit_thread (void *context)
       free_if_empty (&journal->pending, &journal->pending_frees);
       free_if_empty (&journal->sealed_records, &journal->sealed_frees);
     }
+    else if (device_is_short (journal->device))
+      volume_reserve_log (journal);
   }
   pthread_mutex_unlock (journal->lock);
   return NULL;

@@ -30,6 +30,9 @@ int chain_begin (struct journal *journal, struct chain *chain);
 int64_t chain_append (struct journal *journal, struct chain *chain,
                       const struct records *records, bool ends_commit);
 
+/* With no lock: has the host set aside the room for the log's next frames. */
+void volume_reserve_log (struct journal *journal);
+
 /* With no lock: makes SUPERBLOCK the journal's, and both copies durable.  The
  * caller is in maintenance, or the only thread.
  */

@@ -129,7 +129,8 @@ journal_start (struct journal *journal, struct error *error)
 
   journal->pending.is_off = journal->sealed_records.is_off =
       journal->durability == DURABILITY_SHUTDOWN;
-  if (!room_is_reserved (journal, 0))
+  if (!room_is_reserved (journal, 0) &&
+      geometry_is_fixed (&journal->space->geometry))
     return error_set (error, ENOSPC,
                       "the tables leave no room for a log: start with "
                       "--durability shutdown and remove some files");
@@ -140,6 +141,8 @@ journal_start (struct journal *journal, struct error *error)
   journal->failure = 0;
   journal->is_running = true;
   journal_write_zone_table (journal);
+  if (!journal->pending.is_off)
+    volume_reserve_log (journal);
   /* A new store needs its root.  A torn commit needs overwriting before any
    * checkpoint, which might take the zone that its frames point to.
    */
@@ -179,6 +182,9 @@ journal_stop (struct journal *journal)
   result = journal_failure (journal);
   if (result == 0)
     result = checkpoint_take (journal);
+  /* The log has it all. */
+  if (result == -ENOSPC && journal_failure (journal) == 0)
+    result = journal_wait (journal, journal_ticket (journal));
   journal_write_zone_table (journal);
   pthread_mutex_unlock (journal->lock);
   end_committer (journal);

@@ -9,7 +9,8 @@
  * 3. A checkpoint counts once the superblock names it, and that is written
  *    only after every change that it may have seen is committed.
  * 4. Zones are kept back for the next checkpoint and some log, so a checkpoint
- *    and a delete always have room.
+ *    and a delete always have room.  On a volume that came without them, or
+ *    whose host is full, deletes go on until a checkpoint fits.
  * 5. After a failure nothing more is committed, and changes get EROFS.
  *
  * Unless it says otherwise, a function needs the store's lock.  Those that may
@@ -23,6 +24,8 @@
 #include "engine/journal/record.h"
 #include "engine/layout/superblock.h"
 #include "engine/space/space.h"
+
+#define CAUSE_HOST_FULL "the disk or pool beneath the volume is full"
 
 /* A chain that is being written, and the zones that it has taken, in order. */
 struct chain {
@@ -58,7 +61,8 @@ struct journal {
   struct run_list pending_frees, sealed_frees;
   uint64_t requested, sealed, durable; /* Tickets. */
   struct chain log, checkpoint, next_checkpoint;
-  uint64_t log_bytes; /* Since the checkpoint's beginning. */
+  uint64_t log_bytes;    /* Since the checkpoint's beginning. */
+  uint64_t reserved_end; /* The log's zone is written up to here. */
 
   /* Where the log stood after the commit "mark_ticket". */
   uint64_t mark_ticket;
@@ -66,16 +70,18 @@ struct journal {
   size_t mark_zone_index;
   uint64_t mark_log_bytes;
 
-  uint64_t checkpoints_wanted, checkpoints_begun, checkpoints_done;
+  uint64_t checkpoints_wanted, checkpoints_begun, checkpoints_ended;
   uint32_t starved_writers; /* They wait for a checkpoint to make room. */
   bool is_stalled; /* No change is admitted before the next checkpoint. */
-  /* One thread at a time checkpoints, grows or verifies. */
+  bool is_checkpointing, is_checkpoint_written;
+  bool is_cramped; /* The last checkpoint found no room. */
+                   /* One thread at a time checkpoints, grows or verifies. */
   bool is_in_maintenance;
   bool is_running, is_stopping;
   pthread_t committer, checkpointer;
   pthread_cond_t commit_wanted, checkpoint_wanted, progress;
 
-  uint64_t commits, bytes_written;
+  uint64_t commits, checkpoints_done, bytes_written;
 };
 
 /* Life cycle.  These need no lock. */
@@ -155,6 +161,7 @@ void journal_write_zone_table (struct journal *journal);
 
 /* Maintenance. */
 
+/* Gives -ENOSPC, and the journal goes on, if there is no room for one. */
 int journal_checkpoint (struct journal *journal);
 int journal_grow (struct journal *journal, uint64_t size, struct error *error);
 

@@ -165,8 +165,10 @@ claim_extent (struct rebuild *rebuild, uint32_t id, const struct extent *extent)
 {
   const struct run run = { extent->address, extent->capacity,
                            extent->size_class };
-  const int result = space_claim (rebuild->replay->space, run,
-                                  (extent->flags & EXTENT_CLONED) != 0);
+  const int result =
+      (extent->flags & EXTENT_CLONED) != 0
+          ? space_share (rebuild->replay->space, run, extent->length)
+          : space_claim (rebuild->replay->space, run);
 
   if (result == -EEXIST || result == -EINVAL)
     replay_problem (rebuild->replay,

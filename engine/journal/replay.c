@@ -38,6 +38,17 @@ replay_problem (struct replay *replay, const char *format, ...)
                 : "");
 }
 
+static bool
+lacks_checksum (const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  for (size_t i = 0; body != NULL && i < body->extents.count; i++)
+    if ((body->extents.items[i].flags & EXTENT_SUMMED) == 0)
+      return true;
+  return false;
+}
+
 void
 replay_gap (struct replay *replay)
 {
@@ -46,6 +57,15 @@ replay_gap (struct replay *replay)
   replay->has_gaps = true;
   if (inode != NULL)
     inode->flags |= INODE_SUSPECT;
+  /* The lost records may have given any block to another file, and only a
+   * checksum could tell.
+   */
+  for (uint32_t id = ROOT_ID; replay->is_in_log && id < replay->table->id_end;
+       id++) {
+    inode = table_live_inode (replay->table, id);
+    if (inode != NULL && lacks_checksum (inode))
+      inode->flags |= INODE_SUSPECT;
+  }
 }
 
 /* The tables lie on the volume, which bounds what they can ask of memory. */

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 
+#include "engine/base/cause.h"
 #include "engine/journal/internal.h"
 
 #define SPARE_ZONES 3
@@ -27,13 +28,23 @@ table_zones (const struct journal *journal, uint64_t growth)
   return zones_for (journal, journal->table->bytes + growth);
 }
 
-/* What the next checkpoint has yet to take. */
+/* The free zones that checkpoints need.  One that is running must be able to
+ * start again, and must leave room for its successor: changes that land in both
+ * it and the log are still in the log then.
+ */
 static uint64_t
 zones_owed (const struct journal *journal, uint64_t growth)
 {
   const uint64_t zones = table_zones (journal, growth);
+  const uint64_t lacking =
+      zones - MIN (zones, journal->next_checkpoint.zone_count);
+  const uint64_t returning =
+      journal->checkpoint.zone_count + journal->mark_zone_index;
+  const uint64_t both = zones + (journal->is_checkpoint_written ? 0 : lacking);
 
-  return zones - MIN (zones, journal->next_checkpoint.zone_count);
+  if (!journal->is_checkpointing || journal->pending.is_off)
+    return lacking;
+  return MAX (lacking, both - MIN (both, returning));
 }
 
 static uint64_t
@@ -84,7 +95,13 @@ journal_kept_zones (const struct journal *journal)
 bool
 room_for_checkpoint (const struct journal *journal)
 {
-  return journal->space->free_zones > log_zones_owed (journal, 0);
+  const uint64_t left = journal->space->free_zones;
+  const uint64_t log = log_zones_owed (journal, 0);
+
+  return left > log &&
+         (journal->is_stalled || journal->pending.is_off ||
+          left + journal->checkpoint.zone_count + journal->mark_zone_index >
+              log + table_zones (journal, 0));
 }
 
 static bool
@@ -107,6 +124,9 @@ room_wants_checkpoint (const struct journal *journal)
                              ? journal->log_limit
                              : MAX (LEAST_LOG_LIMIT, journal->table->bytes);
 
+  if (journal->is_cramped)
+    return !device_is_short (journal->device) &&
+           journal->space->free_zones > zones_owed (journal, 0);
   return journal->log_bytes >= limit ||
          (journal->log.zone_count > 1 &&
           journal->space->free_zones <= zones_owed (journal, 0) + 1);
@@ -134,12 +154,15 @@ journal_reclaim (struct journal *journal)
     result = journal_wait (journal, journal->sealed);
   else if (log_zones_owed (journal, 0) > 1)
     result = journal_wait_for_records (journal);
-  else if (journal->space->table_zones > table_zones (journal, 0) + 1 &&
+  else if (!journal->is_cramped &&
+           journal->space->table_zones > table_zones (journal, 0) + 1 &&
            available (journal) > reserve (journal, 0))
     result = checkpoint_for_room (journal);
   else
     return 0;
-  return result < 0 ? result : 1;
+  if (result < 0)
+    return journal_failure (journal) < 0 ? result : 0;
+  return 1;
 }
 
 /* Returns 0 if the change may go ahead, and 1 if waiting will help. */
@@ -148,15 +171,24 @@ weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth)
 {
   if (journal_failure (journal) < 0)
     return -EROFS;
+  if (growth > 0 && device_is_short (journal->device))
+    return cause_refuse (ENOSPC, CAUSE_HOST_FULL);
   if (growth > 0 && !room_is_reserved (journal, growth))
     return journal->pending_frees.count + journal->sealed_frees.count > 0
                ? 1
                : -ENOSPC;
   if (journal->pending.is_off)
     return 0;
-  if (!journal->is_stalled && journal->pending.length < PENDING_LIMIT &&
-      room_for_log (journal, log_bytes, growth))
+  if (journal->is_stalled || journal->pending.length >= PENDING_LIMIT)
+    return 1;
+  if (room_for_log (journal, log_bytes, growth))
     return 0;
+  /* No checkpoint will help, but deletes may make room for one. */
+  if (journal->is_cramped || !room_is_reserved (journal, 0))
+    return growth == 0 && journal->space->free_zones >=
+                              log_zones_owed (journal, log_bytes)
+               ? 0
+               : -ENOSPC;
   /* What would be free right after a checkpoint. */
   if (available (journal) < table_zones (journal, 0) + 1 +
                                 table_zones (journal, growth) +

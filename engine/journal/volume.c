@@ -7,6 +7,7 @@
 #include "engine/journal/internal.h"
 
 #define ZONE_TABLE_SECTOR (4 * KIB)
+#define LOG_RESERVATION (256 * KIB)
 
 uint64_t
 chain_take_zone (struct journal *journal, struct chain *chain, uint32_t zone)
@@ -139,6 +140,24 @@ chain_append (struct journal *journal, struct chain *chain,
 }
 
 void
+volume_reserve_log (struct journal *journal)
+{
+  const uint64_t zone_size = journal->space->geometry.zone_size;
+  const uint64_t position = journal->log.position.address;
+  const uint64_t end =
+      position +
+      MIN (LOG_RESERVATION, zone_size - (position - HEADER_BYTES) % zone_size);
+  uint64_t from = journal->reserved_end;
+
+  if (from < position || from > end || device_is_short (journal->device))
+    from = position;
+  if (from < end && from <= position + LOG_RESERVATION / 2) {
+    device_start_reserve (journal->device, from, end - from);
+    journal->reserved_end = end;
+  }
+}
+
+void
 journal_write_zone_table (struct journal *journal)
 {
   struct space *space = journal->space;
@@ -156,7 +175,7 @@ journal_write_zone_table (struct journal *journal)
   }
   for (uint64_t i = 0; i < length; i++)
     buffer[i] = first + i < space->geometry.zone_count
-                    ? space->zones[first + i].use
+                    ? space_zone_label (space, (uint32_t)(first + i))
                     : (uint8_t)ZONE_FREE;
   device_start_write (journal->device, ZONE_TABLE_ADDRESS + first, buffer,
                       length);

@@ -130,7 +130,7 @@ take_blocks (const struct request *request, uint32_t size_class, uint32_t count)
     .size_class = (uint8_t)size_class,
   };
   state->block += count;
-  return space_claim (space, *request->run, false);
+  return space_claim (space, *request->run);
 }
 
 static uint32_t

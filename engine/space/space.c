@@ -34,6 +34,7 @@ take_free_zone (struct space *space, uint32_t zone, uint8_t use)
 static void
 free_zone (struct space *space, uint32_t zone)
 {
+  space->zones[zone].former_use = space->zones[zone].use;
   space->zones[zone].use = ZONE_FREE;
   set_needs_trim (space, &space->zones[zone], true);
   space->free_zones++;
@@ -145,18 +146,24 @@ is_plausible (const struct space *space, struct run run)
 }
 
 static int
-add_owner (struct zone *zone, uint32_t first)
+add_owner (struct space_class *state, struct zone *zone, uint32_t first,
+           uint32_t length)
 {
+  struct share *share;
+
   if (zone->shares == NULL)
     zone->shares = calloc (zone->blocks, sizeof *zone->shares);
   if (zone->shares == NULL)
     return -ENOMEM;
-  zone->shares[first]++;
+  share = &zone->shares[first];
+  if (share->further_owners++ == 0)
+    share->length = length;
+  state->shared_bytes += share->length;
   return 0;
 }
 
-int
-space_claim (struct space *space, struct run run, bool may_share)
+static int
+claim (struct space *space, struct run run, bool may_share, uint32_t length)
 {
   struct zone *zone;
   uint32_t first, end;
@@ -179,13 +186,26 @@ space_claim (struct space *space, struct run run, bool may_share)
 
   if (bitmap_find (zone->bitmap, first, end, true) < end)
     return may_share && bitmap_find (zone->bitmap, first, end, false) == end
-               ? add_owner (zone, first)
+               ? add_owner (&space->classes[run.size_class], zone, first,
+                            length)
                : -EEXIST;
   bitmap_fill (zone->bitmap, first, end - first, true);
   zone->used += end - first;
   space->classes[run.size_class].used += end - first;
   set_needs_trim (space, zone, false);
   return 0;
+}
+
+int
+space_claim (struct space *space, struct run run)
+{
+  return claim (space, run, false, 0);
+}
+
+int
+space_share (struct space *space, struct run run, uint32_t length)
+{
+  return claim (space, run, true, length);
 }
 
 static void
@@ -219,8 +239,9 @@ space_release (struct space *space, struct run run)
   /* Also for a shared run, which its last owner may now overwrite. */
   atomic_fetch_add (&space->releases, 1);
   first = block_in_zone (space, run.address);
-  if (zone->shares != NULL && zone->shares[first] > 0) {
-    zone->shares[first]--;
+  if (zone->shares != NULL && zone->shares[first].further_owners > 0) {
+    zone->shares[first].further_owners--;
+    state->shared_bytes -= zone->shares[first].length;
     return;
   }
   freed = bitmap_fill (
@@ -240,7 +261,7 @@ space_is_shared (const struct space *space, uint64_t address)
   const struct zone *zone = zone_at (space, address);
 
   return zone->shares != NULL &&
-         zone->shares[block_in_zone (space, address)] > 0;
+         zone->shares[block_in_zone (space, address)].further_owners > 0;
 }
 
 uint32_t
@@ -272,14 +293,26 @@ space_return_zone (struct space *space, uint32_t zone)
   free_zone (space, zone);
 }
 
+uint8_t
+space_zone_label (const struct space *space, uint32_t zone)
+{
+  const struct zone *state = &space->zones[zone];
+
+  return state->use == ZONE_FREE && state->needs_trim && !space->never_trims
+             ? state->former_use
+             : state->use;
+}
+
 void
 space_compare_zone (struct space *space, uint32_t zone, uint8_t use)
 {
   if (space->zones[zone].use == use)
     return;
   note_change (space, zone);
-  if (space->zones[zone].use == ZONE_FREE)
+  if (space->zones[zone].use == ZONE_FREE) {
+    space->zones[zone].former_use = use;
     set_needs_trim (space, &space->zones[zone], true);
+  }
 }
 
 uint32_t
@@ -288,12 +321,15 @@ space_next_trim (struct space *space, uint32_t *zone)
   const uint32_t end = space->geometry.zone_count;
   uint32_t count = 0;
 
-  if (space->untrimmed_zones == 0)
+  if (space->untrimmed_zones == 0 || space->never_trims)
     return 0;
   while (*zone < end && !space->zones[*zone].needs_trim)
     ++*zone;
-  for (; *zone + count < end && space->zones[*zone + count].needs_trim; count++)
+  for (; *zone + count < end && space->zones[*zone + count].needs_trim;
+       count++) {
     set_needs_trim (space, &space->zones[*zone + count], false);
+    note_change (space, *zone + count);
+  }
   return count;
 }
 

@@ -21,20 +21,27 @@ struct run {
   uint8_t size_class;
 };
 
+struct share {
+  uint32_t further_owners;
+  uint32_t length; /* Of the extent, when it was first shared. */
+};
+
 struct zone {
-  uint64_t *bitmap; /* Set bits are in use; NULL while none is. */
-  uint32_t *shares; /* By first block, a run's further owners; may be NULL. */
+  uint64_t *bitmap;     /* Set bits are in use; NULL while none is. */
+  struct share *shares; /* By a run's first block; may be NULL. */
   uint32_t blocks, used;
   uint32_t longest; /* No free run is longer. */
   uint8_t use;      /* An enum zone_use. */
+  uint8_t former_use;
   bool needs_trim;
   bool is_closed; /* Being emptied, so not allocated from. */
 };
 
 struct space_class {
   uint64_t zones, blocks, used;
-  uint32_t zone, block; /* Where the last run ended. */
-  uint32_t longest;     /* No zone of the class has a longer free run. */
+  uint64_t shared_bytes; /* What further owners count again. */
+  uint32_t zone, block;  /* Where the last run ended. */
+  uint32_t longest;      /* No zone of the class has a longer free run. */
 };
 
 struct space {
@@ -45,6 +52,7 @@ struct space {
   uint32_t free_zones, table_zones;
   uint32_t lowest_free; /* No free zone lies before it. */
   uint32_t untrimmed_zones;
+  bool never_trims;
   /* The zone table on the volume is behind for these zones. */
   uint32_t changed_first, changed_end;
   /* Rises before any block becomes free.  While it stands still, an address
@@ -72,10 +80,14 @@ int space_allocate_well (struct space *space, uint32_t bytes,
 uint32_t space_fit (const struct space *space, uint32_t bytes);
 
 /* Takes a particular run.  Returns -EINVAL if no run can lie there, and
- * -EEXIST if part of it is taken; with MAY_SHARE, a run that is taken in full
- * gains an owner instead.
+ * -EEXIST if part of it is taken.
  */
-int space_claim (struct space *space, struct run run, bool may_share);
+int space_claim (struct space *space, struct run run);
+
+/* The same, but a run that is taken in full gains an owner, who has LENGTH
+ * bytes in it.
+ */
+int space_share (struct space *space, struct run run, uint32_t length);
 
 /* Takes one owner from a run, and frees it with the last. */
 void space_release (struct space *space, struct run run);
@@ -95,6 +107,11 @@ void space_assign_zone (struct space *space, uint32_t zone,
 
 /* The lowest free zone, or NO_ZONE. */
 uint32_t space_find_free_zone (struct space *space);
+
+/* What the volume's zone table is to say.  A zone counts as used there until it
+ * is trimmed, so that the start after a crash still knows to do that.
+ */
+uint8_t space_zone_label (const struct space *space, uint32_t zone);
 
 /* Notes that the volume's zone table says USE of ZONE. */
 void space_compare_zone (struct space *space, uint32_t zone, uint8_t use);

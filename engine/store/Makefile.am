@@ -10,6 +10,7 @@ engine_libengine_la_SOURCES += \
 	%D%/lease.c %D%/lease.h \
 	%D%/lookup.c \
 	%D%/names.c \
+	%D%/parents.c %D%/parents.h \
 	%D%/patch.c \
 	%D%/path.c %D%/path.h \
 	%D%/pin.c %D%/pin.h \

@@ -1,5 +1,6 @@
 #include "engine/store/change.h"
 
+#include "engine/base/cause.h"
 #include "engine/store/access.h"
 #include "engine/store/upkeep.h"
 
@@ -51,16 +52,27 @@ change_require (struct store *store, bool ok)
   return ok;
 }
 
+int
+change_check_files (const struct store *store, uint64_t count)
+{
+  /* The root does not count. */
+  return store->table.inode_count - 1 + count > store->profile->file_limit
+             ? cause_refuse (ENOSPC, "the store has as many files as it may")
+             : 0;
+}
+
 void
 change_names_begin (struct store *store)
 {
-  atomic_fetch_add (&store->name_sequence, 1);
+  if (store->name_changes++ == 0)
+    atomic_fetch_add (&store->name_sequence, 1);
 }
 
 void
 change_names_end (struct store *store)
 {
-  atomic_fetch_add (&store->name_sequence, 1);
+  if (--store->name_changes == 0)
+    atomic_fetch_add (&store->name_sequence, 1);
 }
 
 static bool
@@ -193,7 +205,7 @@ change_new_inode (struct change *change, const struct inode *folder,
 
   if (result < 0)
     return result;
-  if (table->inode_count > change->store->profile->file_limit)
+  if (change_check_files (change->store, 1) < 0)
     return -ENOSPC;
   *inode = table_create_inode (table, 0, mode);
   if (*inode == NULL)
@@ -343,6 +355,8 @@ change_rename (struct change *change, struct place *from, struct place *to,
 {
   struct inode *moved = from->inode, *other = to->inode;
 
+  change->store->folder_moves += exchange || S_ISDIR (moved->mode);
+
   if (exchange) {
     set_name (change, to, moved, false);
     set_name (change, from, other, false);
@@ -353,51 +367,6 @@ change_rename (struct change *change, struct place *from, struct place *to,
     clear_name (change, from);
   }
   note_move (change, moved);
-}
-
-static int
-make_parents (struct change *change, const struct store_at *at, bool follow,
-              struct place *place)
-{
-  struct store_at rest = *at;
-  int result = path_check_names (change->store, place->name);
-
-  while (result == 0 && place->is_short) {
-    struct inode *folder;
-
-    result = check_new_name (at->user, place->folder);
-    if (result == 0)
-      result = change_new_inode (change, place->folder, S_IFDIR | 0755, NULL,
-                                 &folder);
-    if (result < 0)
-      return result;
-    change_link (change, place, folder, true);
-    rest.base = id_of (change->store, folder);
-    rest.path = place->name + place->length;
-    result = path_resolve (change->store, &rest, follow, place);
-    if (place->is_short)
-      result = 0;
-  }
-  return result;
-}
-
-int
-change_prepare (struct change *change, const struct store_at *at, bool follow,
-                struct place *place)
-{
-  int result = path_resolve (change->store, at, follow, place);
-
-  if (place->is_short && (at->flags & MEMFIS_PARENTS) != 0) {
-    result = check_condition (NULL, at->if_version);
-    if (result == 0)
-      result = make_parents (change, at, follow, place);
-  }
-  if (result == 0)
-    result = check_condition (place->inode, at->if_version);
-  if (result == 0 && place->inode != NULL &&
-      (at->flags & MEMFIS_NOREPLACE) != 0)
-    return -EEXIST;
-  return result;
 }
 
 int

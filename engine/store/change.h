@@ -15,10 +15,20 @@
 /* What a new name with a new inode may add to the table. */
 #define NEW_NAME_GROWTH (RECORD_FILE_BYTES + MEMFIS_NAME_MAX)
 
+/* A parent that was made, and how its own folder was before. */
+struct made_parent {
+  struct place place;
+  int64_t mtime, ctime;
+  uint64_t version;
+};
+
 struct change {
   struct store *store;
   const struct store_user *user;
   int64_t now;
+  struct made_parent *made;
+  size_t made_count, made_capacity;
+  size_t log_length; /* Before the first of them. */
 };
 
 /* Takes the lock, also if it fails, and then does change_admit. */
@@ -34,15 +44,12 @@ int change_end (struct change *change, int result);
 /* Returns whether OK; if not, memory has run out in the middle of a change. */
 bool change_require (struct store *store, bool ok);
 
-/* Around a change of several names. */
+/* Whether the store may have COUNT more inodes. */
+int change_check_files (const struct store *store, uint64_t count);
+
+/* Around a change of several names.  They nest. */
 void change_names_begin (struct store *store);
 void change_names_end (struct store *store);
-
-/* Resolves a name that is to be made or replaced, checks its condition and
- * MEMFIS_NOREPLACE, and makes missing parents if asked to.
- */
-int change_prepare (struct change *change, const struct store_at *at,
-                    bool follow, struct place *place);
 
 /* Whether a file may take PLACE, whatever is there now. */
 int change_check_place (const struct change *change, const struct place *place);

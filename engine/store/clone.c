@@ -120,7 +120,7 @@ share_extents (struct store *store, const struct inode *source,
     if (extent.length == 0)
       continue;
     extent.flags = EXTENT_CLONED | (is_summed ? EXTENT_SUMMED : 0);
-    if (space_claim (&store->space, extent_run (&extent), true) < 0 ||
+    if (space_share (&store->space, extent_run (&extent), extent.length) < 0 ||
         inode_set_extent (&store->table, copy, &extent) < 0)
       return false;
     if (!is_summed)
@@ -228,7 +228,8 @@ check_target (struct clone *clone, const struct inode *source,
 {
   const struct store *store = clone->change.store;
 
-  if (store->table.inode_count + clone->inodes > store->profile->file_limit + 1)
+  /* Parents that were just made may lie within the source. */
+  if (change_check_files (store, clone->inodes + clone->change.made_count) < 0)
     return -ENOSPC;
   if (!S_ISDIR (source->mode) && !clone->is_snapshot)
     return change_check_place (&clone->change, place);
@@ -267,10 +268,11 @@ attempt (struct clone *clone, const struct store_at *from,
     return clock_wait_until (&store->released, &store->lock, deadline) < 0
                ? -EBUSY
                : 1;
+  clone->bytes += 2 * parents_growth (to);
   result = change_admit (&clone->change, clone->bytes, clone->bytes);
   if (result != 0)
     return result;
-  result = change_prepare (&clone->change, to, false, &place);
+  result = parents_prepare (&clone->change, to, false, &place);
   if (result == 0)
     result = check_target (clone, source, &place);
   if (result == 0)
@@ -305,7 +307,7 @@ store_clone (struct store *store, const struct store_at *from,
     lease->recall = RECALL_NONE;
   store->is_gated = false;
   pthread_cond_broadcast (&store->released);
-  result = change_end (&clone.change, result);
+  result = parents_end (&clone.change, result);
   free (clone.copies);
   free (clone.pending);
   return result;

@@ -9,7 +9,7 @@
 #ifndef MEMFIS_STORE_DATA_H
 #define MEMFIS_STORE_DATA_H
 
-#include "engine/store/change.h"
+#include "engine/store/parents.h"
 
 /* Beside STORE_NOWAIT. */
 #define DATA_DIRECT 0x100000U

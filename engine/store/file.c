@@ -71,31 +71,87 @@ open_existing (struct store_file *file, const struct store_at *at,
 }
 
 static int
-open_or_create (struct store_file *file, const struct store_at *at,
+create (struct store_file *file, struct change *change, struct place *place,
+        const struct memfis_attributes *attributes, struct patch *reserved)
+{
+  int result = change_check_place (change, place);
+
+  if (result == 0)
+    result = data_create (change, place, attributes, reserved);
+  if (result < 0)
+    return result;
+  /* From here on the file stays, and so must its parents. */
+  parents_conclude (change, 0);
+  result = place->inode != NULL ? attach (file, place->inode) : -ENOMEM;
+  if (result == 0)
+    inode_body (place->inode)->born = journal_ticket (&file->store->journal);
+  return result;
+}
+
+static int
+open_or_create (struct store_file *file, struct store_at at,
                 const struct memfis_attributes *attributes,
                 struct patch *reserved)
 {
-  struct change change = { .store = file->store, .user = at->user };
+  struct change change = { .store = file->store, .user = at.user };
   const bool is_exclusive = (file->flags & O_EXCL) != 0;
-  const int admitted = patch_admit (&change, reserved, NEW_NAME_GROWTH);
+  const int admitted =
+      patch_admit (&change, reserved, NEW_NAME_GROWTH + parents_growth (&at));
+  const bool wants_parents = (at.flags & MEMFIS_PARENTS) != 0;
   struct place place;
-  /* With no room for a new file, one that exists can still be opened. */
-  int result = admitted >= 0
-                   ? change_prepare (&change, at, !is_exclusive, &place)
-                   : path_resolve (file->store, at, !is_exclusive, &place);
+  int result;
 
-  if (result < 0)
+  /* With no room for a new file, one that exists can still be opened. */
+  if (admitted < 0)
+    at.flags &= ~MEMFIS_PARENTS;
+  result = parents_prepare (&change, &at, !is_exclusive, &place);
+  if (admitted < 0 &&
+      (result == 0 ? place.inode == NULL : place.is_short && wants_parents))
+    return admitted;
+  if (result == 0 && place.inode == NULL)
+    return parents_conclude (
+        &change, create (file, &change, &place, attributes, reserved));
+  if (result == 0)
+    result = is_exclusive ? -EEXIST
+                          : check_existing (file->store, at.user, place.inode,
+                                            file->flags);
+  if (parents_conclude (&change, result) < 0)
     return result;
-  if (place.inode != NULL)
-    return is_exclusive ? -EEXIST : open_existing (file, at, place.inode);
-  result = admitted < 0 ? admitted : change_check_place (&change, &place);
+  return open_existing (file, &at, place.inode);
+}
+
+/* Whether a put could succeed now; it makes no parents.  It comes before any
+ * reservation, which would keep space from others.
+ */
+static int
+check_put (struct store *store, const struct store_at *at)
+{
+  const struct change change = { .store = store, .user = at->user };
+  struct place place;
+  int result;
+
+  store_lock (store);
+  result = path_resolve (store, at, false, &place);
+  if (place.is_short && (at->flags & MEMFIS_PARENTS) != 0) {
+    place.wants_folder = false;
+    result = path_check_names (store, place.name);
+  }
   if (result == 0)
-    result = data_create (&change, &place, attributes, reserved);
+    result = check_condition (place.inode, at->if_version);
+  if (result == 0 && place.inode != NULL && (at->flags & MEMFIS_NOREPLACE) != 0)
+    result = -EEXIST;
   if (result == 0)
-    result = place.inode != NULL ? attach (file, place.inode) : -ENOMEM;
-  if (result == 0)
-    inode_body (place.inode)->born = journal_ticket (&file->store->journal);
+    result = change_check_place (&change, &place);
+  store_unlock (store);
   return result;
+}
+
+/* A reservation within one extent is as cheap as the check. */
+static int
+check_reservation (struct store *store, struct store_at at, int64_t size)
+{
+  at.flags |= MEMFIS_NOREPLACE;
+  return size > (int64_t)EXTENT_LIMIT ? check_put (store, &at) : 0;
 }
 
 static int
@@ -163,8 +219,10 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
     return -EINVAL;
   if (flags & O_NOFOLLOW)
     at.flags |= MEMFIS_NOFOLLOW;
-  result = new_file (store, at.user,
-                     size >= 0 ? flags | O_CREAT | O_EXCL : flags, &file);
+  result = check_reservation (store, at, size);
+  if (result == 0)
+    result = new_file (store, at.user,
+                       size >= 0 ? flags | O_CREAT | O_EXCL : flags, &file);
   if (result < 0)
     return result;
   patch_init (&reserved, store, NULL, 0);
@@ -174,7 +232,7 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
   if (result < 0 && path_find (store, &at, &inode) == 0)
     result = -EEXIST;
   if (result == 0 && (file->flags & O_CREAT) != 0)
-    result = open_or_create (file, &at, attributes, &reserved);
+    result = open_or_create (file, at, attributes, &reserved);
   else if (result == 0) {
     result = path_find (store, &at, &inode);
     if (result == 0)
@@ -185,25 +243,6 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
   if (result == 0)
     result = inode_report (store, file->inode, at.flags, stat);
   return end_opening (file, &reserved, result, opened);
-}
-
-/* Whether a put could succeed now; it makes no parents. */
-static int
-check_put (struct store *store, const struct store_at *at)
-{
-  const struct change change = { .store = store, .user = at->user };
-  struct place place;
-  int result = path_resolve (store, at, false, &place);
-
-  if (place.is_short && (at->flags & MEMFIS_PARENTS) != 0) {
-    place.wants_folder = false;
-    result = path_check_names (store, place.name);
-  }
-  if (result == 0)
-    result = check_condition (place.inode, at->if_version);
-  if (result == 0 && place.inode != NULL && (at->flags & MEMFIS_NOREPLACE) != 0)
-    result = -EEXIST;
-  return result < 0 ? result : change_check_place (&change, &place);
 }
 
 static int
@@ -250,11 +289,8 @@ int
 store_open_draft (struct store *store, const struct store_at *at, int64_t size,
                   struct store_file **opened)
 {
-  int result;
+  const int result = size < -1 ? -EINVAL : check_put (store, at);
 
-  store_lock (store);
-  result = size < -1 ? -EINVAL : check_put (store, at);
-  store_unlock (store);
   return result < 0 ? result
                     : file_open_unnamed (store, at->user, 0,
                                          (uint64_t)MAX (size, 0), opened);
@@ -277,9 +313,10 @@ store_publish (struct store_file *file, const struct store_at *at,
       file->is_draft ? check_new_attributes (at->user, attributes) : -EINVAL;
   if (result == 0)
     result = change_admit (&change, record_whole_bytes (inode),
-                           TABLE_ENTRY_BYTES + MEMFIS_NAME_MAX);
+                           TABLE_ENTRY_BYTES + MEMFIS_NAME_MAX +
+                               parents_growth (at));
   if (result >= 0)
-    result = change_prepare (&change, at, false, &place);
+    result = parents_prepare (&change, at, false, &place);
   if (result == 0)
     result = change_check_place (&change, &place);
   if (result == 0) {
@@ -291,7 +328,7 @@ store_publish (struct store_file *file, const struct store_at *at,
     inode_report (store, inode, at->flags, stat);
   }
   inode_unclaim (store, inode);
-  return change_end (&change, result);
+  return parents_end (&change, result);
 }
 
 void

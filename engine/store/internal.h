@@ -47,10 +47,13 @@ struct store {
   struct readahead readahead;
   struct logger logger;
   uint32_t owner;
-  bool keeps_space, is_salvage;
+  bool is_salvage;
 
   struct allowance descriptors, attachments;
   uint32_t open_files;
+  uint32_t last_generation;
+  uint32_t name_changes; /* Nested calls of change_names_begin. */
+  uint64_t folder_moves;
   uint32_t claims;
   bool is_gated; /* A clone is waiting for the claims to end. */
   struct cds_list_head leases;

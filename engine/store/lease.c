@@ -352,6 +352,23 @@ store_lease_close (struct store_lease *lease, bool clean)
   free_lease (lease);
 }
 
+void
+store_lease_abandon (struct store_lease *lease)
+{
+  struct inode *inode = lease->inode;
+  struct change change;
+
+  if (change_begin (&change, lease->store, &holder, 0) == 0 &&
+      lease->info.writable) {
+    inode_begin (inode);
+    inode->mtime = change.now;
+    change_drop_privileges (&change, inode, lease->info.uid);
+    change_finish (&change, inode);
+    inode_settle (&lease->store->table, inode);
+  }
+  change_end (&change, 0);
+}
+
 int
 store_lease_describe (struct store *store, const struct store_user *user,
                       size_t index, struct store_lease_info *info)

@@ -69,6 +69,11 @@ void store_lease_yield (struct store_lease *lease);
  */
 void store_lease_close (struct store_lease *lease, bool clean);
 
+/* Instead of closing it, just before store_stop, if the holder may still write.
+ * Its blocks are left alone, and the next start gives them checksums.
+ */
+void store_lease_abandon (struct store_lease *lease);
+
 /* Describes the INDEXth lease on a file that USER may stat.  -ENOENT past the
  * last.
  */

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "engine/store/access.h"
-#include "engine/store/change.h"
+#include "engine/store/parents.h"
 
 #define LINK_LIMIT (UINT32_MAX / 2)
 
@@ -85,19 +85,20 @@ store_make (struct store *store, const struct store_at *at, uint32_t type,
       return -ENOMEM;
   }
   result = change_begin (&change, store, at->user,
-                         NEW_NAME_GROWTH + (copy != NULL ? strlen (copy) : 0));
+                         NEW_NAME_GROWTH + parents_growth (at) +
+                             (copy != NULL ? strlen (copy) : 0));
   if (type == S_IFDIR &&
       (at->flags & (MEMFIS_PARENTS | MEMFIS_NOREPLACE)) == MEMFIS_PARENTS &&
       path_find (store, at, &found) == 0 && S_ISDIR (found->mode))
     return change_end (&change, inode_report (store, found, at->flags, stat));
   if (result == 0)
-    result = change_prepare (&change, at, false, &place);
+    result = parents_prepare (&change, at, false, &place);
   if (result == 0)
     result = make (&change, &place, type, attributes, rdev, &copy);
   if (result == 0 && place.inode != NULL)
     result = inode_report (store, place.inode, at->flags, stat);
   free (copy);
-  return change_end (&change, result);
+  return parents_end (&change, result);
 }
 
 static int
@@ -136,14 +137,15 @@ store_link (struct store *store, const struct store_at *from,
 {
   struct change change;
   struct place source, place;
-  int result = change_begin (&change, store, to->user, NEW_NAME_GROWTH);
+  int result = change_begin (&change, store, to->user,
+                             NEW_NAME_GROWTH + parents_growth (to));
 
   if (result == 0)
     result = find_source (store, from, &source);
   if (result == 0)
     result = check_linkable (from->user, source.inode);
   if (result == 0)
-    result = change_prepare (&change, to, false, &place);
+    result = parents_prepare (&change, to, false, &place);
   if (result == 0)
     result = check_free_place (to->user, &place, false);
   if (result == 0)
@@ -156,7 +158,7 @@ store_link (struct store *store, const struct store_at *from,
     result = inode_report (store, source.inode, to->flags, stat);
     inode_unpin (store, source.inode);
   }
-  return change_end (&change, result);
+  return parents_end (&change, result);
 }
 
 static bool
@@ -262,13 +264,13 @@ store_rename (struct store *store, const struct store_at *from,
 
   if (exchange && (to->flags & (MEMFIS_NOREPLACE | MEMFIS_PARENTS)) != 0)
     return -EINVAL;
-  result =
-      change_begin (&change, store, to->user, may_grow ? MEMFIS_NAME_MAX : 0);
+  result = change_begin (&change, store, to->user,
+                         may_grow ? MEMFIS_NAME_MAX + parents_growth (to) : 0);
   if (result == 0)
     result = find_source (store, from, &source);
   if (result == 0)
-    result = change_prepare (&change, to, false, &place);
+    result = parents_prepare (&change, to, false, &place);
   if (result == 0)
     result = rename_places (&change, &source, &place, exchange);
-  return change_end (&change, result);
+  return parents_end (&change, result);
 }

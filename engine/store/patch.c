@@ -128,6 +128,9 @@ data_allocate (struct store *store, uint32_t bytes, uint32_t flags,
   struct journal *journal = &store->journal;
   int result = journal_failure (journal) < 0 ? -EROFS : 0;
 
+  if (result == 0 && device_is_short (store->device))
+    return -ENOSPC;
+
   for (int round = 0; result == 0; round++) {
     const uint32_t keep = journal_kept_zones (journal);
     bool waits;

@@ -101,9 +101,9 @@ enter_symlink (struct walk *walk, struct place *place)
   return 0;
 }
 
-int
-path_resolve (struct store *store, const struct store_at *at, bool follow,
-              struct place *place)
+static int
+resolve (struct store *store, const struct store_at *at, bool follow,
+         const struct path_overlay *overlay, struct place *place)
 {
   struct walk walk;
   bool more;
@@ -127,6 +127,10 @@ path_resolve (struct store *store, const struct store_at *at, bool follow,
     if (result < 0)
       return result;
     more = has_more (&walk, place);
+    if (more && overlay != NULL)
+      result = overlay->amend (overlay->context, place);
+    if (result < 0)
+      return result;
     if (place->inode == NULL) {
       place->is_short = more && is_callers_name;
       return more ? -ENOENT : 0;
@@ -139,6 +143,20 @@ path_resolve (struct store *store, const struct store_at *at, bool follow,
     }
   }
   return place->wants_folder && !S_ISDIR (place->inode->mode) ? -ENOTDIR : 0;
+}
+
+int
+path_resolve (struct store *store, const struct store_at *at, bool follow,
+              struct place *place)
+{
+  return resolve (store, at, follow, NULL, place);
+}
+
+int
+path_resolve_ahead (struct store *store, const struct store_at *at,
+                    const struct path_overlay *overlay, struct place *place)
+{
+  return resolve (store, at, false, overlay, place);
 }
 
 int
@@ -174,8 +192,12 @@ try_snapshot (struct store *store, const struct store_at *at, bool reader,
 
   if (result < 0)
     return result;
-  result = reader ? check_data_access (at->user, inode, R_OK) : 0;
   if (!inode_stat (&store->table, inode, &snapshot->stat, &snapshot->only))
+    return -EAGAIN;
+  /* The permission must be that of the version which is read. */
+  result = reader ? check_data_access (at->user, inode, R_OK) : 0;
+  atomic_thread_fence (memory_order_acquire);
+  if (inode->version != snapshot->stat.version)
     return -EAGAIN;
   if (reader && result == 0 && (inode->flags & INODE_READ_ONLY) == 0)
     inode_set_atime (inode, clock_wall ());

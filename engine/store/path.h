@@ -23,6 +23,19 @@ struct place {
 int path_resolve (struct store *store, const struct store_at *at, bool follow,
                   struct place *place);
 
+/* What a path's folders will be, once some changes are made.  It may replace
+ * PLACE's inode, and returns 0 or an error.
+ */
+struct path_overlay {
+  int (*amend) (void *context, struct place *place);
+  void *context;
+};
+
+/* As path_resolve, with no FOLLOW.  The last name is left as it is now. */
+int path_resolve_ahead (struct store *store, const struct store_at *at,
+                        const struct path_overlay *overlay,
+                        struct place *place);
+
 /* Follows a final symlink unless told not to, and wants an inode. */
 int path_find (struct store *store, const struct store_at *at,
                struct inode **inode);

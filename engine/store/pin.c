@@ -29,15 +29,19 @@ int
 inode_report (struct store *store, struct inode *inode, uint32_t flags,
               struct memfis_stat *stat)
 {
-  if (flags & STORE_HOLD) {
-    struct inode_body *body = inode_expand (&store->table, inode);
+  struct inode_body *body = NULL;
 
+  if (flags & STORE_HOLD) {
+    body = inode_expand (&store->table, inode);
     if (body == NULL)
       return -ENOMEM;
-    body->holds++;
+    if (body->holds++ == 0)
+      body->generation = ++store->last_generation;
   }
   if (stat != NULL)
     inode_stat (&store->table, inode, stat, NULL);
+  if (stat != NULL && body != NULL)
+    stat->reserved[0] = body->generation;
   return 0;
 }
 

@@ -5,8 +5,20 @@
 #include "engine/store/access.h"
 #include "engine/store/change.h"
 
-/* Names removed in one hold of the lock. */
+/* Steps in one hold of the lock. */
 #define SLICE 256
+
+/* A folder that is being emptied from the leaves up.  Between slices the three
+ * inodes are pinned, unless NULL.
+ */
+struct removal {
+  struct change change;
+  const struct store_at *at;
+  struct inode *top, *folder;
+  struct inode *snapshot; /* The top of the one that FOLDER is in. */
+  uint64_t folder_moves;
+  char *member;
+};
 
 static bool
 has_names (const struct inode *inode)
@@ -14,48 +26,57 @@ has_names (const struct inode *inode)
   return S_ISDIR (inode->mode) && inode->size > 0;
 }
 
-/* A snapshot goes as a whole, at the word of whoever owns its top. */
-static int
-check_inner_removal (const struct store_user *user, const struct place *place,
-                     const struct inode *snapshot)
+static struct inode *
+parent_of (const struct store *store, const struct inode *folder)
 {
-  if (snapshot != NULL)
-    return is_owner (user, snapshot) ? 0 : -EACCES;
-  return check_removal (user, place->folder, place->inode);
+  return table_inode (&store->table, inode_body (folder)->folder.parent);
 }
 
-/* Removes up to a slice of what is below TOP, from the leaves up. */
+/* A snapshot goes as a whole, at the word of whoever owns its top. */
 static int
-empty_some (struct change *change, struct inode *top, uint32_t flags)
+check_inner_removal (const struct removal *removal, const struct place *place)
 {
-  struct table *table = &change->store->table;
-  struct inode *folder = top, *snapshot = NULL;
+  const struct store_user *user = removal->change.user;
+  int result;
 
-  for (size_t removed = 0; removed < SLICE && has_names (top);) {
+  if (removal->snapshot != NULL)
+    result = is_owner (user, removal->snapshot) ? 0 : -EACCES;
+  else
+    result = check_removal (user, place->folder, place->inode);
+  return result < 0 ? result
+                    : check_not_busy (place->inode, removal->at->flags);
+}
+
+static int
+empty_some (struct removal *removal)
+{
+  struct store *store = removal->change.store;
+
+  for (size_t steps = 0; steps < SLICE && has_names (removal->top); steps++) {
+    struct inode *folder = removal->folder;
     struct place place = { .folder = folder };
     int result;
 
-    if (snapshot == NULL && (folder->flags & INODE_READ_ONLY) != 0)
-      snapshot = folder;
+    if (removal->snapshot == NULL && (folder->flags & INODE_READ_ONLY) != 0)
+      removal->snapshot = folder;
     if (!has_names (folder)) {
-      if (folder == snapshot)
-        snapshot = NULL;
-      folder = table_inode (table, inode_body (folder)->folder.parent);
+      if (folder == removal->snapshot)
+        removal->snapshot = NULL;
+      removal->folder = parent_of (store, folder);
       continue;
     }
     place.entry = folder_last (&inode_body (folder)->folder.index);
-    place.inode = table_target (table, place.entry);
-    result = check_inner_removal (change->user, &place, snapshot);
-    if (result == 0)
-      result = check_not_busy (place.inode, flags);
-    if (result < 0)
+    place.inode = table_target (&store->table, place.entry);
+    result = check_inner_removal (removal, &place);
+    if (result < 0) {
+      table_path_within (&store->table, removal->top, place.entry,
+                         removal->member);
       return result;
-    if (has_names (place.inode))
-      folder = place.inode;
-    else {
-      change_unlink (change, &place);
-      removed++;
     }
+    if (has_names (place.inode))
+      removal->folder = place.inode;
+    else
+      change_unlink (&removal->change, &place);
   }
   return 0;
 }
@@ -85,37 +106,81 @@ check_top (const struct store_at *at, const struct place *place)
 
 /* Returns 1 if more is left. */
 static int
-remove_some (struct store *store, const struct store_at *at,
-             uint64_t if_version)
+remove_some (struct removal *removal)
 {
-  struct change change;
+  struct store *store = removal->change.store;
+  const struct store_at *at = removal->at;
   struct place place;
-  int result = change_begin (&change, store, at->user, 0);
+  int result = path_resolve (store, at, false, &place);
 
-  if (result == 0)
-    result = path_resolve (store, at, false, &place);
-  if (result == 0)
-    result = check_condition (place.inode, if_version);
+  if (removal->top != NULL && (result < 0 || place.inode != removal->top))
+    return inode_links (removal->top) > 0 ? -ECANCELED : -ENOENT;
+  if (result == 0 && removal->top == NULL)
+    result = check_condition (place.inode, at->if_version);
   if (result == 0)
     result = check_top (at, &place);
-  if (result == 0 && has_names (place.inode))
-    result = empty_some (&change, place.inode, at->flags);
-  if (result == 0 && has_names (place.inode))
-    result = 1;
+  if (result < 0)
+    return result;
+  /* The folder that it had come to may have left the tree. */
+  if (removal->top == NULL || removal->folder_moves != store->folder_moves ||
+      inode_links (removal->folder) == 0) {
+    removal->top = removal->folder = place.inode;
+    removal->snapshot = NULL;
+    removal->folder_moves = store->folder_moves;
+  }
+  result = empty_some (removal);
+  if (result < 0 || has_names (removal->top))
+    return result < 0 ? result : 1;
+  change_unlink (&removal->change, &place);
+  return 0;
+}
+
+/* Folders have bodies, so pinning them cannot fail. */
+static void
+for_each_folder (struct store *store, const struct removal *removal,
+                 void (*action) (struct store *, struct inode *))
+{
+  action (store, removal->top);
+  action (store, removal->folder);
+  if (removal->snapshot != NULL)
+    action (store, removal->snapshot);
+}
+
+static void
+pin_folder (struct store *store, struct inode *folder)
+{
+  inode_pin (store, folder);
+}
+
+int
+store_remove_tree (struct store *store, const struct store_at *at,
+                   char member[MEMFIS_PATH_MAX + 1])
+{
+  struct removal removal = { .at = at, .member = member };
+  int result = change_begin (&removal.change, store, at->user, 0);
+
+  member[0] = '\0';
   if (result == 0)
-    change_unlink (&change, &place);
-  return change_end (&change, result);
+    result = remove_some (&removal);
+  while (result > 0) {
+    const struct removal paused = removal;
+
+    for_each_folder (store, &paused, pin_folder);
+    change_end (&removal.change, 0);
+    /* The mutex is not fair: give those who wait for it time to take it. */
+    sched_yield ();
+    result = change_begin (&removal.change, store, at->user, 0);
+    if (result == 0)
+      result = remove_some (&removal);
+    for_each_folder (store, &paused, inode_unpin);
+  }
+  return change_end (&removal.change, result);
 }
 
 int
 store_remove (struct store *store, const struct store_at *at)
 {
-  int result = remove_some (store, at, at->if_version);
+  char member[MEMFIS_PATH_MAX + 1];
 
-  while (result > 0) {
-    /* The mutex is not fair: give those who wait for it time to take it. */
-    sched_yield ();
-    result = remove_some (store, at, MEMFIS_IF_ANY);
-  }
-  return result;
+  return store_remove_tree (store, at, member);
 }

@@ -11,6 +11,19 @@ store_volume_id (struct store *store)
   return store->journal.superblock.volume_id;
 }
 
+/* The table counts a clone's bytes again.  The two counts are out of step while
+ * a release waits for its commit.
+ */
+static uint64_t
+unshared_bytes (const struct store *store, uint32_t size_class)
+{
+  const struct space_class *state = &store->space.classes[size_class];
+  const uint64_t bytes = store->table.data_bytes[size_class];
+
+  return MIN (bytes - MIN (bytes, state->shared_bytes),
+              state->used * store->space.geometry.block_size[size_class]);
+}
+
 void
 store_usage (struct store *store, struct memfis_usage *usage)
 {
@@ -40,9 +53,7 @@ store_usage (struct store *store, struct memfis_usage *usage)
       .zones = space->classes[i].zones,
       .blocks = space->classes[i].blocks,
       .used_blocks = space->classes[i].used,
-      /* Clones count the same bytes more than once. */
-      .data_bytes = MIN (store->table.data_bytes[i],
-                         space->classes[i].used * geometry->block_size[i]),
+      .data_bytes = unshared_bytes (store, i),
     };
   store_unlock (store);
 }

@@ -116,7 +116,7 @@ share_extent (struct patch *patch, struct extent extent)
 
   extent.flags = EXTENT_CLONED | (extent.flags & EXTENT_SUMMED);
   store_lock (store);
-  result = space_claim (&store->space, extent_run (&extent), true);
+  result = space_share (&store->space, extent_run (&extent), extent.length);
   if (result == 0) {
     result = patch_note (patch, EDIT_ADD, &extent);
     if (result < 0)

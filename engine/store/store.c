@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "engine/base/cause.h"
 #include "engine/store/upkeep.h"
 
 static struct store *
@@ -27,7 +28,7 @@ create (const struct store_config *config)
   store->unrecorded.is_off = true;
   store->logger = config->logger;
   store->owner = geteuid ();
-  store->keeps_space = config->keep_space;
+  store->last_generation = arc4random ();
   store->is_salvage = config->salvage;
   store->journal = (struct journal){ .lock = &store->lock,
                                      .table = &store->table,
@@ -41,6 +42,10 @@ create (const struct store_config *config)
 static void
 destroy (struct store *store)
 {
+  struct store_lease *lease, *next;
+
+  cds_list_for_each_entry_safe (lease, next, &store->leases, link)
+    free (lease);
   if (store->device != NULL)
     device_close (store->device);
   cache_destroy (store->cache);
@@ -128,6 +133,7 @@ make_parts (struct store *store, const struct store_config *config,
   if (table_init (&store->table) < 0 ||
       space_init (&store->space, geometry) < 0)
     return error_set (error, ENOMEM, "there is not enough memory");
+  store->space.never_trims = config->keep_space;
   return 0;
 }
 
@@ -276,6 +282,18 @@ int
 store_health (struct store *store)
 {
   return journal_failure (&store->journal);
+}
+
+const char *
+store_explain (struct store *store, int result)
+{
+  const char *cause = cause_take (result);
+
+  if (cause == NULL && result == -ENOSPC &&
+      (device_failure (store->device) == -ENOSPC ||
+       device_is_short (store->device)))
+    return CAUSE_HOST_FULL;
+  return cause;
 }
 
 bool

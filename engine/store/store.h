@@ -34,6 +34,15 @@
  */
 #define STORE_HOLD 0x20000U
 
+/* Of an inode that a call has just held.  It stays the same while the inode is
+ * held, and tells it from any that had its id before.
+ */
+static inline uint32_t
+store_generation (const struct memfis_stat *stat)
+{
+  return stat->reserved[0];
+}
+
 struct store;
 struct store_file;
 
@@ -78,8 +87,8 @@ struct store_config {
 int store_start (struct store **store, const struct store_config *config,
                  struct error *error);
 
-/* Saves the tables and frees the store, even if saving fails.  Every file and
- * lease must be closed and no other call running.
+/* Saves the tables and frees the store, even if saving fails.  Every file must
+ * be closed, every lease closed or abandoned, and no other call running.
  */
 int store_stop (struct store *store, struct error *error);
 
@@ -95,6 +104,11 @@ int store_settle (struct store *store, const struct store_user *user);
 
 /* False if store_settle would return at once. */
 bool store_settle_may_wait (struct store *store);
+
+/* Why this thread's latest call failed with RESULT, if the errno alone would
+ * mislead; otherwise NULL.  The text is constant.
+ */
+const char *store_explain (struct store *store, int result);
 
 /* Names.  Where STAT is an output, it may be NULL.  ATTRIBUTES may be NULL. */
 
@@ -152,9 +166,16 @@ int store_clone (struct store *store, const struct store_at *from,
                  const struct store_at *to);
 
 /* EBUSY for an open file without MEMFIS_FORCE, and always for a leased one.
- * MEMFIS_RECURSIVE is not atomic, and is the way to remove a snapshot.
+ * MEMFIS_RECURSIVE is not atomic, and is the way to remove a snapshot.  It
+ * stops with ECANCELED if the path comes to lead elsewhere.
  */
 int store_remove (struct store *store, const struct store_at *at);
+
+/* The same.  If it fails at a name inside the folder, MEMBER gets that name's
+ * path from there; otherwise "".
+ */
+int store_remove_tree (struct store *store, const struct store_at *at,
+                       char member[MEMFIS_PATH_MAX + 1]);
 
 int store_change (struct store *store, const struct store_at *at,
                   const struct memfis_attributes *attributes,

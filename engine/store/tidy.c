@@ -11,6 +11,8 @@
 #include "engine/store/upkeep.h"
 
 #define SCAN_SLICE 4096
+/* After the device failed it, a file rests for this long. */
+#define RETRY_TIME (5 * SECOND)
 /* Zones that are emptied in one go. */
 #define MOVE_BYTES (32 * MIB)
 
@@ -83,13 +85,17 @@ tidy_find_leftovers (struct store *store)
 {
   for (uint32_t id = ROOT_ID; id < store->table.id_end; id++) {
     struct inode *inode = table_live_inode (&store->table, id);
-    const struct inode_body *body = inode != NULL ? inode_body (inode) : NULL;
+    const struct extent_map *map;
+    struct extent_map scratch;
+    size_t i = 0;
 
-    for (size_t i = 0; body != NULL && i < body->extents.count; i++)
-      if (tidy_is_wanted (store, &body->extents.items[i])) {
-        tidy_now (store, inode);
-        break;
-      }
+    if (inode == NULL)
+      continue;
+    map = inode_extents (inode, &scratch);
+    while (i < map->count && !tidy_is_wanted (store, &map->items[i]))
+      i++;
+    if (i < map->count && inode_expand (&store->table, inode) != NULL)
+      tidy_now (store, inode);
   }
 }
 
@@ -186,24 +192,37 @@ tidy_inode (struct store *store, struct inode *inode, int64_t deadline)
   const struct extent_map *map = &inode_body (inode)->extents;
   const uint64_t version = inode->version;
   uint64_t offset = 0;
+  bool is_done = true;
   size_t index;
 
   while ((index = extent_map_seek (map, offset)) < map->count) {
     const struct extent extent = map->items[index];
     const enum remedy remedy = choose_remedy (store, inode, &extent);
+    int result;
 
     offset = extent.offset + 1;
     if (remedy == NO_REMEDY)
       continue;
     if (!inode_can_claim (store, inode) || clock_monotonic () > deadline)
       return false;
-    if (apply_remedy (store, inode, extent, remedy) < 0 && remedy == SHRINK &&
-        (extent.flags & EXTENT_SUMMED) == 0 && inode_can_claim (store, inode))
-      apply_remedy (store, inode, extent, SUM);
+    result = apply_remedy (store, inode, extent, remedy);
     if (inode->version != version || is_leased (inode))
       return false;
+    if (result < 0 && remedy == SHRINK && (extent.flags & EXTENT_SUMMED) == 0) {
+      if (!inode_can_claim (store, inode))
+        return false;
+      result = apply_remedy (store, inode, extent, SUM);
+      if (inode->version != version || is_leased (inode))
+        return false;
+    }
+    /* A tighter fit is not worth waiting for room, or for damage to heal. */
+    if (result < 0 && ((extent.flags & EXTENT_SUMMED) == 0 ||
+                       (result != -ENOSPC && result != -EIO))) {
+      inode_body (inode)->written = clock_monotonic () + RETRY_TIME;
+      is_done = false;
+    }
   }
-  return !inode_body (inode)->is_claimed;
+  return is_done && !inode_body (inode)->is_claimed;
 }
 
 /* A body that is dropped forgets its barrier. */

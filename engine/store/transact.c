@@ -53,31 +53,54 @@ exists (struct file file)
   return !is_same (file, no_file);
 }
 
+/* NULL if no step so far has used that name. */
+static struct name *
+find_name (const struct transaction *transaction, const struct place *place)
+{
+  for (size_t i = 0; i < transaction->name_count && place->folder != NULL;
+       i++) {
+    struct name *name = &transaction->names[i];
+
+    if (name->place.folder == place->folder &&
+        name->place.length == place->length &&
+        memcmp (name->place.name, place->name, place->length) == 0)
+      return name;
+  }
+  return NULL;
+}
+
+/* An earlier step may have moved or replaced a symlink on the way. */
+static int
+amend_place (void *transaction, struct place *place)
+{
+  const struct name *name = find_name (transaction, place);
+
+  if (name == NULL)
+    return 0;
+  place->inode = name->file.inode;
+  return name->file.maker != NO_STEP ? -ENOTDIR : 0;
+}
+
 static int
 sketch_name (struct transaction *transaction, const char *path,
-             struct place *place, struct name **result)
+             struct place *place, struct name **name)
 {
   const struct store_at at = { .user = transaction->change.user,
                                .base = ROOT_ID,
                                .path = path };
-  struct name *name = transaction->names;
-  const struct name *end = name + transaction->name_count;
-  const int error =
-      path != NULL ? path_resolve (transaction->change.store, &at, false, place)
-                   : -EINVAL;
+  const struct path_overlay overlay = { amend_place, transaction };
+  const int result =
+      path != NULL
+          ? path_resolve_ahead (transaction->change.store, &at, &overlay, place)
+          : -EINVAL;
 
-  if (error < 0)
-    return error;
-  while (name < end &&
-         (name->place.folder != place->folder || place->folder == NULL ||
-          name->place.length != place->length ||
-          memcmp (name->place.name, place->name, place->length) != 0))
-    name++;
-  if (name == end) {
-    *name = (struct name){ *place, { place->inode, NO_STEP } };
-    transaction->name_count++;
+  if (result < 0)
+    return result;
+  *name = find_name (transaction, place);
+  if (*name == NULL) {
+    *name = &transaction->names[transaction->name_count++];
+    **name = (struct name){ *place, { place->inode, NO_STEP } };
   }
-  *result = name;
   return 0;
 }
 
@@ -162,7 +185,7 @@ static int
 sketch (struct transaction *transaction)
 {
   const struct store *store = transaction->change.store;
-  uint64_t inodes = store->table.inode_count;
+  uint64_t inodes = 0;
 
   transaction->name_count = 0;
   for (size_t i = 0; i < transaction->count; i++) {
@@ -172,7 +195,7 @@ sketch (struct transaction *transaction)
     if (result < 0)
       return result;
     if (transaction->plans[i].target.maker == i &&
-        inodes++ > store->profile->file_limit)
+        change_check_files (store, ++inodes) < 0)
       return -ENOSPC;
   }
   return 0;
@@ -338,7 +361,7 @@ int
 store_transact (struct store *store, const struct store_user *user,
                 struct memfis_step *steps, size_t count, size_t *failed_step)
 {
-  struct transaction transaction = { .change = { store, user, 0 },
+  struct transaction transaction = { .change = { .store = store, .user = user },
                                      .steps = steps,
                                      .count = count };
   int result;

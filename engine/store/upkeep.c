@@ -37,11 +37,10 @@ trim (struct store *store)
   const struct geometry *geometry = &store->space.geometry;
   uint32_t zone = 0, count;
 
-  journal_write_zone_table (&store->journal);
-  while (!store->keeps_space &&
-         (count = space_next_trim (&store->space, &zone)) > 0)
+  while ((count = space_next_trim (&store->space, &zone)) > 0)
     device_start_trim (store->device, geometry_zone_address (geometry, zone),
                        (uint64_t)count * geometry->zone_size);
+  journal_write_zone_table (&store->journal);
 }
 
 static bool

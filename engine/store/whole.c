@@ -27,11 +27,12 @@ publish (struct change *change, const struct store_at *at,
          struct memfis_stat *stat)
 {
   struct place place;
-  int result = patch_admit (change, patch, NEW_NAME_GROWTH);
+  int result =
+      patch_admit (change, patch, NEW_NAME_GROWTH + parents_growth (at));
   bool replaces;
 
   if (result >= 0)
-    result = change_prepare (change, at, false, &place);
+    result = parents_prepare (change, at, false, &place);
   if (result == 0)
     result = change_check_place (change, &place);
   if (result < 0)
@@ -62,7 +63,7 @@ store_put (struct store *store, const struct store_at *at,
   if (result == 0)
     result = publish (&change, at, attributes, &patch, stat);
   patch_discard (&patch);
-  return change_end (&change, result);
+  return parents_end (&change, result);
 }
 
 /* With the lock, which it releases meanwhile. */

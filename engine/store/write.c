@@ -1,6 +1,7 @@
 /* Writing at an offset: in place where an extent of the file's own has room,
  * and otherwise by rebuilding a stretch of the file in new blocks.  The parts
- * in place come last, so that a write that finds no room changes nothing.
+ * in place come last, after every allocation and read, so that a write that is
+ * refused changes nothing.
  */
 
 #include <stdlib.h>
@@ -16,6 +17,8 @@
 #define GROWTH_FACTOR 4
 /* So many extents in one window are joined, so that maps stay small. */
 #define CROWD 8
+/* With one part in so many of the volume free, new blocks are easily had. */
+#define ROOMY_SHARE 8
 
 struct write {
   struct patch *patch;
@@ -25,6 +28,17 @@ struct write {
   uint64_t at; /* The patch has all before it, so the map is stale there. */
   uint64_t *in_place; /* Where each part starts that is left for last. */
   size_t in_place_count, in_place_capacity;
+  /* The cache takes whole units, so old bytes fill up the first and the last.
+   */
+  uint8_t head_bytes[BLOCK_UNIT], tail_bytes[BLOCK_UNIT];
+};
+
+/* A part that goes in place.  From HEAD to FROM and from STOP to TAIL are old
+ * bytes; from FROM to AT, zeros.
+ */
+struct part {
+  struct extent extent;
+  uint64_t head, from, at, stop, tail;
 };
 
 /* A stretch to rebuild; the extents from FIRST up to LAST start within it. */
@@ -106,13 +120,8 @@ drop_checksum (const struct write *write, const struct extent *old)
   struct inode_body *body = inode_body (inode);
   struct change change = { .store = store };
   struct extent extent = *old;
-  int result = 0;
+  int result;
 
-  /* The next checksum would bless any damage that is there now. */
-  if (write->offset > extent.offset || write->end < extent_end (&extent))
-    result = read_old (write, NULL, extent.offset, extent_end (&extent));
-  if (result < 0)
-    return result;
   extent.flags &= (uint8_t) ~(EXTENT_SUMMED | EXTENT_SUSPENDED);
   store_lock (store);
   result = change_admit (&change, RECORD_EXTENT_BYTES,
@@ -129,27 +138,19 @@ drop_checksum (const struct write *write, const struct extent *old)
   return MIN (result, 0);
 }
 
-/* Takes the checksums from all extents that the write will overwrite, so that
- * one commit does for them all.
- */
-static int
-drop_checksums (const struct write *write)
+static struct part
+part_at (const struct write *write, uint64_t at)
 {
-  const struct extent_map *map = write->map;
-  size_t index = extent_map_seek (map, write->offset + 1);
-  int result = 0;
+  const size_t index = extent_map_seek (write->map, at + 1) - 1;
+  struct part part = { .extent = write->map->items[index], .at = at };
+  const uint64_t base = part.extent.offset, old_end = extent_end (&part.extent);
 
-  for (index -= index > 0; index < map->count && result == 0 &&
-                           map->items[index].offset < write->end;
-       index++) {
-    struct write part = *write;
-
-    part.at = MAX (write->offset, map->items[index].offset);
-    if (loses_checksum (write, &map->items[index]) &&
-        goes_in_place (&part, index))
-      result = drop_checksum (write, &map->items[index]);
-  }
-  return result;
+  part.stop = MIN (write->end, extent_room_end (write->map, index));
+  part.from = MIN (at, old_end);
+  part.head = base + round_down (part.from - base, BLOCK_UNIT);
+  part.tail = MAX (
+      part.stop, MIN (old_end, base + round_up (part.stop - base, BLOCK_UNIT)));
+  return part;
 }
 
 static int
@@ -179,49 +180,55 @@ extend_checksum (uint32_t sum, const struct cache_piece *piece)
   return sum;
 }
 
-/* The cache takes whole units, so old bytes fill up the first and the last. */
 static int
-write_in_place (const struct write *write)
+write_part (const struct write *write, struct part part)
 {
   struct patch *patch = write->patch;
-  const size_t index = extent_map_seek (write->map, write->at + 1) - 1;
-  struct extent extent = write->map->items[index];
-  const uint64_t base = extent.offset, old_end = extent_end (&extent);
-  const uint64_t stop = MIN (write->end, extent_room_end (write->map, index));
-  const uint64_t from = MIN (write->at, old_end);
-  const uint64_t head = base + round_down (from - base, BLOCK_UNIT);
-  const uint64_t tail =
-      MAX (stop, MIN (old_end, base + round_up (stop - base, BLOCK_UNIT)));
-  uint8_t head_bytes[BLOCK_UNIT], tail_bytes[BLOCK_UNIT];
+  struct extent *extent = &part.extent;
   const struct cache_piece pieces[] = {
-    { head_bytes, from - head },
-    { NULL, write->at - from },
-    { data_at (write, write->at), stop - write->at },
-    { tail_bytes, tail - stop },
+    { write->head_bytes, part.from - part.head },
+    { NULL, part.at - part.from },
+    { data_at (write, part.at), part.stop - part.at },
+    { write->tail_bytes, part.tail - part.stop },
   };
-  int result = 0;
+  const int result = cache_write (
+      patch->store->cache, extent->address + (part.head - extent->offset),
+      pieces, 4, (patch->flags & DATA_DIRECT) != 0, true);
 
-  /* It stopped being shared after drop_checksums had looked. */
-  if (loses_checksum (write, &extent)) {
-    result = drop_checksum (write, &extent);
-    extent = write->map->items[index];
+  if (result < 0 || part.stop <= extent_end (extent))
+    return result;
+  if (extent->flags & EXTENT_SUMMED)
+    extent->checksum = extend_checksum (
+        extend_checksum (extent->checksum, &pieces[1]), &pieces[2]);
+  extent->length = (uint32_t)(part.stop - extent->offset);
+  return patch_note (patch, EDIT_UPDATE, extent);
+}
+
+/* Only the first part can have a head, and only the last a tail. */
+static int
+write_in_place (struct write *write)
+{
+  const size_t count = write->in_place_count;
+  const struct part first = part_at (write, write->in_place[0]);
+  const struct part last = part_at (write, write->in_place[count - 1]);
+  int result = read_old (write, write->head_bytes, first.head, first.from);
+
+  if (result == 0)
+    result = read_old (write, write->tail_bytes, last.stop, last.tail);
+  if (result == 0 && first.at < write->patch->inode->size)
+    result = patch_promise (write->patch);
+  /* All at once, so that one commit does for them. */
+  for (size_t i = 0; i < count && result == 0; i++) {
+    const struct part part = part_at (write, write->in_place[i]);
+
+    if (loses_checksum (write, &part.extent))
+      result = drop_checksum (write, &part.extent);
   }
   if (result == 0)
-    result = read_old (write, head_bytes, head, from);
-  if (result == 0)
-    result = read_old (write, tail_bytes, stop, tail);
-  if (result == 0)
-    result = pass_barrier (patch);
-  if (result == 0)
-    result = cache_write (patch->store->cache, extent.address + (head - base),
-                          pieces, 4, (patch->flags & DATA_DIRECT) != 0, true);
-  if (result < 0 || stop <= old_end)
-    return result;
-  if (extent.flags & EXTENT_SUMMED)
-    extent.checksum = extend_checksum (
-        extend_checksum (extent.checksum, &pieces[1]), &pieces[2]);
-  extent.length = (uint32_t)(stop - base);
-  return patch_note (patch, EDIT_UPDATE, &extent);
+    result = pass_barrier (write->patch);
+  for (size_t i = 0; i < count && result == 0; i++)
+    result = write_part (write, part_at (write, write->in_place[i]));
+  return result;
 }
 
 /* Widens a stretch to its whole window if that has many small extents. */
@@ -348,39 +355,71 @@ leave_for_last (struct write *write, size_t index)
   return 0;
 }
 
+static bool
+is_roomy (struct store *store, uint64_t bytes)
+{
+  bool has_room;
+
+  store_lock (store);
+  has_room =
+      space_free_bytes (&store->space, journal_kept_zones (&store->journal)) >
+      bytes + geometry_bytes (&store->space.geometry) / ROOMY_SHARE;
+  store_unlock (store);
+  return has_room;
+}
+
+/* An extent is checked before it loses its checksum, or the next one would
+ * bless any damage.  One that is overwritten whole needs neither the read nor
+ * the commit if it moves to new blocks, and that also mends a damaged one.
+ */
+static int
+plan_next (struct write *write)
+{
+  const size_t next = extent_map_seek (write->map, write->at + 1);
+  struct extent extent;
+  bool is_covered;
+  int result;
+
+  if (next == 0 || !goes_in_place (write, next - 1))
+    return rebuild (write, next);
+  extent = write->map->items[next - 1];
+  if (!loses_checksum (write, &extent))
+    return leave_for_last (write, next - 1);
+  is_covered = write->at == extent.offset && write->end >= extent_end (&extent);
+  if (is_covered && (extent.flags & EXTENT_RESERVED) == 0 &&
+      is_roomy (write->patch->store, write->end - write->at))
+    return rebuild (write, next);
+  result = read_old (write, NULL, extent.offset, extent_end (&extent));
+  if (result == -EIO && is_covered)
+    return rebuild (write, next);
+  return result < 0 ? result : leave_for_last (write, next - 1);
+}
+
 int
 patch_write (struct patch *patch, uint64_t offset, const void *data,
              uint64_t length)
 {
-  struct write write = { .patch = patch,
-                         .map = &inode_body (patch->inode)->extents,
-                         .data = data,
-                         .offset = offset,
-                         .end = offset + length,
-                         .at = offset };
-  int result;
+  struct write write;
+  int result = 0;
 
   if (offset > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - offset)
     return -EFBIG;
   if (length == 0)
     return 0;
+  /* Field by field, to leave the two buffers alone. */
+  write.patch = patch;
+  write.map = &inode_body (patch->inode)->extents;
+  write.data = data;
+  write.offset = write.at = offset;
+  write.end = offset + length;
+  write.in_place = NULL;
+  write.in_place_count = write.in_place_capacity = 0;
   patch_note_overwrite (patch, offset);
   patch->size = MAX (patch->size, write.end);
-  result = drop_checksums (&write);
-  while (write.at < write.end && result == 0) {
-    const size_t next = extent_map_seek (write.map, write.at + 1);
-
-    result = next > 0 && goes_in_place (&write, next - 1)
-                 ? leave_for_last (&write, next - 1)
-                 : rebuild (&write, next);
-  }
-  if (result == 0 && write.in_place_count > 0 &&
-      write.in_place[0] < patch->inode->size)
-    result = patch_promise (patch);
-  for (size_t i = 0; i < write.in_place_count && result == 0; i++) {
-    write.at = write.in_place[i];
+  while (write.at < write.end && result == 0)
+    result = plan_next (&write);
+  if (result == 0 && write.in_place_count > 0)
     result = write_in_place (&write);
-  }
   free (write.in_place);
   return result;
 }

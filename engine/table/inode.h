@@ -61,8 +61,9 @@ struct inode_body {
   uint32_t links;       /* The journal knows of it while this is not 0. */
 
   /* The rest is the store's, and lasts only while the store runs. */
-  uint32_t pins;  /* Open files, leases and calls in progress. */
-  uint64_t holds; /* The mount's. */
+  uint32_t pins;       /* Open files, leases and calls in progress. */
+  uint64_t holds;      /* The mount's. */
+  uint32_t generation; /* Set by the first hold. */
   uint32_t opens, writers, leases;
   _Atomic uint32_t overwrites; /* Rises before bytes that it has change. */
   bool is_write_leased;

@@ -162,28 +162,30 @@ find_any_name (const struct table *table, uint32_t id)
 }
 
 void
-table_path (const struct table *table, uint32_t id,
-            char path[MEMFIS_PATH_MAX + 1])
+table_path_within (const struct table *table, const struct inode *top,
+                   const struct entry *entry, char path[MEMFIS_PATH_MAX + 1])
 {
   size_t start = MEMFIS_PATH_MAX;
-  const struct entry *entry;
 
   path[start] = '\0';
-  rcu_enter ();
-  entry = find_any_name (table, id);
-  /* A path that is too long loses its beginning. */
   while (entry != NULL && start > entry->length) {
-    const struct inode_body *folder =
-        inode_body (table_inode (table, entry->parent));
+    const struct inode *folder = table_inode (table, entry->parent);
 
     start -= entry->length;
     memcpy (path + start, entry->name, entry->length);
     path[--start] = '/';
-    entry = folder->folder.entry;
+    entry = folder != top ? inode_body (folder)->folder.entry : NULL;
   }
+  memmove (path, path + start, MEMFIS_PATH_MAX + 1 - start);
+}
+
+void
+table_path (const struct table *table, uint32_t id,
+            char path[MEMFIS_PATH_MAX + 1])
+{
+  rcu_enter ();
+  table_path_within (table, NULL, find_any_name (table, id), path);
   rcu_leave ();
-  if (start == MEMFIS_PATH_MAX)
+  if (path[0] == '\0')
     snprintf (path, MEMFIS_PATH_MAX + 1, "inode %" PRIu32, id);
-  else
-    memmove (path, path + start, MEMFIS_PATH_MAX + 1 - start);
 }

@@ -141,4 +141,11 @@ void table_make_room (struct table *table, uint64_t entries);
 void table_path (const struct table *table, uint32_t id,
                  char path[MEMFIS_PATH_MAX + 1]);
 
+/* Writes ENTRY's path from the folder TOP, with a leading slash.  One that is
+ * too long loses its beginning.
+ */
+void table_path_within (const struct table *table, const struct inode *top,
+                        const struct entry *entry,
+                        char path[MEMFIS_PATH_MAX + 1]);
+
 #endif

@@ -148,19 +148,6 @@ start_operation (struct model *model, uint64_t *random,
   choose_path (model, random, true, operation->other);
 }
 
-/* The folders in a step's path must exist before the transaction. */
-static void
-stop_at_non_folder (const struct model *model, char *path)
-{
-  const struct node *node = model->root->children[*path - 'a'];
-
-  while (path[1] != '\0' && node != NULL && S_ISDIR (node->mode)) {
-    path += 2;
-    node = node->children[*path - 'a'];
-  }
-  path[1] = '\0';
-}
-
 static void
 add_steps (struct model *model, uint64_t *random, struct operation *operation)
 {
@@ -177,8 +164,6 @@ add_steps (struct model *model, uint64_t *random, struct operation *operation)
       strcpy (step->kind == OP_RENAME ? step->other : step->path,
               step[-1].path);
     add_data (random, step, 1 + random_size (random));
-    stop_at_non_folder (model, step->path);
-    stop_at_non_folder (model, step->other);
     step->options.flags = MEMFIS_NOFOLLOW;
     if (i == 0 && step->kind != OP_RENAME)
       add_condition (random, step);

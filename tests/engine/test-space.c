@@ -56,9 +56,9 @@ a_shared_run_is_freed_by_its_last_owner (void **state)
   struct run overlapping = run;
 
   overlapping.address += 4096;
-  assert_int_equal (space_claim (space, run, false), -EEXIST);
-  assert_int_equal (space_claim (space, overlapping, true), -EEXIST);
-  assert_int_equal (space_claim (space, run, true), 0);
+  assert_int_equal (space_claim (space, run), -EEXIST);
+  assert_int_equal (space_share (space, overlapping, 1), -EEXIST);
+  assert_int_equal (space_share (space, run, 1), 0);
   assert_true (space_is_shared (space, run.address));
   space_release (space, run);
   assert_false (space_is_shared (space, run.address));

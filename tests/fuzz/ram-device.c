@@ -93,6 +93,18 @@ device_start_write (struct device *device, uint64_t address, void *buffer,
   free (buffer);
 }
 
+void
+device_start_reserve (struct device *device, uint64_t address, size_t length)
+{
+  expect (is_inside (address, length));
+}
+
+bool
+device_is_short (struct device *device)
+{
+  return false;
+}
+
 void *
 device_buffer (struct device *device, size_t length)
 {

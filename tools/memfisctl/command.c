@@ -55,6 +55,7 @@ call_store (struct call *call)
     call->store = memfis_connect (call_value (call, "dir"));
   if (call->store == NULL)
     exit (fail ("%s", memfis_error (NULL)));
+  message_listen_to (call->store);
   return call->store;
 }
 

@@ -37,6 +37,7 @@ run_stop (struct call *call)
   const int status = conclude (call, memfis_stop (call_store (call)));
 
   /* Nothing is left for --sync. */
+  message_listen_to (NULL);
   memfis_disconnect (call->store);
   call->store = NULL;
   return status;

@@ -9,9 +9,18 @@
 
 #include "engine/base/array.h"
 #include "engine/base/text.h"
+#include "engine/client/lease.h"
 #include "tools/memfisctl/output/progress.h"
 
 #define LINE_LIMIT (3 * MEMFIS_PATH_MAX)
+
+static struct memfis *teller;
+
+void
+message_listen_to (struct memfis *store)
+{
+  teller = store;
+}
 
 /* What an errno from the store means there. */
 static const char *
@@ -80,8 +89,14 @@ fail_locally (const char *name, int code)
 int
 fail_in_store (const char *path, int code)
 {
-  return fail ("%.*s: %s%s", 2 * MEMFIS_PATH_MAX, *path != '\0' ? path : "/",
-               reason (code), hint (code));
+  const char *shown = *path != '\0' ? path : "/";
+  const char *cause = teller != NULL ? memfis_cause (teller, code) : NULL;
+
+  if (cause != NULL)
+    return fail ("%.*s: %s (%s)", 2 * MEMFIS_PATH_MAX, shown, reason (code),
+                 cause);
+  return fail ("%.*s: %s%s", 2 * MEMFIS_PATH_MAX, shown, reason (code),
+               hint (code));
 }
 
 void *

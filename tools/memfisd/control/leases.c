@@ -94,7 +94,11 @@ end_lease (struct session *session, struct held_lease *held, bool clean)
   while (held->borrowers > 0)
     pthread_cond_wait (&table->returned, &table->lock);
   pthread_mutex_unlock (&table->lock);
-  store_lease_close (held->lease, clean);
+  /* A stop shuts the socket, so it cannot learn whether the holder is done. */
+  if (!clean && atomic_load (&session->shared->stopping))
+    store_lease_abandon (held->lease);
+  else
+    store_lease_close (held->lease, clean);
   free (held);
 }
 

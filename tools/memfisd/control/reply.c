@@ -123,9 +123,22 @@ batch_is_full (struct session *session)
          !store_settle_may_wait (session->store);
 }
 
+static void
+explain (struct session *session, struct request *request, int result)
+{
+  const char *cause = store_explain (session->store, result);
+
+  if (cause == NULL || (request->reply_parts & WIRE_WITH_TEXT) != 0)
+    return;
+  request->reply_parts |= WIRE_WITH_TEXT;
+  reply_copy (session, request, cause, strlen (cause));
+}
+
 void
 reply_finish (struct session *session, struct request *request, int64_t result)
 {
+  if (result < 0 && !session->awaits_stop)
+    explain (session, request, (int)result);
   if (request->reply == NULL && reply_reserve (session, request, 0) == NULL)
     return;
   if (request->is_change && result >= 0)

@@ -69,6 +69,7 @@ call_entry_of (const struct memfis_stat *stat)
 
   return (struct fuse_entry_param){
     .ino = stat->id,
+    .generation = store_generation (stat),
     .entry_timeout = MOUNT_CACHE_SECONDS,
     .attr_timeout = attached ? 0 : MOUNT_CACHE_SECONDS,
     .attr = {

@@ -26,6 +26,7 @@ struct mount {
   struct crew *crew;
   struct notifier *notifier;
   struct handles *handles;
+  _Atomic unsigned flushing_workers; /* The one field that changes. */
 };
 
 /* One request's caller and subject.  It points into itself: do not copy it. */

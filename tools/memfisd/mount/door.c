@@ -113,7 +113,7 @@ on_create (fuse_req_t fuse, fuse_ino_t parent, const char *name, mode_t mode,
     fuse_reply_err (fuse, EACCES);
   }
   else
-    files_reply_reopened (&call, stat.id, info);
+    files_reply_reopened (&call, &stat, info);
 }
 
 static void

@@ -22,21 +22,47 @@ add_handle (struct call *call, struct store_file *file,
             const struct memfis_stat *stat, struct fuse_file_info *info)
 {
   struct handles *handles = call->mount->handles;
-  struct handle *handle = handles_open (handles, stat->id, info);
-
-  if (handle == NULL) {
-    store_close (file);
-    return -ENOMEM;
-  }
-  handle->file = file;
   /* The page cache would cut an append at page boundaries, and put it at the
    * end of the file as the kernel last saw it.
    */
-  handle->is_direct =
+  const bool is_direct =
       (info->flags & O_APPEND) || (stat->flags & MEMFIS_STAT_ATTACHED);
-  info->direct_io = handle->is_direct;
-  info->keep_cache = !handle->is_direct && handles_note_version (handles, stat);
+  const struct handle wanted = {
+    .id = stat->id,
+    .file = file,
+    .is_direct = is_direct,
+    .writes_pages = !is_direct && (info->flags & O_ACCMODE) != O_RDONLY,
+  };
+  const int result = handles_open (handles, &wanted, info);
+
+  if (result < 0) {
+    store_close (file);
+    return result;
+  }
+  info->direct_io = is_direct;
+  info->keep_cache = !is_direct && handles_note_version (handles, stat);
   return 0;
+}
+
+/* Where the kernel leaves it to us to take set-id bits away, it does not ask
+ * for the mode again either.  So call this before a change, and if it is true,
+ * show_new_mode afterwards.
+ */
+static bool
+may_lose_set_id (const struct call *call)
+{
+  struct memfis_stat stat;
+
+  return call->user.uid != 0 &&
+         store_stat (call->store, &call->at, &stat) == 0 &&
+         (stat.mode & (S_ISUID | S_ISGID)) != 0;
+}
+
+/* With no pages to drop, this waits for nothing. */
+static void
+show_new_mode (const struct call *call)
+{
+  fuse_lowlevel_notify_inval_inode (call->mount->session, call->at.base, -1, 0);
 }
 
 static void
@@ -45,11 +71,15 @@ on_open (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
   struct call call;
   struct memfis_stat stat;
   struct store_file *file;
+  bool loses_set_id;
   int result;
 
   call_begin (&call, fuse, id, "");
+  loses_set_id = (info->flags & O_TRUNC) != 0 && may_lose_set_id (&call);
   result = store_open (call.store, &call.at, info->flags & STORE_OPEN_FLAGS,
                        NULL, -1, &file, &stat);
+  if (loses_set_id)
+    show_new_mode (&call);
   if (result >= 0)
     result = add_handle (&call, file, &stat, info);
   if (result < 0) {
@@ -120,9 +150,10 @@ on_create (fuse_req_t fuse, fuse_ino_t parent, const char *name, mode_t mode,
 }
 
 void
-files_reply_reopened (struct call *call, fuse_ino_t id,
+files_reply_reopened (struct call *call, const struct memfis_stat *held,
                       struct fuse_file_info *info)
 {
+  const fuse_ino_t id = held->id;
   const struct store_at at = call_at (call, id, "");
   struct fuse_entry_param entry;
   struct memfis_stat stat;
@@ -136,6 +167,7 @@ files_reply_reopened (struct call *call, fuse_ino_t id,
     fuse_reply_err (call->fuse, -result);
   else {
     entry = call_entry_of (&stat);
+    entry.generation = store_generation (held);
     entry.entry_timeout = 0;
     if (fuse_reply_create (call->fuse, &entry, info) == 0)
       return;
@@ -205,20 +237,25 @@ on_write (fuse_req_t fuse, fuse_ino_t id, const char *data, size_t length,
           off_t offset, struct fuse_file_info *info)
 {
   const struct handle *handle = handle_of (info);
-  int flags = info->writepage ? 0 : info->flags;
+  const int flags = info->writepage ? 0 : info->flags;
   struct call call;
   int64_t written_at;
+  bool loses_set_id;
   int result;
 
   call_begin (&call, fuse, id, "");
   if (flags & O_DIRECT)
     crew_delegate (call.mount->crew);
+  loses_set_id = may_lose_set_id (&call);
   written_at = write_data (&call, handle, data, length, offset, flags);
   if (call_wait_for_room (&call, written_at))
     written_at = write_data (&call, handle, data, length, offset, flags);
+  if (loses_set_id)
+    show_new_mode (&call);
   result = call_settle (&call, written_at < 0 ? (int)written_at : 0);
-  /* Only a write through the page cache is followed by an FSYNC. */
-  if (result >= 0 && handle->is_direct && (flags & O_DSYNC))
+  /* Only a write through the page cache is sure to be followed by an FSYNC. */
+  if (result >= 0 && (handle->is_direct || (flags & O_DIRECT)) &&
+      (flags & O_DSYNC))
     result = sync_store (call.mount);
   if (result < 0)
     fuse_reply_err (fuse, -result);
@@ -251,13 +288,45 @@ on_fallocate (fuse_req_t fuse, fuse_ino_t id, int mode, off_t offset,
   call_finish (&call, result);
 }
 
+/* The kernel asks about holes without writing mapped pages back first.  That
+ * takes other workers, so only a few may wait for it.
+ */
+static bool
+has_all_pages (struct mount *mount, fuse_ino_t id)
+{
+  bool is_flushed = false;
+
+  if (!handles_may_write_pages (mount->handles, id))
+    return true;
+  if (mount->flushing_workers++ < CREW_SIZE / 4) {
+    crew_delegate (mount->crew);
+    is_flushed =
+        fuse_lowlevel_notify_inval_inode (mount->session, id, 0, 0) == 0;
+  }
+  mount->flushing_workers--;
+  return is_flushed;
+}
+
+static int64_t
+seek_as_if_dense (struct store_file *file, off_t offset, int whence)
+{
+  struct memfis_stat stat;
+
+  store_file_stat (file, &stat);
+  if ((uint64_t)offset >= stat.size)
+    return -ENXIO;
+  return whence == SEEK_HOLE ? (int64_t)stat.size : offset;
+}
+
 static void
 on_lseek (fuse_req_t fuse, fuse_ino_t id, off_t offset, int whence,
           struct fuse_file_info *info)
 {
-  int64_t found = store_seek (handle_of (info)->file, offset, whence);
+  struct store_file *file = handle_of (info)->file;
+  const int64_t found = has_all_pages (fuse_req_userdata (fuse), id)
+                            ? store_seek (file, offset, whence)
+                            : seek_as_if_dense (file, offset, whence);
 
-  (void)id;
   if (found < 0)
     fuse_reply_err (fuse, (int)-found);
   else

@@ -9,9 +9,10 @@
 void files_register (struct fuse_lowlevel_ops *operations);
 
 struct call;
+struct memfis_stat;
 
-/* Answers a CREATE by opening the existing file ID.  Takes over one hold. */
-void files_reply_reopened (struct call *call, fuse_ino_t id,
+/* Answers a CREATE by opening the file of HELD.  Takes over that hold. */
+void files_reply_reopened (struct call *call, const struct memfis_stat *held,
                            struct fuse_file_info *info);
 
 #endif

@@ -35,19 +35,19 @@ static void
 on_opendir (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
 {
   const struct mount *mount = fuse_req_userdata (fuse);
-  struct listing *listing = listing_new ();
-  struct handle *handle = NULL;
+  const struct handle wanted = { .id = id,
+                                 .listing = listing_new (),
+                                 .uid = fuse_req_ctx (fuse)->uid };
+  const int result = wanted.listing != NULL
+                         ? handles_open (mount->handles, &wanted, info)
+                         : -ENOMEM;
 
-  if (listing != NULL)
-    handle = handles_open (mount->handles, id, info);
-  if (handle == NULL) {
-    listing_free (listing);
-    fuse_reply_err (fuse, ENOMEM);
-    return;
+  if (result < 0) {
+    listing_free (wanted.listing);
+    fuse_reply_err (fuse, -result);
   }
-  handle->listing = listing;
-  if (fuse_reply_open (fuse, info) != 0)
-    handles_close (mount->handles, handle);
+  else if (fuse_reply_open (fuse, info) != 0)
+    handles_close (mount->handles, handle_of (info));
 }
 
 /* Returns the entry's size, and writes it only if it fits in ROOM. */

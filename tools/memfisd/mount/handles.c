@@ -1,13 +1,20 @@
 #include "tools/memfisd/mount/handles.h"
 
+#include <errno.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/base/allowance.h"
 #include "tools/memfisd/mount/listing.h"
 
 /* Ids are dense, so they index the table well.  A collision costs a read. */
 #define VERSION_SLOTS (256 * 1024)
+
+#define WRITER_SLOTS 16384
+/* Open folders.  Each may remember LISTING_MARKS names. */
+#define FOLDER_LIMIT 16384
 
 struct opened_version {
   uint64_t id, version;
@@ -16,6 +23,8 @@ struct opened_version {
 struct handles {
   pthread_mutex_t lock;
   struct cds_list_head open;
+  struct allowance folders;
+  _Atomic uint32_t page_writers[WRITER_SLOTS]; /* By id. */
   struct opened_version versions[VERSION_SLOTS];
 };
 
@@ -28,6 +37,7 @@ handles_new (void)
     return NULL;
   pthread_mutex_init (&handles->lock, NULL);
   CDS_INIT_LIST_HEAD (&handles->open);
+  allowance_init (&handles->folders, FOLDER_LIMIT, FOLDER_LIMIT / 4);
   return handles;
 }
 
@@ -40,23 +50,38 @@ handles_free (struct handles *handles)
     return;
   cds_list_for_each_entry_safe (handle, next, &handles->open, link)
     handles_close (handles, handle);
+  allowance_destroy (&handles->folders);
   pthread_mutex_destroy (&handles->lock);
   free (handles);
 }
 
-struct handle *
-handles_open (struct handles *handles, uint64_t id, struct fuse_file_info *info)
+int
+handles_open (struct handles *handles, const struct handle *wanted,
+              struct fuse_file_info *info)
 {
-  struct handle *handle = calloc (1, sizeof *handle);
+  struct handle *handle = malloc (sizeof *handle);
 
   if (handle == NULL)
-    return NULL;
-  handle->id = id;
+    return -ENOMEM;
+  if (!allowance_take (&handles->folders, wanted->uid,
+                       wanted->listing != NULL)) {
+    free (handle);
+    return -EMFILE;
+  }
+  *handle = *wanted;
+  if (handle->writes_pages)
+    handles->page_writers[handle->id % WRITER_SLOTS]++;
   pthread_mutex_lock (&handles->lock);
   cds_list_add (&handle->link, &handles->open);
   pthread_mutex_unlock (&handles->lock);
   info->fh = (uintptr_t)handle;
-  return handle;
+  return 0;
+}
+
+bool
+handles_may_write_pages (struct handles *handles, uint64_t id)
+{
+  return handles->page_writers[id % WRITER_SLOTS] > 0;
 }
 
 void
@@ -67,6 +92,9 @@ handles_close (struct handles *handles, struct handle *handle)
   pthread_mutex_unlock (&handles->lock);
   if (handle->file != NULL)
     store_close (handle->file);
+  if (handle->writes_pages)
+    handles->page_writers[handle->id % WRITER_SLOTS]--;
+  allowance_return (&handles->folders, handle->uid, handle->listing != NULL);
   listing_free (handle->listing);
   free (handle);
 }

@@ -18,8 +18,10 @@ struct handle {
   uint64_t id;
   struct store_file *file;
   struct listing *listing;
-  bool is_direct; /* Past the page cache. */
-  bool is_new;    /* It made its file. */
+  bool is_direct;    /* Past the page cache. */
+  bool is_new;       /* It made its file. */
+  bool writes_pages; /* It is writable, through the page cache. */
+  uint32_t uid;
 };
 
 struct handles;
@@ -29,9 +31,11 @@ struct handles *handles_new (void);
 /* Closes what the kernel left open.  No request may be running. */
 void handles_free (struct handles *handles);
 
-/* Returns an empty handle on the inode ID, also through INFO; or NULL. */
-struct handle *handles_open (struct handles *handles, uint64_t id,
-                             struct fuse_file_info *info);
+/* Takes over a copy of WANTED, and names it in INFO.  Gives -ENOMEM, or -EMFILE
+ * if its user has too many folders open.
+ */
+int handles_open (struct handles *handles, const struct handle *wanted,
+                  struct fuse_file_info *info);
 
 void handles_close (struct handles *handles, struct handle *handle);
 
@@ -41,6 +45,9 @@ handle_of (const struct fuse_file_info *info)
   /* NOLINTNEXTLINE(performance-no-int-to-ptr): FUSE keeps it as a number. */
   return (struct handle *)(uintptr_t)info->fh;
 }
+
+/* False only if no handle writes the inode's pages. */
+bool handles_may_write_pages (struct handles *handles, uint64_t id);
 
 /* Calls VISIT, with no lock held, for each inode that is open. */
 void handles_visit (struct handles *handles,
