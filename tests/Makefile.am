@@ -20,6 +20,8 @@ check-all:
 
 include tests/engine/Makefile.am
 include tests/plugin/Makefile.am
+include tests/model/Makefile.am
+include tests/sim/Makefile.am
 include tests/client/Makefile.am
 include tests/ctl/Makefile.am
 include tests/daemon/Makefile.am

@@ -6,22 +6,26 @@
 
 /* The blocks stay, shared or not; only length and checksum change. */
 static int
-cut (struct patch *patch, const struct extent *old, uint64_t end)
+cut (struct patch *patch, const struct extent *old, uint64_t end, uint8_t flags)
 {
   struct extent extent = *old;
-  int result;
+  int result = 0;
 
   extent.length = (uint32_t)(end - extent.offset);
-  extent.flags = (uint8_t)((extent.flags & EXTENT_CLONED) | EXTENT_SUMMED);
-  result = data_checksum (patch->store, patch->inode, old, extent.length,
-                          &extent.checksum);
+  extent.flags =
+      (uint8_t)((extent.flags & EXTENT_CLONED) | EXTENT_SUMMED | flags);
+  extent.checksum = 0;
+  if (extent.length > 0)
+    result = data_checksum (patch->store, patch->inode, old, extent.length,
+                            &extent.checksum);
   patch->has_cut = true;
   return result < 0 ? result : patch_note (patch, EDIT_UPDATE, &extent);
 }
 
-/* Blocks are freed by whole extents; a hole within one is written as zeros. */
+/* Blocks are freed by whole extents; a hole within one is written as zeros.
+ * With FLAGS of EXTENT_RESERVED, the blocks stay. */
 static int
-punch (struct patch *patch, uint64_t offset, uint64_t end)
+punch (struct patch *patch, uint64_t offset, uint64_t end, uint8_t flags)
 {
   const struct extent_map *map = &inode_body (patch->inode)->extents;
   int result = 0;
@@ -35,8 +39,8 @@ punch (struct patch *patch, uint64_t offset, uint64_t end)
 
     if (end < extent_end (extent))
       result = patch_write (patch, from, NULL, end - from);
-    else if (offset > extent->offset)
-      result = cut (patch, extent, offset);
+    else if (offset > extent->offset || flags != 0)
+      result = cut (patch, extent, from, flags);
     else
       result = patch_note (patch, EDIT_REMOVE, extent);
   }
@@ -83,25 +87,8 @@ data_truncate (struct store *store, const struct store_at *by,
   if (result < 0)
     return result;
   if (size <= patch.size)
-    result = punch (&patch, size, UINT64_MAX);
+    result = punch (&patch, size, UINT64_MAX, 0);
   patch.size = size;
-  return data_end (&patch, by, result);
-}
-
-static int
-fallocate_step (struct store *store, const struct store_at *by,
-                struct inode *inode, int mode, uint64_t offset, uint64_t end)
-{
-  struct patch patch;
-  int result = data_begin (&patch, store, inode, 0);
-
-  if (result < 0)
-    return result;
-  patch.writer = by->user;
-  result = mode & FALLOC_FL_PUNCH_HOLE ? punch (&patch, offset, end)
-                                       : reserve (&patch, offset, end);
-  if ((mode & FALLOC_FL_KEEP_SIZE) == 0)
-    patch.size = MAX (patch.size, end);
   return data_end (&patch, by, result);
 }
 
@@ -109,20 +96,28 @@ int
 data_fallocate (struct store *store, const struct store_at *by,
                 struct inode *inode, int mode, uint64_t offset, uint64_t length)
 {
-  const int punch_mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+  const bool punches = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
   const int others = mode & ~FALLOC_FL_KEEP_SIZE;
-  int result = 0;
+  const uint64_t end = offset + length;
+  struct patch patch;
+  int result;
 
-  if (others != 0 && others != FALLOC_FL_ZERO_RANGE && mode != punch_mode)
+  if (others != 0 && others != FALLOC_FL_ZERO_RANGE && !punches)
     return -EOPNOTSUPP;
   if (length == 0)
     return -EINVAL;
   if (offset > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - offset)
     return -EFBIG;
-  if (others == FALLOC_FL_ZERO_RANGE)
-    result =
-        fallocate_step (store, by, inode, punch_mode, offset, offset + length);
-  return result < 0
-             ? result
-             : fallocate_step (store, by, inode, mode, offset, offset + length);
+  result = data_begin (&patch, store, inode, 0);
+  if (result < 0)
+    return result;
+  patch.writer = by->user;
+  if ((mode & FALLOC_FL_KEEP_SIZE) == 0)
+    patch.size = MAX (patch.size, end);
+  /* First what may find no room, then what cannot be undone. */
+  if (!punches)
+    result = reserve (&patch, offset, end);
+  if (result == 0 && others != 0)
+    result = punch (&patch, offset, end, punches ? 0 : EXTENT_RESERVED);
+  return data_end (&patch, by, result);
 }

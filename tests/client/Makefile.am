@@ -1,17 +1,10 @@
-# The model, which the power-cut tests may use too, and the fixture.
-check_LTLIBRARIES += %D%/libmodel.la
-%C%_libmodel_la_SOURCES = \
-	%D%/fixture.c %D%/fixture.h \
-	%D%/model.h \
-	%D%/model-apply.c \
-	%D%/model-check.c \
-	%D%/model-files.c \
-	%D%/model-generate.c \
-	%D%/model-tree.c
-%C%_libmodel_la_CFLAGS = $(TEST_CFLAGS)
-%C%_libmodel_la_LIBADD = $(CMOCKA_LIBS)
+check_LTLIBRARIES += %D%/libfixture.la
+%C%_libfixture_la_SOURCES = %D%/fixture.c %D%/fixture.h
+%C%_libfixture_la_CFLAGS = $(TEST_CFLAGS)
+%C%_libfixture_la_LIBADD = $(CMOCKA_LIBS)
 
-client_test_libraries = %D%/libmodel.la engine/libclient.la engine/libcommon.la
+client_test_libraries = %D%/libfixture.la tests/model/libmodel.la \
+	engine/libclient.la engine/libcommon.la
 client_tests = %D%/test-calls %D%/test-leases %D%/test-model \
 	%D%/test-permissions %D%/test-protocol %D%/test-sharing
 

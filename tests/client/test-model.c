@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-#include "tests/client/model.h"
+#include "tests/model/model.h"
 
 static uint64_t first_seed = 1, seed_count = 4, batch_count = 80;
 

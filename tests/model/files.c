@@ -1,6 +1,6 @@
 /* What each operation on a descriptor does to the model. */
 
-#include "tests/client/model.h"
+#include "tests/model/model.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -23,6 +23,8 @@ apply_open (struct model *model, const struct operation *operation,
   if (outcome_refuse (outcome, error != 0, error))
     return;
   node = *place.slot;
+  outcome_refuse (outcome, !model_meets (node, operation->options.if_version),
+                  ECANCELED);
   if (node == NULL) {
     outcome_refuse (outcome, !creates, ENOENT);
     outcome_refuse (outcome, place.folder->is_read_only, EROFS);
@@ -80,6 +82,7 @@ apply_write (struct open_file *file, const struct operation *operation,
 
   if (file->flags & O_APPEND)
     offset = content->length;
+  file->node->was_overwritten = offset < content->length;
   bytes_write (content, offset, operation->data, operation->length);
   node_note_write (file->node);
   outcome->result = (int64_t)operation->length;
@@ -98,8 +101,10 @@ apply_allocate (struct node *node, const struct operation *operation)
     node->was_written = true;
   }
   if (operation->mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE) &&
-      start < content->length)
+      start < content->length) {
     memset (content->data + start, 0, MIN (end, content->length) - start);
+    node->was_overwritten = true;
+  }
   node->mtime = 0;
 }
 

@@ -1,6 +1,6 @@
 /* The model's nodes and names. */
 
-#include "tests/client/model.h"
+#include "tests/model/model.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -37,6 +37,7 @@ model_new_node (struct model *model, uint32_t mode)
 {
   struct node *node = calloc (1, sizeof *node);
 
+  node->serial = ++model->last_serial;
   node->mode = mode;
   node->uid = geteuid ();
   node->gid = getegid ();
@@ -88,6 +89,52 @@ model_copy (struct model *model, const struct node *node)
       bytes_write (&copy->xattrs[i], 0, node->xattrs[i].data,
                    node->xattrs[i].length);
   return copy;
+}
+
+void
+model_forget_copies (struct node *node)
+{
+  if (node == NULL)
+    return;
+  node->copy = NULL;
+  for (size_t i = 0; i < MODEL_NAMES; i++)
+    model_forget_copies (node->children[i]);
+}
+
+static struct node *
+duplicate_node (struct model *to, struct node *node)
+{
+  struct node *copy;
+
+  if (node == NULL || node->copy != NULL)
+    return node != NULL ? node->copy : NULL;
+  copy = node->copy = model_copy (to, node);
+  for (size_t i = 0; i < MODEL_NAMES; i++)
+    model_set_name (to, (struct place){ copy, &copy->children[i] },
+                    duplicate_node (to, node->children[i]));
+  copy->serial = node->serial;
+  copy->uid = node->uid;
+  copy->gid = node->gid;
+  copy->mtime = node->mtime;
+  copy->opens = node->opens;
+  copy->is_read_only = node->is_read_only;
+  return copy;
+}
+
+void
+model_duplicate (struct model *to, struct model *from)
+{
+  *to = (struct model){ 0 };
+  model_forget_copies (from->root);
+  for (size_t i = 0; i < MODEL_DESCRIPTORS; i++)
+    model_forget_copies (from->files[i].node);
+  model_set_name (to, (struct place){ NULL, &to->root },
+                  duplicate_node (to, from->root));
+  for (size_t i = 0; i < MODEL_DESCRIPTORS; i++) {
+    to->files[i] = from->files[i];
+    to->files[i].node = duplicate_node (to, from->files[i].node);
+  }
+  to->last_serial = from->last_serial;
 }
 
 void

@@ -1,11 +1,10 @@
 /* Runs operations on a real store, and holds it to the model. */
 
-#include "tests/client/model.h"
+#include "tests/model/trial.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,89 +12,6 @@
 #include <unistd.h>
 
 #define BATCH_LIMIT 64
-
-struct trial {
-  struct operation operation;
-  struct outcome expected;
-  size_t call_count; /* In the pipeline. */
-  uint8_t *buffer;
-  struct memfis_stat stat;
-  struct memfis_step steps[MODEL_STEPS];
-};
-
-static const char *const kind_names[OP_KIND_COUNT] = {
-  "put",    "draft",  "get",      "append",      "transact", "stat",
-  "mkdir",  "mkfifo", "symlink",  "link",        "rename",   "clone",
-  "remove", "change", "setxattr", "removexattr", "open",     "close",
-  "read",   "write",  "seek",     "truncate",    "allocate",
-};
-
-static void
-print_operation (const struct operation *op)
-{
-  fprintf (stderr,
-           "%s path=%s other=%s flags=%#x if=%" PRId64 " set=%#x size=%" PRIu64
-           " fd=%d mode=%#o offset=%" PRId64 " length=%zu\n",
-           kind_names[op->kind], op->path, op->other, op->options.flags,
-           (int64_t)op->options.if_version, op->options.attributes.set,
-           op->options.attributes.size, op->fd, op->mode, op->offset,
-           op->length);
-  for (size_t i = 0; i < op->step_count; i++) {
-    fputs ("  ", stderr);
-    print_operation (&op->steps[i]);
-  }
-}
-
-__attribute__ ((format (printf, 2, 3))) static bool
-differ (const char *path, const char *format, ...)
-{
-  va_list arguments;
-
-  fprintf (stderr, "%s: ", path);
-  va_start (arguments, format);
-  vfprintf (stderr, format, arguments);
-  va_end (arguments);
-  fputc ('\n', stderr);
-  return false;
-}
-
-static bool
-same_number (const char *path, const char *what, uint64_t real,
-             uint64_t expected)
-{
-  return real == expected ||
-         differ (path, "%s is %" PRId64 ", not %" PRId64 " (%s)", what, real,
-                 expected, (int64_t)real == -1 ? strerror (errno) : "no error");
-}
-
-static bool
-same_bytes (const char *path, const uint8_t *real, const struct bytes *expected)
-{
-  size_t i = 0;
-
-  if (expected->length == 0 ||
-      memcmp (real, expected->data, expected->length) == 0)
-    return true;
-  while (real[i] == expected->data[i])
-    i++;
-  return differ (path, "byte %zu of %zu is %#x, not %#x", i, expected->length,
-                 real[i], expected->data[i]);
-}
-
-static bool
-same_stat (const char *path, const struct memfis_stat *real,
-           const struct memfis_stat *expected)
-{
-  return same_number (path, "mode", real->mode, expected->mode) &&
-         same_number (path, "size", real->size, expected->size) &&
-         same_number (path, "uid", real->uid, expected->uid) &&
-         same_number (path, "gid", real->gid, expected->gid) &&
-         same_number (path, "links", real->links, expected->links) &&
-         same_number (path, "flags", real->flags, expected->flags) &&
-         (expected->mtime == 0 ||
-          same_number (path, "mtime", (uint64_t)real->mtime,
-                       (uint64_t)expected->mtime));
-}
 
 /* Operations. */
 
@@ -110,30 +26,6 @@ real_condition (struct memfis *store, const struct operation *op)
                op->kind == OP_APPEND ? op->options.flags : MEMFIS_NOFOLLOW,
                &stat);
   return stat.version;
-}
-
-static void
-fill_steps (struct memfis *store, struct trial *trial)
-{
-  static const uint32_t kinds[OP_KIND_COUNT] = {
-    [OP_STAT] = MEMFIS_STEP_CHECK,    [OP_PUT] = MEMFIS_STEP_PUT,
-    [OP_APPEND] = MEMFIS_STEP_APPEND, [OP_RENAME] = MEMFIS_STEP_RENAME,
-    [OP_REMOVE] = MEMFIS_STEP_UNLINK,
-  };
-
-  for (size_t i = 0; i < trial->operation.step_count; i++) {
-    const struct operation *step = &trial->operation.steps[i];
-
-    trial->steps[i] = (struct memfis_step){
-      .kind = kinds[step->kind],
-      .mode = step->options.attributes.mode,
-      .if_version = real_condition (store, step),
-      .path = step->kind == OP_RENAME ? step->other : step->path,
-      .new_path = step->path,
-      .data = step->data,
-      .length = step->length,
-    };
-  }
 }
 
 /* In a pipeline, the result that counts is the first failure or else the last.
@@ -170,7 +62,7 @@ perform (struct memfis *store, struct memfis *via, struct trial *trial)
   case OP_APPEND:
     return memfis_append (via, op->path, op->data, op->length, &options);
   case OP_TRANSACT:
-    fill_steps (store, trial);
+    trial_fill_steps (trial, "", real_condition (store, op->steps));
     return memfis_transact (via, trial->steps, op->step_count, NULL);
   case OP_STAT:
     return memfis_stat (via, op->path, options.flags, &trial->stat);
@@ -198,8 +90,8 @@ perform (struct memfis *store, struct memfis *via, struct trial *trial)
   case OP_REMOVE_XATTR:
     return memfis_removexattr (via, op->path, xattr, 0);
   case OP_OPEN:
-    return memfis_open (via, op->path, op->mode, options.attributes.mode,
-                        op->offset);
+    return memfis_open_with (via, op->path, op->mode, op->offset, &options,
+                             NULL);
   case OP_CLOSE:
     return memfis_close (via, op->fd);
   case OP_READ:
@@ -218,32 +110,6 @@ perform (struct memfis *store, struct memfis *via, struct trial *trial)
     return memfis_fallocate (via, op->fd, op->mode, (uint64_t)op->offset,
                              op->length);
   }
-}
-
-/* RESULT is a count or a negative errno. */
-static bool
-judge (const struct trial *trial, int64_t result)
-{
-  const struct operation *op = &trial->operation;
-  const struct outcome *expected = &trial->expected;
-
-  for (size_t i = 0; i < expected->error_count; i++)
-    if (result == -expected->errors[i])
-      return true;
-  if (expected->error_count > 0 || result < 0)
-    return differ (op->path, "%s, not %s",
-                   strerror (result < 0 ? (int)-result : 0),
-                   strerror (expected->errors[0]));
-  for (size_t i = 0; i < op->step_count; i++)
-    if (op->steps[i].kind == OP_APPEND &&
-        !same_number (op->steps[i].path, "the offset", trial->steps[i].offset,
-                      expected->offsets[i]))
-      return false;
-  return same_number (op->path, "the result", (uint64_t)result,
-                      (uint64_t)expected->result) &&
-         same_bytes (op->path, trial->buffer, &expected->read) &&
-         (op->kind != OP_STAT ||
-          same_stat (op->path, &trial->stat, &expected->stat));
 }
 
 static int64_t
@@ -277,7 +143,7 @@ model_run_batch (struct model *model, struct memfis *store, uint64_t *random,
     model_apply (model, &trial->operation, &trial->expected);
     if (getenv ("MEMFIS_TRACE") != NULL) {
       fputs (trial->expected.error_count > 0 ? "fails: " : "", stderr);
-      print_operation (&trial->operation);
+      operation_print (&trial->operation);
     }
     if (trial->operation.kind == OP_GET || trial->operation.kind == OP_READ)
       trial->buffer = malloc (trial->operation.length + 1);
@@ -291,10 +157,10 @@ model_run_batch (struct model *model, struct memfis *store, uint64_t *random,
 
     if (is_pipelined)
       results[i] = collect (store, trial->call_count);
-    if (agrees && !judge (trial, results[i])) {
+    if (agrees && !trial_judge (trial, results[i])) {
       agrees = false;
       fputs ("at: ", stderr);
-      print_operation (&trial->operation);
+      operation_print (&trial->operation);
     }
     operation_free (&trial->operation);
     free (trial->expected.read.data);

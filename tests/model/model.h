@@ -21,6 +21,7 @@ struct bytes {
 };
 
 struct node {
+  uint64_t serial; /* The same in a duplicate of the model. */
   uint32_t mode, uid, gid;
   uint32_t links, opens;
   bool is_read_only;
@@ -34,6 +35,9 @@ struct node {
   /* What the real store last showed, and whether that must have changed. */
   uint64_t seen_id, seen_version;
   bool was_written;
+
+  bool was_overwritten; /* In place, by the latest operation. */
+  bool is_unreadable;   /* It was loaded from a store, and is damaged. */
 };
 
 struct open_file {
@@ -46,6 +50,7 @@ struct model {
   struct node *root;
   struct open_file files[MODEL_DESCRIPTORS];
   size_t node_count;
+  uint64_t last_serial;
 };
 
 /* From OP_CLOSE on, they take a descriptor. */
@@ -107,7 +112,12 @@ struct outcome {
 
 extern const char *const model_xattr_names[MODEL_XATTRS];
 
-/* model-tree.c */
+/* For models that share a store: few and small files, and no symlink that
+ * starts at the root.
+ */
+extern bool model_is_modest;
+
+/* tree.c */
 
 struct place {
   struct node *folder, **slot; /* The root has a SLOT but no FOLDER. */
@@ -116,6 +126,12 @@ struct place {
 void model_init (struct model *model);
 void model_free (struct model *model);
 void model_close_all (struct model *model);
+
+/* Makes TO an equal of FROM that shares nothing with it. */
+void model_duplicate (struct model *to, struct model *from);
+
+/* Clears COPY in the tree at NODE, which may be NULL. */
+void model_forget_copies (struct node *node);
 
 /* 0 or an errno.  *SLOT is NULL if only the last name is missing. */
 int model_resolve (struct model *model, const char *path, bool follow,
@@ -130,11 +146,11 @@ void bytes_resize (struct bytes *bytes, size_t length);
 void bytes_write (struct bytes *bytes, size_t offset, const void *data,
                   size_t length);
 
-/* model-apply.c.  The caller frees OUTCOME's bytes. */
+/* apply.c.  The caller frees OUTCOME's bytes. */
 void model_apply (struct model *model, const struct operation *operation,
                   struct outcome *outcome);
 
-/* model-files.c: OP_OPEN and later kinds. */
+/* files.c: OP_OPEN and later kinds. */
 void model_apply_to_file (struct model *model,
                           const struct operation *operation,
                           struct outcome *outcome);
@@ -143,13 +159,22 @@ void model_apply_to_file (struct model *model,
 bool outcome_refuse (struct outcome *outcome, bool is_wrong, int code);
 void node_note_write (struct node *node);
 
-/* model-generate.c */
+/* NODE may be NULL. */
+static inline bool
+model_meets (const struct node *node, uint64_t condition)
+{
+  return condition != MODEL_IF_STALE &&
+         (condition == MEMFIS_IF_ANY ||
+          (node != NULL) != (condition == MEMFIS_IF_ABSENT));
+}
+
+/* generate.c */
 void model_generate (struct model *model, uint64_t *random,
                      struct operation *operation);
 void operation_free (struct operation *operation);
 uint64_t model_random (uint64_t *random, uint64_t limit);
 
-/* model-check.c.  These print what differs and return false. */
+/* check.c.  These print what differs and return false. */
 
 /* Runs up to 64 random operations on both, pipelined or one at a time.  With
  * MEMFIS_TRACE set, prints each.

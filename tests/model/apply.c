@@ -1,6 +1,6 @@
 /* What each operation on a path does to the model. */
 
-#include "tests/client/model.h"
+#include "tests/model/model.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -82,16 +82,10 @@ locate (struct context *c, bool follow)
   int error =
       model_resolve (c->model, c->operation->path,
                      follow && !(c->flags & MEMFIS_NOFOLLOW), &c->place);
-  bool is_present;
 
   c->node = error == 0 ? *c->place.slot : NULL;
-  is_present = c->node != NULL;
   refuse (c, error != 0, error);
-  refuse (c,
-          condition == MODEL_IF_STALE ||
-              (condition != MEMFIS_IF_ANY &&
-               is_present == (condition == MEMFIS_IF_ABSENT)),
-          ECANCELED);
+  refuse (c, !model_meets (c->node, condition), ECANCELED);
   return error == 0;
 }
 
@@ -255,15 +249,6 @@ apply_rename (struct context *c)
   source->opens--;
 }
 
-static void
-forget_copies (struct node *node)
-{
-  node->copy = NULL;
-  for (size_t i = 0; i < MODEL_NAMES; i++)
-    if (node->children[i] != NULL)
-      forget_copies (node->children[i]);
-}
-
 /* Only a snapshot keeps hard links. */
 static struct node *
 clone_tree (struct model *model, struct node *node, bool is_snapshot)
@@ -294,7 +279,7 @@ apply_clone (struct context *c)
   struct node *source = locate_source (c, true, &from);
 
   if (source != NULL)
-    forget_copies (source);
+    model_forget_copies (source);
   locate_new_name (c, !is_folder (source) && !(c->flags & MEMFIS_SNAPSHOT));
   refuse (c, is_folder (c->node), EISDIR);
   if (!refuse (c,
@@ -454,7 +439,7 @@ apply_transaction (struct context *c)
 {
   struct model trial = { 0 };
 
-  forget_copies (c->model->root);
+  model_forget_copies (c->model->root);
   model_set_name (&trial, (struct place){ NULL, &trial.root },
                   copy_names (&trial, c->model->root));
   run_steps (&trial, c->operation, c->outcome);
@@ -463,9 +448,9 @@ apply_transaction (struct context *c)
     run_steps (c->model, c->operation, c->outcome);
 }
 
-void
-model_apply (struct model *model, const struct operation *operation,
-             struct outcome *outcome)
+static void
+apply_in_place (struct model *model, const struct operation *operation,
+                struct outcome *outcome)
 {
   static void (*const appliers[OP_OPEN]) (struct context *) = {
     [OP_PUT] = apply_put,
@@ -495,4 +480,45 @@ model_apply (struct model *model, const struct operation *operation,
     appliers[operation->kind](&c);
   else
     model_apply_to_file (model, operation, outcome);
+}
+
+static bool
+lacks_source (struct model *model, const struct operation *operation)
+{
+  const enum operation_kind kind = operation->kind;
+  struct place from;
+
+  return (kind == OP_LINK || kind == OP_RENAME || kind == OP_CLONE) &&
+         (model_resolve (model, operation->other, kind == OP_CLONE, &from) !=
+              0 ||
+          *from.slot == NULL);
+}
+
+void
+model_apply (struct model *model, const struct operation *operation,
+             struct outcome *outcome)
+{
+  const bool makes_parents = (operation->options.flags & MEMFIS_PARENTS) != 0 &&
+                             !lacks_source (model, operation);
+  struct place first = { 0 }, place;
+  char path[MODEL_PATH_SIZE];
+  int64_t mtime = 0;
+
+  for (size_t end = 1; makes_parents && operation->path[end] != '\0';
+       end += 2) {
+    *(char *)mempcpy (path, operation->path, end) = '\0';
+    if (model_resolve (model, path, false, &place) != 0 || *place.slot != NULL)
+      continue;
+    if (first.slot == NULL) {
+      first = place;
+      mtime = place.folder->mtime;
+    }
+    model_set_name (model, place, model_new_node (model, S_IFDIR | 0755));
+    (*place.slot)->is_read_only = place.folder->is_read_only;
+  }
+  apply_in_place (model, operation, outcome);
+  if (first.slot != NULL && outcome->error_count > 0) {
+    model_set_name (model, first, NULL);
+    first.folder->mtime = mtime;
+  }
 }

@@ -1,8 +1,9 @@
 /* Random operations.  Most fit the model's state, and the rest must fail. */
 
-#include "tests/client/model.h"
+#include "tests/model/model.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -13,11 +14,14 @@
 #include "engine/base/size.h"
 
 #define DEPTH_LIMIT 4
-#define CROWDED 120 /* Nodes, past which the tree is pruned. */
+/* Nodes, past which the tree is pruned. */
+#define CROWDED (model_is_modest ? 24 : 120)
 
 #define PICK(...)                                                              \
   ((const int64_t[]){ __VA_ARGS__ })[model_random (                            \
       random, ARRAY_LENGTH (((const int64_t[]){ __VA_ARGS__ })))]
+
+bool model_is_modest;
 
 static const unsigned weights[OP_KIND_COUNT] = {
   [OP_PUT] = 8,          [OP_DRAFT] = 2,    [OP_GET] = 6,
@@ -51,8 +55,10 @@ random_size (uint64_t *random)
                                   64 * KIB, 100 * KIB);
   int64_t size;
 
-  if (one_in (random, 16))
-    unit = MIB;
+  if (model_is_modest && unit > 10 * KIB && !one_in (random, 8))
+    unit = 2 * KIB;
+  if (one_in (random, model_is_modest ? 400 : 16))
+    unit = model_is_modest ? MIB / 2 : MIB;
   if (one_in (random, 2))
     return model_random (random, 3 * unit);
   size = (int64_t)(unit * model_random (random, 3));
@@ -198,6 +204,12 @@ plan_open (uint64_t *random, struct operation *operation)
     operation->mode = O_RDWR;
   if (one_in (random, 4))
     operation->mode |= O_DIRECT;
+  if (one_in (random, 6)) {
+    operation->mode |= O_CREAT | O_RDWR;
+    operation->mode &= ~O_WRONLY;
+    operation->options.if_version = (uint64_t)PICK (
+        (int64_t)MEMFIS_IF_ABSENT, (int64_t)MEMFIS_IF_PRESENT, MODEL_IF_STALE);
+  }
 }
 
 static void
@@ -239,9 +251,20 @@ random_kind (const struct model *model, uint64_t *random)
     return OP_CLOSE;
   if (kind > OP_OPEN && open_count == 0)
     return OP_OPEN;
-  if (kind == OP_CLONE && model->node_count > CROWDED)
+  if ((kind == OP_CLONE || (kind == OP_PUT && model_is_modest)) &&
+      model->node_count > CROWDED)
     return OP_REMOVE;
   return kind;
+}
+
+static bool
+may_make_parents (const struct operation *operation)
+{
+  const enum operation_kind kind = operation->kind;
+
+  return kind == OP_PUT || kind == OP_DRAFT || kind == OP_MKFIFO ||
+         kind == OP_LINK || kind == OP_CLONE ||
+         (kind == OP_RENAME && operation->options.flags != MEMFIS_EXCHANGE);
 }
 
 void
@@ -273,7 +296,7 @@ model_generate (struct model *model, uint64_t *random,
     break;
   case OP_SYMLINK:
     operation->options.attributes = (struct memfis_attributes){ 0 };
-    if (one_in (random, 2)) {
+    if (!model_is_modest && one_in (random, 2)) {
       operation->other[0] = '/';
       random_path (model, random, operation->other + 1);
     }
@@ -310,6 +333,12 @@ model_generate (struct model *model, uint64_t *random,
   default:
     if (operation->kind > OP_OPEN)
       plan_on_descriptor (model, random, operation);
+  }
+  if (may_make_parents (operation) && one_in (random, 8)) {
+    *flags |= MEMFIS_PARENTS;
+    for (uint64_t more = model_random (random, 3); more > 0; more--)
+      sprintf (strchr (operation->path, '\0'), "/%c",
+               (char)('a' + model_random (random, MODEL_NAMES)));
   }
 }
 

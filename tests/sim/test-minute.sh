@@ -1,0 +1,3 @@
+#!/bin/bash
+# About a minute of the simulation.
+exec "${top_builddir:?}/tests/sim/simulate" 1000 30000

@@ -1,0 +1,319 @@
+#include "tests/sim/world.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "engine/base/array.h"
+#include "engine/store/internal.h"
+
+#define LIVES 5
+#define STEPS_MOST 600
+/* Long enough for the empty commit, and for tidying to be tried again. */
+#define QUIET_TIME (2 * SECOND)
+#define TIDY_TIME (20 * SECOND)
+
+struct world world;
+const struct store_user superuser;
+
+static const struct actor *const actors[] = {
+  &clients[0],  &clients[1],   &bank_writer,   &bank_reader,
+  &disk_holder, &crowd_keeper, &crowd_stirrer, &bringer_of_mishaps,
+};
+
+#define FOR_EACH_ACTOR(function, ...)                                          \
+  for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)                           \
+    if (actors[i]->function != NULL)                                           \
+  actors[i]->function (__VA_ARGS__)
+
+static struct store_config config;
+static uint64_t image_one_in, cut_one_in, steps_left;
+static bool takes_images, is_cut;
+
+const struct profile *
+__wrap_profile_get (enum profile_id id)
+{
+  return &world.profile;
+}
+
+const struct profile *__real_profile_get (enum profile_id id);
+
+void
+trace (const char *format, ...)
+{
+  va_list arguments;
+
+  if (!world.is_tracing)
+    return;
+  fprintf (stderr, "%.6f ", (double)clock_monotonic () / SECOND);
+  va_start (arguments, format);
+  vfprintf (stderr, format, arguments);
+  va_end (arguments);
+  fputc ('\n', stderr);
+}
+
+static void
+trace_line (void *unused, enum log_level level, const char *line)
+{
+  trace ("log: %s", line);
+}
+
+bool
+world_excuses (int64_t result)
+{
+  if (result == -ENOSPC || result == -EMFILE)
+    return true;
+  if (result == -EIO || result == -ETIMEDOUT)
+    return weather.read_errors != 0 || volume_failure () != 0;
+  return result == -EROFS && volume_failure () != 0;
+}
+
+bool
+world_expect (int64_t result, const char *what)
+{
+  trace ("%s: %s", what, result < 0 ? strerror ((int)-result) : "done");
+  if (result < 0 && !world_excuses (result))
+    die ("%s: %s", what, strerror ((int)-result));
+  return result >= 0;
+}
+
+void
+world_sync (void)
+{
+  uint64_t marks[ARRAY_LENGTH (actors)] = { 0 };
+  int result;
+
+  for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)
+    if (actors[i]->mark != NULL)
+      marks[i] = actors[i]->mark (actors[i]->self);
+  result = store_sync (world.store);
+  require (result == 0 || volume_failure () != 0);
+  /* After the cut, nobody is there to hear of it. */
+  if (result == 0 && !is_cut)
+    FOR_EACH_ACTOR (settle, actors[i]->self, marks[i]);
+}
+
+/* Between image_take and its end.  Damaged tables may be refused. */
+static void
+verify_image (bool is_damaged)
+{
+  struct store_config reading = config;
+  struct store *recovered;
+  struct error error;
+  int result;
+
+  reading.device.read_only = true;
+  reading.cache_bytes = CACHE_LEAST_BYTES;
+  result = store_load (&recovered, &reading, NULL, &error);
+  world.images++;
+  if (result == -EUCLEAN && is_damaged)
+    return;
+  if (result < 0)
+    die ("a power cut leaves a volume that does not open: %s", error.text);
+  FOR_EACH_ACTOR (verify, actors[i]->self, recovered);
+  store_stop (recovered, NULL);
+}
+
+static void
+cut_power (bool is_real, bool damages_tables)
+{
+  scheduler_freeze ();
+  image_take ();
+  if (damages_tables)
+    image_damage_tables ();
+  verify_image (damages_tables);
+  if (is_real) {
+    trace ("the power is cut");
+    image_keep ();
+    is_cut = world.is_ending = true;
+  }
+  else
+    image_discard ();
+  scheduler_thaw ();
+}
+
+static void
+at_request (void)
+{
+  if (takes_images && !is_cut && one_in (image_one_in))
+    cut_power (one_in (cut_one_in), false);
+}
+
+static void *
+run_actor (void *argument)
+{
+  const struct actor *actor = argument;
+
+  while (!world.is_ending) {
+    actor->step (actor->self);
+    scheduler_note_progress ();
+    if (store_health (world.store) < 0 && volume_failure () == 0)
+      die ("the store has turned read-only on a sound device");
+    world.is_ending |= steps_left-- == 0 || volume_failure () != 0;
+  }
+  if (actor->leave != NULL)
+    actor->leave (actor->self);
+  return NULL;
+}
+
+static void
+calm_weather (void)
+{
+  weather.read_errors = weather.write_errors = weather.stalls = 0;
+  weather.is_host_full = false;
+}
+
+static void
+act (void)
+{
+  pthread_t threads[ARRAY_LENGTH (actors)];
+
+  steps_left = below (STEPS_MOST);
+  for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)
+    pthread_create (&threads[i], NULL, run_actor, (void *)actors[i]);
+  for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)
+    pthread_join (threads[i], NULL);
+}
+
+/* The start itself may be cut short. */
+static void
+start (void)
+{
+  struct error error;
+  int result;
+
+  trace ("starting");
+  calm_weather ();
+  do {
+    is_cut = world.is_ending = false;
+    result = store_start (&world.store, &config, &error);
+    if (result < 0 && !is_cut)
+      die ("the store does not start: %s", error.text);
+    if (result == 0 && is_cut)
+      store_stop (world.store, NULL);
+  } while (is_cut);
+  world.restarts++;
+}
+
+/* All that a start shows is durable, and the actors go on from there. */
+static void
+resume (void)
+{
+  takes_images = false;
+  FOR_EACH_ACTOR (resume, actors[i]->self);
+  takes_images = true;
+}
+
+static void
+stop (void)
+{
+  const int result = store_stop (world.store, NULL);
+
+  trace ("stopped: %d", result);
+  require (result == 0 || volume_failure () != 0);
+  if (!is_cut && (volume_failure () != 0 || one_in (2)))
+    cut_power (true, false);
+}
+
+/* Once the store has been idle, damage to its tables must be seen or harmless.
+ */
+static void
+idle_and_damage (void)
+{
+  uint64_t commits;
+
+  calm_weather ();
+  do {
+    commits = world.store->journal.commits;
+    scheduler_sleep (QUIET_TIME);
+  } while (commits != world.store->journal.commits && !is_cut);
+  for (int i = 0; i < 4 && volume_failure () == 0; i++)
+    if (world.store->journal.sealed == world.store->journal.durable)
+      cut_power (false, true);
+}
+
+static void
+live (void)
+{
+  if (one_in (6))
+    idle_and_damage ();
+  act ();
+  if (one_in (4) && volume_failure () == 0) {
+    world_sync ();
+    if (one_in (2))
+      idle_and_damage ();
+  }
+  if (!is_cut && one_in (2))
+    cut_power (true, false);
+  stop ();
+  start ();
+  resume ();
+}
+
+static bool
+copy_name (void *context, const char *name, const struct memfis_stat *stat)
+{
+  strcpy (context, name);
+  return false;
+}
+
+/* Every file is tidied in the end, and every block and id comes back. */
+static void
+empty_store (void)
+{
+  char name[MEMFIS_NAME_MAX + 1];
+  struct memfis_usage usage;
+
+  takes_images = false;
+  while (name[0] = '\0',
+         store_list (world.store, AT ("", 0), "", copy_name, name) > 0)
+    require (store_remove (world.store, AT (name, MEMFIS_RECURSIVE)) == 0);
+  require (store_sync (world.store) == 0);
+  store_usage (world.store, &usage);
+  require (usage.files == 0);
+  for (size_t i = 0; i < usage.class_count; i++)
+    require (usage.classes[i].used_blocks == 0 &&
+             world.store->table.data_bytes[i] == 0 &&
+             world.store->space.classes[i].shared_bytes == 0);
+}
+
+static void
+choose_settings (void)
+{
+  world.profile = *__real_profile_get (PROFILE_DEFAULT);
+  world.crowd_limit = one_in (4) ? 200 + below (1200) : 8;
+  if (world.crowd_limit == 8 && one_in (3))
+    world.profile.file_limit = 40 + below (60);
+  if (one_in (3))
+    world.profile.descriptor_limit = 6 + (uint32_t)below (8);
+  config = (struct store_config){
+    .classes = one_in (2) ? NULL : "1K,8K,1M",
+    .cache_bytes = MIB << below (3),
+    .log_bytes = one_in (2) ? 0 : 16 * KIB << below (6),
+    .keep_space = one_in (4),
+    .logger = { trace_line, NULL },
+  };
+  image_one_in = world.crowd_limit > 8 ? 16 : 2;
+  cut_one_in = 400;
+  weather.at_request = at_request;
+  volume_reset (VOLUME_LEAST_BYTES + below (8) * MIB);
+}
+
+void
+world_run (uint64_t seed)
+{
+  scheduler_reset (seed);
+  choose_settings ();
+  takes_images = false;
+  start ();
+  FOR_EACH_ACTOR (create, actors[i]->self);
+  require (store_sync (world.store) == 0);
+  resume ();
+  for (int life = 0; life < LIVES; life++)
+    live ();
+  takes_images = false;
+  require (store_checkpoint (world.store, &superuser) == 0);
+  scheduler_sleep (TIDY_TIME);
+  require (world.store->untidy.count == 0);
+  empty_store ();
+  require (store_stop (world.store, NULL) == 0);
+}
