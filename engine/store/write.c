@@ -368,9 +368,28 @@ is_roomy (struct store *store, uint64_t bytes)
   return has_room;
 }
 
+/* A checksum that the volume may have had for long is checked against the
+ * volume, since the cache would not show damage that came later.
+ */
+static int
+check_extent (const struct write *write, const struct extent *extent)
+{
+  struct store *store = write->patch->store;
+  struct inode *inode = write->patch->inode;
+  bool is_fresh;
+
+  store_lock (store);
+  is_fresh = inode_body (inode)->born == journal_ticket (&store->journal);
+  store_unlock (store);
+  return (int)MIN (0, data_read (store, inode, NULL, extent->length,
+                                 extent->offset, is_fresh ? 0 : DATA_DIRECT,
+                                 NULL));
+}
+
 /* An extent is checked before it loses its checksum, or the next one would
  * bless any damage.  One that is overwritten whole needs neither the read nor
- * the commit if it moves to new blocks, and that also mends a damaged one.
+ * the commit if it moves to new blocks.  A damaged one moves too, if the write
+ * or the cache has all its bytes.
  */
 static int
 plan_next (struct write *write)
@@ -389,8 +408,8 @@ plan_next (struct write *write)
   if (is_covered && (extent.flags & EXTENT_RESERVED) == 0 &&
       is_roomy (write->patch->store, write->end - write->at))
     return rebuild (write, next);
-  result = read_old (write, NULL, extent.offset, extent_end (&extent));
-  if (result == -EIO && is_covered)
+  result = check_extent (write, &extent);
+  if (result == -EIO)
     return rebuild (write, next);
   return result < 0 ? result : leave_for_last (write, next - 1);
 }
