@@ -241,15 +241,14 @@ note_removal (struct client *client, const struct operation *op)
     state->shrinking = *place.slot;
 }
 
-static void
-run_operation (struct client *client)
+/* Takes over OPERATION. */
+static int64_t
+run_operation (struct client *client, struct operation operation)
 {
-  struct trial trial = { 0 };
+  struct trial trial = { .operation = operation };
   struct operation *op = &trial.operation;
-  uint64_t random = below (UINT64_MAX);
   int64_t result;
 
-  model_generate (model_of (client), &random, op);
   if (op->kind == OP_GET || op->kind == OP_READ)
     trial.buffer = malloc (op->length + 1);
   if (world.is_tracing)
@@ -277,6 +276,37 @@ run_operation (struct client *client)
   operation_free (op);
   free (trial.expected.read.data);
   free (trial.buffer);
+  return result;
+}
+
+static void
+run_any_operation (struct client *client)
+{
+  uint64_t random = below (UINT64_MAX);
+  struct operation operation;
+
+  model_generate (model_of (client), &random, &operation);
+  run_operation (client, operation);
+}
+
+/* Writes over all or a part of the file's first LENGTH bytes. */
+static void
+overwrite (struct client *client, const char *path, size_t length)
+{
+  struct operation open = { .kind = OP_OPEN, .mode = O_RDWR, .offset = -1 };
+  struct operation write = { .kind = OP_WRITE,
+                             .length =
+                                 one_in (2) ? length : 1 + below (length) };
+
+  if (client->files[MODEL_DESCRIPTORS - 1] != NULL)
+    run_operation (client, (struct operation){ .kind = OP_CLOSE,
+                                               .fd = MODEL_DESCRIPTORS - 1 });
+  strcpy (open.path, path);
+  write.fd = world.is_ending ? -1 : (int)run_operation (client, open);
+  if (write.fd < 0 || world.is_ending)
+    return;
+  write.data = memset (malloc (length), 'w', length);
+  run_operation (client, write);
 }
 
 /* Only where a checksum that is durable can tell. */
@@ -298,6 +328,10 @@ damage_a_file (struct client *client)
   trace ("damage to %s%s", client->folder, path);
   client->has_damage = true;
   volume_damage (after.address + below (after.length));
+  if (one_in (2))
+    store_drop_cache (world.store, &superuser);
+  if (one_in (2))
+    overwrite (client, path, after.offset + after.length);
 }
 
 static void
@@ -305,14 +339,14 @@ step (void *self)
 {
   struct client *client = self;
 
-  if (client->history.count > HISTORY_LIMIT - 4 || one_in (12))
+  if (client->history.count > HISTORY_LIMIT - 8 || one_in (12))
     world_sync ();
-  else if (one_in (client->has_damage ? 20 : 150))
+  else if (one_in (client->has_damage ? 8 : 60))
     damage_a_file (client);
   else if (one_in (40))
     compare (client, world.store, true);
   else
-    run_operation (client);
+    run_any_operation (client);
   scheduler_sleep (
       (int64_t)below (one_in (100) ? 4 * SECOND : 5 * MILLISECOND));
 }

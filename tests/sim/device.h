@@ -8,7 +8,7 @@
 
 #include "engine/device/device.h"
 
-#define VOLUME_LIMIT (32 * MIB)
+#define VOLUME_LIMIT (48 * MIB)
 
 /* Rates are one in so many requests, or 0 for never. */
 struct weather {

@@ -40,7 +40,8 @@ add_ballast (void)
   struct store_file *file;
   uint64_t end = 0;
 
-  if (!attempt (store_open (world.store, AT (name, 0), O_WRONLY | O_CREAT, NULL,
+  if ((world.crowd_limit > 8 && !one_in (8)) ||
+      !attempt (store_open (world.store, AT (name, 0), O_WRONLY | O_CREAT, NULL,
                             -1, &file, NULL)))
     return;
   for (uint64_t step = MIB; step >= KIB; step /= 4)
@@ -60,6 +61,37 @@ drop_ballast (void)
 
     require (result == 0 || result == -ENOENT || volume_failure () != 0);
   }
+}
+
+static const char *
+filler_name (uint64_t number)
+{
+  static char name[32];
+
+  snprintf (name, sizeof name, "filler/%d", (int)number);
+  return name;
+}
+
+/* Leaves room for a few more files, and asks for a few. */
+static void
+squeeze (void)
+{
+  uint64_t count = 0;
+
+  if (world.profile.file_limit > 1000 ||
+      !attempt (store_put (world.store, AT ("filler/nest/egg", MEMFIS_PARENTS),
+                           NULL, "", 0, NULL)))
+    return;
+  while (attempt (
+      store_put (world.store, AT (filler_name (count), 0), NULL, "", 0, NULL)))
+    count++;
+  for (uint64_t spare = below (7); spare > 0 && count > 0; spare--)
+    attempt (store_remove (world.store, AT (filler_name (--count), 0)));
+  attempt (store_clone (
+      world.store, AT ("filler/nest", 0),
+      AT ("filler/nest/x/y/copy", MEMFIS_PARENTS | MEMFIS_RECURSIVE)));
+  scheduler_sleep ((int64_t)below (50 * MILLISECOND));
+  attempt (store_remove (world.store, AT ("filler", MEMFIS_RECURSIVE)));
 }
 
 static void
@@ -103,14 +135,15 @@ static void
 resume (void *unused)
 {
   was_host_full = false;
+  store_remove (world.store, AT ("filler", MEMFIS_RECURSIVE));
 }
 
 static void
 step (void *unused)
 {
   static void (*const actions[]) (void) = {
-    change_weather, add_ballast, drop_ballast, checkpoint, checkpoint,
-    checkpoint,     drop_cache,  scrub,        grow,
+    change_weather, add_ballast, drop_ballast, squeeze, checkpoint,
+    checkpoint,     checkpoint,  drop_cache,   scrub,   grow,
   };
 
   actions[below (sizeof actions / sizeof *actions)]();

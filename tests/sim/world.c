@@ -7,7 +7,7 @@
 #include "engine/store/internal.h"
 
 #define LIVES 5
-#define STEPS_MOST 600
+#define OPERATIONS_MOST 300
 /* Long enough for the empty commit, and for tidying to be tried again. */
 #define QUIET_TIME (2 * SECOND)
 #define TIDY_TIME (20 * SECOND)
@@ -26,7 +26,7 @@ static const struct actor *const actors[] = {
   actors[i]->function (__VA_ARGS__)
 
 static struct store_config config;
-static uint64_t image_one_in, cut_one_in, steps_left;
+static uint64_t image_one_in, cut_one_in, last_operation;
 static bool takes_images, is_cut;
 
 const struct profile *
@@ -148,7 +148,8 @@ run_actor (void *argument)
     scheduler_note_progress ();
     if (store_health (world.store) < 0 && volume_failure () == 0)
       die ("the store has turned read-only on a sound device");
-    world.is_ending |= steps_left-- == 0 || volume_failure () != 0;
+    world.is_ending |=
+        world.operations >= last_operation || volume_failure () != 0;
   }
   if (actor->leave != NULL)
     actor->leave (actor->self);
@@ -167,7 +168,7 @@ act (void)
 {
   pthread_t threads[ARRAY_LENGTH (actors)];
 
-  steps_left = below (STEPS_MOST);
+  last_operation = world.operations + below (OPERATIONS_MOST);
   for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)
     pthread_create (&threads[i], NULL, run_actor, (void *)actors[i]);
   for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)
@@ -279,8 +280,13 @@ empty_store (void)
 static void
 choose_settings (void)
 {
+  const bool is_crowded = one_in (5);
+  const uint64_t size = VOLUME_LEAST_BYTES + below (is_crowded ? 28 : 8) * MIB;
+
   world.profile = *__real_profile_get (PROFILE_DEFAULT);
-  world.crowd_limit = one_in (4) ? 200 + below (1200) : 8;
+  /* The crowd and its copy, in two checkpoints, about fill the volume. */
+  world.crowd_limit =
+      is_crowded ? (size - (9 + below (4)) * MIB) / (17 * KIB) : 8;
   if (world.crowd_limit == 8 && one_in (3))
     world.profile.file_limit = 40 + below (60);
   if (one_in (3))
@@ -292,10 +298,10 @@ choose_settings (void)
     .keep_space = one_in (4),
     .logger = { trace_line, NULL },
   };
-  image_one_in = world.crowd_limit > 8 ? 16 : 2;
+  image_one_in = is_crowded ? 64 : 2;
   cut_one_in = 400;
   weather.at_request = at_request;
-  volume_reset (VOLUME_LEAST_BYTES + below (8) * MIB);
+  volume_reset (size);
 }
 
 void
