@@ -13,8 +13,8 @@ bool store_is_owner (struct store *store, const struct store_user *user);
 /* 0 while the store is writable, otherwise why not, as a negative errno. */
 int store_health (struct store *store);
 
-/* Whether descriptors have run out, so that a newcomer could open no file. */
-bool store_is_crowded (struct store *store);
+/* What a writable store has run out of, beside blocks, in words; or NULL. */
+const char *store_shortage (struct store *store);
 
 /* Random, and fixed for the volume's life. */
 uint64_t store_volume_id (struct store *store);

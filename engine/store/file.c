@@ -473,18 +473,22 @@ store_file_stat (struct store_file *file, struct memfis_stat *stat)
   store_unlock (file->store);
 }
 
-void
-store_file_mark (struct store_file *file, struct memfis_stat *stat)
+int
+store_file_mark (struct store_file *file, uint32_t flags,
+                 struct memfis_stat *stat)
 {
   struct store *store = file->store;
   const struct inode_body *body = inode_body (file->inode);
+  int result;
 
   store_lock (store);
-  while (body->is_claimed)
+  while (body->is_claimed && (flags & STORE_NOWAIT) == 0)
     pthread_cond_wait (&store->released, &store->lock);
   file->overwrites = body->overwrites;
-  inode_report (store, file->inode, 0, stat);
+  result = body->is_claimed ? -EWOULDBLOCK
+                            : inode_report (store, file->inode, 0, stat);
   store_unlock (store);
+  return result;
 }
 
 bool

@@ -49,6 +49,48 @@ store_access (struct store *store, const struct store_at *at, int mode)
   return result;
 }
 
+static int
+write_location (struct store *store, const struct place *place,
+                char path[MEMFIS_PATH_MAX + 1])
+{
+  const struct inode *folder =
+      place->folder != NULL ? place->folder : place->inode;
+  const size_t length = place->folder == NULL ? 0
+                        : place->is_short     ? strlen (place->name)
+                                              : place->length;
+  size_t used;
+
+  table_path_within (&store->table, NULL, inode_body (folder)->folder.entry,
+                     path);
+  used = strlen (path);
+  if (used + 1 + length > MEMFIS_PATH_MAX)
+    return -ENAMETOOLONG;
+  if (length > 0) {
+    path[used++] = '/';
+    *(char *)mempcpy (path + used, place->name, length) = '\0';
+  }
+  if (path[0] == '/')
+    memmove (path, path + 1, strlen (path));
+  return 0;
+}
+
+int
+store_locate (struct store *store, const struct store_at *at, bool follow,
+              char path[MEMFIS_PATH_MAX + 1])
+{
+  struct place place;
+  int result;
+
+  store_lock (store);
+  result = path_resolve (store, at, follow, &place);
+  if (result == 0 && place.folder == NULL && !S_ISDIR (place.inode->mode))
+    result = -ENOTDIR;
+  if (result == 0 || place.is_short)
+    result = write_location (store, &place, path);
+  store_unlock (store);
+  return result;
+}
+
 static struct inode_body *
 live_body (const struct store *store, uint64_t id)
 {

@@ -296,10 +296,13 @@ store_explain (struct store *store, int result)
   return cause;
 }
 
-bool
-store_is_crowded (struct store *store)
+const char *
+store_shortage (struct store *store)
 {
-  return allowance_is_spent (&store->descriptors);
+  if (device_is_short (store->device))
+    return CAUSE_HOST_FULL;
+  return allowance_is_spent (&store->descriptors) ? "too many files are open"
+                                                  : NULL;
 }
 
 int

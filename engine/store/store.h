@@ -115,6 +115,13 @@ const char *store_explain (struct store *store, int result);
 int store_stat (struct store *store, const struct store_at *at,
                 struct memfis_stat *stat);
 
+/* Writes AT's path from the root, with no symlink and no leading slash.  A last
+ * name that is a symlink stays, unless FOLLOW; what does not exist yet is
+ * copied.
+ */
+int store_locate (struct store *store, const struct store_at *at, bool follow,
+                  char path[MEMFIS_PATH_MAX + 1]);
+
 /* MODE is as for access(2). */
 int store_access (struct store *store, const struct store_at *at, int mode);
 
@@ -273,9 +280,11 @@ void store_file_stat (struct store_file *file, struct memfis_stat *stat);
 /* For reading one version in many reads.  The first is store_file_stat, at a
  * moment with no write under way.  The second tells whether all reads since,
  * below that size, saw that version.  Appends and renames leave it intact.
- * Neither sees the writes of a lease that was there before.
+ * Neither sees the writes of a lease that was there before.  FLAGS is 0 or
+ * STORE_NOWAIT.
  */
-void store_file_mark (struct store_file *file, struct memfis_stat *stat);
+int store_file_mark (struct store_file *file, uint32_t flags,
+                     struct memfis_stat *stat);
 bool store_file_is_intact (const struct store_file *file);
 
 /* Gives TO the bytes that FROM has at OFFSET, at the same offset, as one

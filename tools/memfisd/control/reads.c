@@ -99,7 +99,7 @@ get_in_frames (struct session *session, struct request *request)
 
   if (result < 0)
     return result;
-  store_file_mark (file, stat);
+  store_file_mark (file, 0, stat);
   if (stat->size > request->head.count)
     result = -EOVERFLOW;
   else

@@ -24,6 +24,7 @@ memfisd_SOURCES += \
 	%D%/server/headers.c %D%/server/headers.h \
 	%D%/server/listener.c %D%/server/listener.h \
 	%D%/server/loop.c %D%/server/loop.h \
+	%D%/server/md5.c %D%/server/md5.h \
 	%D%/server/metrics.c %D%/server/metrics.h \
 	%D%/server/reply.c %D%/server/reply.h \
 	%D%/server/request.c %D%/server/request.h \

@@ -71,6 +71,7 @@ stop (void *state)
   if (server->access_log >= 0)
     close (server->access_log);
   metrics_free (server->metrics);
+  allowance_destroy (&server->requests);
   locks_free (http->site.locks);
   web_options_free (&options);
   free (http);
@@ -167,6 +168,8 @@ start (void **state, const struct front_host *host, const char *const *values,
     .volume_id = store_volume_id (host->store),
     .access_log = -1,
   };
+  allowance_init (&http->server.requests, options.settings.connection_limit,
+                  divide_up (options.settings.connection_limit, 2));
   http->site = (struct site){ .service = site_service,
                               .rules = options.site,
                               .properties_lock = PTHREAD_MUTEX_INITIALIZER };

@@ -35,6 +35,29 @@ static const struct handler options_handler = { .begin = describe_options };
 static const struct handler unknown_handler = { .begin = refuse_method };
 static const struct handler own_refusal_handler = { .begin = refuse_own_route };
 
+static void
+refuse_parameter (struct request *request)
+{
+  reply_line (request, MHD_HTTP_BAD_REQUEST,
+              "a change takes only ?sync, and a PUT or POST also ?append");
+}
+
+static const struct handler parameter_refusal_handler = {
+  .begin = refuse_parameter
+};
+
+/* A misspelt ?append must not replace the file. */
+static bool
+has_unknown_parameter (const struct request *request)
+{
+  static const char *const names[] = { "append", "sync", "", NULL };
+  const bool uploads =
+      request->method == METHOD_PUT || request->method == METHOD_POST;
+
+  return request_changes (request) && request->method != METHOD_OTHER &&
+         request_other_parameter (request, names + !uploads) != NULL;
+}
+
 static const struct handler *
 route_own (const struct request *request)
 {
@@ -75,8 +98,12 @@ route (const struct request *request)
     [METHOD_OTHER] = &unknown_handler,
   };
 
-  return path_is_within (request->url->path, OWN_FOLDER)
-             ? route_own (request)
+  if (path_is_within (request->url->path, OWN_FOLDER))
+    return route_own (request);
+  if (has_unknown_parameter (request))
+    return &parameter_refusal_handler;
+  return request->method == METHOD_PUT && request_flag (request, "append")
+             ? &append_handler
              : by_method[request->method];
 }
 

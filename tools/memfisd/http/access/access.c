@@ -152,7 +152,7 @@ access_identify (struct request *request)
                 "a page of another site may not change this store");
   else if (!request_changes (request) &&
            strcmp (request->url->path, OWN_FOLDER "/health") == 0)
-    request->user = &anonymous_user;
+    request->user = &request->server->owner; /* Who is never crowded out. */
   else if (has_users &&
            request_header (request, HEADER_AUTHORIZATION) != NULL) {
     /* A browser sends credentials only to the host they were typed for. */

@@ -22,11 +22,18 @@ add_hex (char *out, uint64_t number)
   return out;
 }
 
+static bool
+is_attached (const struct memfis_stat *stat)
+{
+  return (stat->flags & MEMFIS_STAT_ATTACHED) != 0;
+}
+
 const char *
 etag_format (const struct server *server, const struct memfis_stat *stat,
              char out[ETAG_SIZE])
 {
-  char *end = add_hex (stpcpy (out, "\""), server->volume_id);
+  char *end = add_hex (stpcpy (out, is_attached (stat) ? "W/\"" : "\""),
+                       server->volume_id);
 
   stpcpy (add_hex (stpcpy (end, "-"), stat->version), "\"");
   return out;
@@ -35,7 +42,9 @@ etag_format (const struct server *server, const struct memfis_stat *stat,
 time_t
 last_modified (const struct memfis_stat *stat)
 {
-  return MIN (stat->mtime, clock_wall ()) / SECOND;
+  const int64_t now = clock_wall ();
+
+  return (is_attached (stat) ? now : MIN (stat->mtime, now)) / SECOND;
 }
 
 void
@@ -91,14 +100,15 @@ read_etag (const char **text, const struct request *request,
 
   if (!read_enclosed (text, '"', '"', &tag))
     return -EINVAL;
-  if (stat == NULL || !S_ISREG (stat->mode) ||
+  if (stat == NULL || !S_ISREG (stat->mode) || is_attached (stat) ||
       (is_weak && comparison == STRONG))
     return 0;
   etag_format (request->server, stat, etag);
   return strncmp (tag.start - 1, etag, strlen (etag)) == 0;
 }
 
-static bool
+/* Returns 1 if it does, 0 if not, or -EINVAL. */
+static int
 list_matches (const char *list, const struct request *request,
               const struct memfis_stat *stat, enum comparison comparison)
 {
@@ -106,11 +116,10 @@ list_matches (const char *list, const struct request *request,
 
   if (strcmp (list, "*") == 0)
     return stat != NULL;
-  while (result == 0) {
-    list += strspn (list, "," BLANK);
+  do
     result = read_etag (&list, request, stat, comparison);
-  }
-  return result > 0;
+  while (result == 0 && *(list += strspn (list, "," BLANK)) != '\0');
+  return result;
 }
 
 /* The resource that a list in an If header speaks of. */
@@ -133,7 +142,7 @@ read_if_list (const char **text, const struct request *request,
     int result = -EINVAL;
 
     if (read_enclosed (text, '<', '>', &token))
-      result = locks_has_token (site_of (request)->locks, subject->path, token);
+      result = locks_has_token (request, subject->path, token);
     else if (skip_word (text, "[")) {
       result = read_etag (text, request, subject->stat, STRONG);
       if (!skip_word (text, "]"))
@@ -198,7 +207,7 @@ conditions_judge (const struct request *request, const struct memfis_stat *stat)
   time_t date;
 
   if (value[HEADER_IF_MATCH] != NULL) {
-    if (!list_matches (value[HEADER_IF_MATCH], request, stat, STRONG))
+    if (list_matches (value[HEADER_IF_MATCH], request, stat, STRONG) <= 0)
       return MHD_HTTP_PRECONDITION_FAILED;
   }
   else if (stat != NULL &&
@@ -206,11 +215,17 @@ conditions_judge (const struct request *request, const struct memfis_stat *stat)
            last_modified (stat) > date)
     return MHD_HTTP_PRECONDITION_FAILED;
   if (value[HEADER_IF_NONE_MATCH] != NULL) {
-    if (list_matches (value[HEADER_IF_NONE_MATCH], request, stat, WEAK))
+    const int matches =
+        list_matches (value[HEADER_IF_NONE_MATCH], request, stat, WEAK);
+
+    if (matches < 0 && !is_get)
+      return MHD_HTTP_BAD_REQUEST;
+    if (matches > 0)
       return is_get ? MHD_HTTP_NOT_MODIFIED : MHD_HTTP_PRECONDITION_FAILED;
   }
   /* A folder's time does not follow the files in its listing. */
   else if (is_get && stat != NULL && S_ISREG (stat->mode) &&
+           !is_attached (stat) &&
            date_parse (value[HEADER_IF_MODIFIED_SINCE], &date) &&
            last_modified (stat) <= date)
     return MHD_HTTP_NOT_MODIFIED;
@@ -224,7 +239,7 @@ conditions_reply (struct request *request, unsigned status,
                   const struct memfis_stat *stat)
 {
   if (status == MHD_HTTP_BAD_REQUEST)
-    reply_line (request, status, "the If header is malformed");
+    reply_line (request, status, "the If or If-None-Match header is malformed");
   else if (status == MHD_HTTP_NOT_MODIFIED && stat != NULL) {
     stream_reply_bodiless (request, status,
                            S_ISREG (stat->mode) ? stat->size : 0);

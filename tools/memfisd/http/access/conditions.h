@@ -5,9 +5,10 @@
 
 #include "tools/memfisd/http/access/locks.h"
 
-#define ETAG_SIZE 36
+#define ETAG_SIZE 38
 
-/* With its quotes.  Returns OUT.  Only files have one. */
+/* With its quotes.  Returns OUT.  Only files have one.  That of an attached
+ * disk is weak and matches nothing, since its bytes change unseen. */
 const char *etag_format (const struct server *server,
                          const struct memfis_stat *stat, char out[ETAG_SIZE]);
 

@@ -5,8 +5,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/store/admin.h"
 #include "tools/memfisd/http/access/refusals.h"
 #include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/text/xml.h"
@@ -16,7 +18,8 @@ struct lock {
   int64_t expiry;
   uint32_t uid;
   char token[LOCK_TOKEN_SIZE];
-  char path[]; /* Followed by the owner. */
+  const char *root; /* The path by which it was taken. */
+  char path[];      /* With no symlink.  Followed by the owner and the root. */
 };
 
 struct locks {
@@ -69,6 +72,48 @@ leave (struct locks *locks)
   pthread_mutex_unlock (&locks->mutex);
 }
 
+/* Returns REAL, or PATH if the user cannot get there anyway. */
+static const char *
+locate (const struct request *request, const char *path, bool follow,
+        char real[MEMFIS_PATH_MAX + 1])
+{
+  const struct store_at at = request_at (request, path, 0);
+
+  return store_locate (request->server->store, &at, follow, real) == 0 ? real
+                                                                       : path;
+}
+
+/* Whether the method acts on the target of a symlink. */
+static bool
+follows_link (const struct request *request)
+{
+  return request->method == METHOD_PROPPATCH ||
+         request_flag (request, "append");
+}
+
+/* A user who could not list a name is not told it. */
+static void
+reply_locked (struct request *request, const char *condition, const char *path)
+{
+  char folder[MEMFIS_PATH_MAX + 1];
+  const struct store_at at = request_at (request, folder, 0);
+  const bool is_known = path_is_within (request->url->path, path);
+
+  *(char *)mempcpy (folder, path, path_parent_length (path)) = '\0';
+  for (; !is_known; folder[path_parent_length (folder)] = '\0') {
+    if (store_access (request->server->store, &at, R_OK | X_OK) == -EACCES) {
+      reply_errno (request, -EACCES);
+      return;
+    }
+    if (path_is_within (request->url->path, folder) &&
+        strcmp (request->url->path, folder) != 0)
+      break;
+    if (folder[0] == '\0')
+      break;
+  }
+  reply_condition (request, MHD_HTTP_LOCKED, condition, path);
+}
+
 static bool
 covers (const struct lock *lock, const char *path)
 {
@@ -117,16 +162,14 @@ find_submitted (const struct locks *locks, const struct request *request,
   return NULL;
 }
 
-bool
-locks_allow (struct request *request, const char *path, enum reach reach)
+static bool
+allow_real_path (struct request *request, const char *path, enum reach reach)
 {
   struct locks *locks = site_of (request)->locks;
   struct buffer culprit = { 0 };
   char folder[MEMFIS_PATH_MAX + 1];
   bool changes_folder, is_blocked = false;
 
-  if (locks->count == 0 || reach == REACH_NOTHING)
-    return true;
   changes_folder = find_changed_folder (request, path, reach, folder);
   for (size_t i = enter (locks); i-- > 0 && !is_blocked;) {
     const struct lock *lock = locks->items[i];
@@ -141,17 +184,34 @@ locks_allow (struct request *request, const char *path, enum reach reach)
   }
   leave (locks);
   if (is_blocked)
-    reply_condition (request, MHD_HTTP_LOCKED, "lock-token-submitted",
-                     culprit.data);
+    reply_locked (request, "lock-token-submitted",
+                  culprit.data != NULL ? culprit.data : "");
   buffer_free (&culprit);
   return !is_blocked;
 }
 
 bool
-locks_has_token (struct locks *locks, const char *path, struct span token)
+locks_allow (struct request *request, const char *path, enum reach reach)
 {
+  char real[MEMFIS_PATH_MAX + 1];
+
+  return site_of (request)->locks->count == 0 || reach == REACH_NOTHING ||
+         (allow_real_path (request, locate (request, path, false, real),
+                           reach) &&
+          (!follows_link (request) ||
+           allow_real_path (request, locate (request, path, true, real),
+                            reach)));
+}
+
+bool
+locks_has_token (const struct request *request, const char *path,
+                 struct span token)
+{
+  struct locks *locks = site_of (request)->locks;
+  char real[MEMFIS_PATH_MAX + 1];
   bool found = false;
 
+  path = locate (request, path, false, real);
   for (size_t i = enter (locks); i-- > 0;)
     found |= token.length == LOCK_TOKEN_SIZE - 1 &&
              memcmp (locks->items[i]->token, token.start, token.length) == 0 &&
@@ -163,9 +223,13 @@ locks_has_token (struct locks *locks, const char *path, struct span token)
 static struct lock *
 new_lock (const struct request *request, const struct lock_terms *terms)
 {
-  const size_t path_size = strlen (request->url->path) + 1;
+  char real[MEMFIS_PATH_MAX + 1];
+  const char *path = locate (request, request->url->path, false, real);
+  const size_t path_size = strlen (path) + 1;
   const size_t owner_size = strlen (terms->owner) + 1;
-  struct lock *lock = malloc (sizeof *lock + path_size + owner_size);
+  const size_t root_size = strlen (request->url->path) + 1;
+  struct lock *lock =
+      malloc (sizeof *lock + path_size + owner_size + root_size);
   uint16_t bits[8];
 
   if (lock == NULL)
@@ -173,7 +237,9 @@ new_lock (const struct request *request, const struct lock_terms *terms)
   lock->terms = *terms;
   lock->expiry = clock_monotonic () + terms->seconds * SECOND;
   lock->uid = request->user->uid;
-  memcpy (lock->path, request->url->path, path_size);
+  memcpy (lock->path, path, path_size);
+  lock->root = memcpy (lock->path + path_size + owner_size, request->url->path,
+                       root_size);
   lock->terms.owner = memcpy (lock->path + path_size, terms->owner, owner_size);
   arc4random_buf (bits, sizeof bits);
   snprintf (lock->token, sizeof lock->token,
@@ -196,19 +262,24 @@ locks_take (struct request *request, const struct lock_terms *terms,
 {
   struct locks *locks = site_of (request)->locks;
   struct lock *lock = new_lock (request, terms);
+  size_t own = 0;
 
   if (lock == NULL) {
     reply_errno (request, -ENOMEM);
     return false;
   }
   memcpy (token, lock->token, LOCK_TOKEN_SIZE);
-  for (size_t i = enter (locks); i-- > 0 && request->status == 0;)
+  for (size_t i = enter (locks); i-- > 0 && request->status == 0;) {
+    own += locks->items[i]->uid == lock->uid;
     if (conflict (lock, locks->items[i]))
-      reply_condition (request, MHD_HTTP_LOCKED, "no-conflicting-lock",
-                       locks->items[i]->path);
-  if (request->status == 0 && locks->count == LOCK_LIMIT)
+      reply_locked (request, "no-conflicting-lock", locks->items[i]->path);
+  }
+  if (request->status == 0 &&
+      (store_is_owner (request->server->store, request->user)
+           ? locks->count == LOCK_LIMIT
+           : own >= LOCKS_EACH || locks->count >= LOCK_LIMIT - LOCK_LIMIT / 8))
     reply_line (request, MHD_HTTP_INSUFFICIENT_STORAGE,
-                "the limit of %d locks is reached", LOCK_LIMIT);
+                "the limit of locks is reached");
   if (request->status == 0)
     locks->items[locks->count++] = lock;
   else
@@ -222,10 +293,12 @@ locks_refresh (const struct request *request, unsigned seconds,
                char token[LOCK_TOKEN_SIZE])
 {
   struct locks *locks = site_of (request)->locks;
+  char real[MEMFIS_PATH_MAX + 1];
+  const char *path = locate (request, request->url->path, false, real);
   struct lock *lock;
 
   enter (locks);
-  lock = find_submitted (locks, request, request->url->path);
+  lock = find_submitted (locks, request, path);
   if (lock != NULL) {
     lock->expiry = clock_monotonic () + seconds * SECOND;
     memcpy (token, lock->token, LOCK_TOKEN_SIZE);
@@ -238,12 +311,14 @@ int
 locks_release (const struct request *request, const char *token)
 {
   struct locks *locks = site_of (request)->locks;
+  char real[MEMFIS_PATH_MAX + 1];
+  const char *path = locate (request, request->url->path, false, real);
   int result = -ENOENT;
 
   for (size_t i = enter (locks); i-- > 0 && result == -ENOENT;) {
     const struct lock *lock = locks->items[i];
 
-    if (strcmp (lock->token, token) != 0 || !covers (lock, request->url->path))
+    if (strcmp (lock->token, token) != 0 || !covers (lock, path))
       continue;
     result = lock->uid == request->user->uid ? 0 : -EPERM;
     if (result == 0)
@@ -254,8 +329,14 @@ locks_release (const struct request *request, const char *token)
 }
 
 void
-locks_forget (struct locks *locks, const char *path, bool keep_own)
+locks_forget (const struct request *request, const char *path, bool keep_own)
 {
+  struct locks *locks = site_of (request)->locks;
+  char real[MEMFIS_PATH_MAX + 1];
+
+  if (locks->count == 0)
+    return;
+  path = locate (request, path, false, real);
   for (size_t i = enter (locks); i-- > 0;)
     if (path_is_within (locks->items[i]->path, path) &&
         !(keep_own && strcmp (locks->items[i]->path, path) == 0))
@@ -264,7 +345,7 @@ locks_forget (struct locks *locks, const char *path, bool keep_own)
 }
 
 static void
-describe (const struct lock *lock, struct buffer *out)
+describe (const struct lock *lock, const char *root, struct buffer *out)
 {
   const int64_t left = MAX (lock->expiry - clock_monotonic (), 1);
 
@@ -276,19 +357,29 @@ describe (const struct lock *lock, struct buffer *out)
                  lock->terms.is_shared ? "shared" : "exclusive",
                  lock->terms.is_deep ? "infinity" : "0", lock->terms.owner,
                  divide_up ((uint64_t)left, SECOND), lock->token);
-  xml_add_href (out, lock->path, lock->terms.is_folder);
+  xml_add_href (out, root, lock->terms.is_folder);
   buffer_add_text (out, "</D:lockroot></D:activelock>");
 }
 
 void
-locks_describe (struct locks *locks, const char *path, const char *token,
-                struct buffer *out)
+locks_describe (const struct request *request, const char *path,
+                const char *token, struct buffer *out)
 {
+  struct locks *locks = site_of (request)->locks;
+  char real[MEMFIS_PATH_MAX + 1];
+  const char *found;
+
   if (locks->count == 0)
     return;
-  for (size_t i = enter (locks); i-- > 0;)
-    if (covers (locks->items[i], path) &&
-        (token == NULL || strcmp (locks->items[i]->token, token) == 0))
-      describe (locks->items[i], out);
+  found = locate (request, path, false, real);
+  for (size_t i = enter (locks); i-- > 0;) {
+    const struct lock *lock = locks->items[i];
+
+    if (covers (lock, found) &&
+        (token == NULL || strcmp (lock->token, token) == 0))
+      describe (lock,
+                path_is_within (path, lock->root) ? lock->root : lock->path,
+                out);
+  }
   leave (locks);
 }

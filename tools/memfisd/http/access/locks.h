@@ -1,5 +1,6 @@
-/* WebDAV's write locks.  They live in RAM, belong to a path and to the user who
- * took them, and bind HTTP clients only.  Any thread may call.
+/* WebDAV's write locks.  They live in RAM, belong to a path (whatever symlinks
+ * lead there) and to the user who took them, and bind HTTP clients only.  Any
+ * thread may call.
  */
 
 #ifndef MEMFIS_HTTP_LOCKS_H
@@ -8,6 +9,7 @@
 #include "tools/memfisd/http/server/request.h"
 
 #define LOCK_LIMIT 4096
+#define LOCKS_EACH 1024 /* For a user but root and the owner. */
 #define LOCK_SECONDS_LIMIT 3600
 #define LOCK_OWNER_LIMIT (4 * KIB)
 #define LOCK_TOKEN_SIZE 46
@@ -32,7 +34,8 @@ void locks_free (struct locks *locks);
 bool locks_allow (struct request *request, const char *path, enum reach reach);
 
 /* Whether TOKEN is that of a lock that covers PATH. */
-bool locks_has_token (struct locks *locks, const char *path, struct span token);
+bool locks_has_token (const struct request *request, const char *path,
+                      struct span token);
 
 /* Locks the request's target.  Replies and returns false if it cannot. */
 bool locks_take (struct request *request, const struct lock_terms *terms,
@@ -46,10 +49,11 @@ bool locks_refresh (const struct request *request, unsigned seconds,
 int locks_release (const struct request *request, const char *token);
 
 /* Drops the locks below PATH, which is gone, and unless KEEP_OWN, on it. */
-void locks_forget (struct locks *locks, const char *path, bool keep_own);
+void locks_forget (const struct request *request, const char *path,
+                   bool keep_own);
 
 /* Adds an activelock for each lock that covers PATH, or only for TOKEN's. */
-void locks_describe (struct locks *locks, const char *path, const char *token,
-                     struct buffer *out);
+void locks_describe (const struct request *request, const char *path,
+                     const char *token, struct buffer *out);
 
 #endif

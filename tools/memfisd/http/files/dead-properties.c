@@ -20,18 +20,26 @@ properties_read (const struct request *request, const char *path,
 }
 
 int
-properties_write (const struct request *request, const char *path,
-                  const struct buffer *document)
+properties_write_at (const struct request *request, const struct store_at *at,
+                     const struct buffer *document)
 {
-  const struct store_at at = request_at (request, path, 0);
   int result;
 
   if (document->failed)
     return -ENOMEM;
   if (document->length > MEMFIS_XATTR_VALUE_MAX)
     return -ENOSPC;
-  result = store_set_xattr (request->server->store, &at, ATTRIBUTE,
+  result = store_set_xattr (request->server->store, at, ATTRIBUTE,
                             document->length > 0 ? document->data : NULL,
                             document->length, 0);
   return result == -ENODATA ? 0 : result;
+}
+
+int
+properties_write (const struct request *request, const char *path,
+                  const struct buffer *document)
+{
+  const struct store_at at = request_at (request, path, 0);
+
+  return properties_write_at (request, &at, document);
 }

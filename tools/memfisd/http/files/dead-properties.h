@@ -11,4 +11,8 @@ int properties_read (const struct request *request, const char *path,
 int properties_write (const struct request *request, const char *path,
                       const struct buffer *document);
 
+int properties_write_at (const struct request *request,
+                         const struct store_at *at,
+                         const struct buffer *document);
+
 #endif

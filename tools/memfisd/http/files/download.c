@@ -17,6 +17,7 @@
 #include "tools/memfisd/http/text/range.h"
 
 #define SMALL_FILE (128 * KIB)
+#define ATTEMPT_LIMIT 100
 #define CONTENT_RANGE "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64
 
 /* A body is a row of parts: some framing text, then a range of the file. */
@@ -47,6 +48,9 @@ read_part (struct download *download, struct part *part, char *out, size_t size,
     /* Short if the file was cut meanwhile. */
     if (result != (ssize_t)length)
       return result < 0 ? result : -ESTALE;
+    /* The ETag that went out stands for the old bytes. */
+    if (!store_file_is_intact (download->file))
+      return -ESTALE;
   }
   range->start += length;
   return (ssize_t)length;
@@ -228,11 +232,16 @@ serve_open_file (struct request *request, struct memfis_stat *stat,
   const struct store_at at = request_at (request, request->url->path, 0);
   struct download *download;
   struct store_file *file;
-  const int result =
-      store_open (request->server->store, &at, O_RDONLY, NULL, -1, &file, stat);
+  int result =
+      store_open (request->server->store, &at, O_RDONLY, NULL, -1, &file, NULL);
 
   if (result < 0)
     return result;
+  result = store_file_mark (file, flags, stat);
+  if (result < 0) {
+    store_close (file);
+    return result;
+  }
   download = S_ISREG (stat->mode) ? malloc (sizeof *download) : NULL;
   if (download == NULL) {
     store_close (file);
@@ -274,6 +283,9 @@ serve (struct request *request, uint32_t flags)
     result = serve_small_file (request, &stat, flags);
   if (result == -EOVERFLOW)
     result = serve_open_file (request, &stat, flags);
+  /* It was overwritten before anything had gone out. */
+  for (int i = 0; result == -ESTALE && i < ATTEMPT_LIMIT; i++)
+    result = flags != 0 ? -EWOULDBLOCK : serve_open_file (request, &stat, 0);
   if (result == -EISDIR) {
     if (flags == 0 && find_target (request, 0, &stat))
       list_folder (request, &stat);

@@ -34,7 +34,9 @@ check_headers (struct request *request)
 {
   if (request->url->ends_in_slash)
     reply_not_allowed (request, "a file's URL does not end in a slash");
-  else if (request_header (request, HEADER_CONTENT_RANGE) != NULL)
+  else if (request_header (request, HEADER_CONTENT_RANGE) != NULL ||
+           request_header (request, HEADER_RANGE) != NULL ||
+           request_header (request, HEADER_OC_CHUNKED) != NULL)
     reply_line (request, MHD_HTTP_BAD_REQUEST,
                 "part of a file cannot be written; POST ?append adds to one");
   else if (request_header (request, HEADER_CONTENT_ENCODING) != NULL &&
@@ -153,6 +155,29 @@ commit (struct request *request, const struct store_at *at,
                     request->body.length, stat);
 }
 
+/* They go into a draft, so that the file never appears without them. */
+static int
+carry_properties (struct request *request, const struct store_at *at,
+                  const struct buffer *properties)
+{
+  struct store_at draft = request_at (request, "", 0);
+  struct memfis_stat stat;
+  int64_t result = 0;
+
+  if (request->draft == NULL) {
+    result = store_open_draft (request->server->store, at,
+                               (int64_t)request->body.length, &request->draft);
+    if (result == 0)
+      result = store_write (request->draft, request->body.data,
+                            request->body.length, 0);
+  }
+  if (result < 0)
+    return (int)result;
+  store_file_stat (request->draft, &stat);
+  draft.base = stat.id;
+  return properties_write_at (request, &draft, properties);
+}
+
 static int
 put_if (struct request *request, uint64_t if_version, void *context)
 {
@@ -162,7 +187,7 @@ put_if (struct request *request, uint64_t if_version, void *context)
   struct buffer properties = { 0 };
   struct memfis_stat stat;
   char etag[ETAG_SIZE];
-  int result;
+  int result = 0;
 
   at.flags |= flags;
   read_mtime (request, &attributes);
@@ -171,17 +196,16 @@ put_if (struct request *request, uint64_t if_version, void *context)
     keep_permissions (request->user, &stat, &attributes);
     properties_read (request, at.path, &properties);
   }
-  result = properties.length > 0 && flags == STORE_NOWAIT
-               ? -EWOULDBLOCK
-               : commit (request, &at, &attributes, &stat);
+  if (properties.length > 0)
+    result = flags == STORE_NOWAIT
+                 ? -EWOULDBLOCK
+                 : carry_properties (request, &at, &properties);
+  if (result == 0)
+    result = commit (request, &at, &attributes, &stat);
   if (result >= 0) {
     reply_empty (request, result > 0 ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
-    /* Restoring the properties makes a version that nobody here can name. */
-    if (properties.length > 0)
-      properties_write (request, at.path, &properties);
-    else
-      reply_header (request, MHD_HTTP_HEADER_ETAG,
-                    etag_format (request->server, &stat, etag));
+    reply_header (request, MHD_HTTP_HEADER_ETAG,
+                  etag_format (request->server, &stat, etag));
     if (attributes.set & MEMFIS_SET_MTIME)
       reply_header (request, "X-OC-Mtime", "accepted");
   }

@@ -17,8 +17,11 @@ static void
 report_health (struct request *request)
 {
   const int health = store_health (request->server->store);
+  const char *shortage = store_shortage (request->server->store);
 
-  if (health == 0)
+  if (health == 0 && shortage != NULL)
+    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "%s", shortage);
+  else if (health == 0)
     reply_line (request, MHD_HTTP_OK, "ok");
   else
     reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "read-only: %s",

@@ -21,6 +21,7 @@ static const struct {
   [HEADER_ACCEPT] = NAME ("Accept"),
   [HEADER_AUTHORIZATION] = NAME ("Authorization"),
   [HEADER_CONTENT_ENCODING] = NAME ("Content-Encoding"),
+  [HEADER_CONTENT_MD5] = NAME ("Content-MD5"),
   [HEADER_CONTENT_RANGE] = NAME ("Content-Range"),
   [HEADER_DEPTH] = NAME ("Depth"),
   [HEADER_DESTINATION] = NAME ("Destination"),
@@ -32,6 +33,7 @@ static const struct {
   [HEADER_IF_RANGE] = NAME ("If-Range"),
   [HEADER_IF_UNMODIFIED_SINCE] = NAME ("If-Unmodified-Since"),
   [HEADER_LOCK_TOKEN] = NAME ("Lock-Token"),
+  [HEADER_OC_CHUNKED] = NAME ("OC-Chunked"),
   [HEADER_ORIGIN] = NAME ("Origin"),
   [HEADER_OVERWRITE] = NAME ("Overwrite"),
   [HEADER_RANGE] = NAME ("Range"),
@@ -70,24 +72,69 @@ keep (struct headers *headers, enum header header, const char *value,
   headers->allocated |= 1U << header;
 }
 
+/* libmicrohttpd 0.9.75 passes on folded lines and lines with a NUL, mangled.
+ * But it parses in place, so they show as gaps between the pieces.
+ */
+struct reading {
+  struct headers *headers;
+  uintptr_t end; /* Of the last value. */
+};
+
+bool
+headers_may_be_mangled (void)
+{
+  return MHD_get_version ()[0] == '0';
+}
+
+static bool
+is_token (const char *text, size_t length)
+{
+  for (size_t i = 0; i < length; i++)
+    if (!isalnum ((unsigned char)text[i]) && text[i] != '-' &&
+        (text[i] == '\0' || strchr ("!#$%&'*+.^_`|~", text[i]) == NULL))
+      return false;
+  return length > 0;
+}
+
+static bool
+is_sound (const struct reading *reading, const char *name, size_t name_length,
+          const char *value, size_t length)
+{
+  if (headers_may_be_mangled () &&
+      ((uintptr_t)name - reading->end > strlen ("\r\n") ||
+       (uintptr_t)value <= (uintptr_t)name))
+    return false;
+  return is_token (name, name_length) && memchr (value, '\r', length) == NULL;
+}
+
 static enum MHD_Result
 visit (void *context, enum MHD_ValueKind kind, const char *name,
        size_t name_length, const char *value, size_t length)
 {
+  struct reading *reading = context;
+
   (void)kind;
+  reading->headers->is_malformed |=
+      !is_sound (reading, name, name_length, value, length);
+  reading->end = (uintptr_t)value + length;
   for (enum header header = 0; header < HEADER_COUNT; header++)
     if (name_length == names[header].length &&
         strcasecmp (name, names[header].text) == 0) {
-      keep (context, header, value, length);
+      keep (reading->headers, header, value, length);
       break;
     }
   return MHD_YES;
 }
 
 void
-headers_read (struct headers *headers, struct MHD_Connection *connection)
+headers_read (struct headers *headers, struct MHD_Connection *connection,
+              const char *start, const char *end)
 {
-  MHD_get_connection_values_n (connection, MHD_HEADER_KIND, visit, headers);
+  struct reading reading = { headers, (uintptr_t)start };
+
+  MHD_get_connection_values_n (connection, MHD_HEADER_KIND, visit, &reading);
+  headers->is_malformed |= headers_may_be_mangled () &&
+                           (uintptr_t)end - reading.end > strlen ("\r\n\r\n");
 }
 
 void

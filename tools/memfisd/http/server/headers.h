@@ -14,6 +14,7 @@ enum header {
   HEADER_ACCEPT,
   HEADER_AUTHORIZATION,
   HEADER_CONTENT_ENCODING,
+  HEADER_CONTENT_MD5,
   HEADER_CONTENT_RANGE,
   HEADER_DEPTH,
   HEADER_DESTINATION,
@@ -25,6 +26,7 @@ enum header {
   HEADER_IF_RANGE,
   HEADER_IF_UNMODIFIED_SINCE,
   HEADER_LOCK_TOKEN,
+  HEADER_OC_CHUNKED,
   HEADER_ORIGIN,
   HEADER_OVERWRITE,
   HEADER_RANGE,
@@ -42,10 +44,16 @@ struct headers {
   const char *value[HEADER_COUNT]; /* NULL if absent. */
   uint32_t allocated;              /* A bit for each value. */
   bool failed;                     /* Out of memory. */
+  bool is_malformed;
 };
 
-/* HEADERS starts zeroed. */
-void headers_read (struct headers *headers, struct MHD_Connection *connection);
+/* HEADERS starts zeroed.  They lie from START to END in the library's buffer.
+ */
+void headers_read (struct headers *headers, struct MHD_Connection *connection,
+                   const char *start, const char *end);
+/* Whether this libmicrohttpd, one before 1.0, lets broken lines through. */
+bool headers_may_be_mangled (void);
+
 void headers_free (struct headers *headers);
 
 /* Whether the header is present and equals VALUE, in any case. */

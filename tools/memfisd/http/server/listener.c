@@ -93,8 +93,10 @@ accept_connections (void *context)
       if (errno != ECONNABORTED && !server->stopping)
         nanosleep (&pause, NULL);
     }
-    else if (server->connections >= limit)
+    else if (server->connections >= limit) {
+      server->crowded_at = clock_monotonic ();
       refuse (server, fd);
+    }
     else {
       server->connections++;
       loop_adopt (server->loops[turn++ % server->settings.loop_count], fd,

@@ -8,16 +8,26 @@
 
 #include <poll.h>
 #include <sys/eventfd.h>
+#include <sys/socket.h>
 #include <unistd.h>
+#include <urcu/list.h>
 
 #include "engine/base/array.h"
+#include "engine/base/clock.h"
 #include "tools/memfisd/http/server/closing.h"
 #include "tools/memfisd/http/server/stages.h"
 
-#define HEAD_LIMIT (32 * KIB)
+#define SWEEP_INTERVAL (250 * MILLISECOND)
+/* While others are being refused, nobody may dawdle for longer. */
+#define CROWDED_PATIENCE (5 * SECOND)
 #define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
 
 struct connection {
+  struct cds_list_head link;
+  int fd;
+  int64_t waiting_since; /* For the head of its latest request. */
+  bool has_request;
+  const char *target_end;
   struct service *service;
   struct request request;
   struct url url;
@@ -30,6 +40,8 @@ struct loop {
   struct MHD_Daemon *daemon;
   struct closing *closing;
   int wake;
+  struct cds_list_head connections;
+  int64_t next_sweep;
   struct service *arriving; /* Until the daemon has taken the socket. */
 
   pthread_mutex_t lock; /* Guards all below. */
@@ -63,16 +75,41 @@ on_connection (void *context, struct MHD_Connection *mhd, void **state,
 
   if (code == MHD_CONNECTION_NOTIFY_STARTED) {
     *state = connection = calloc (1, sizeof *connection);
-    if (connection != NULL)
+    if (connection != NULL) {
       connection->service = loop->arriving;
+      connection->fd = socket_of (mhd);
+      connection->waiting_since = clock_monotonic ();
+      cds_list_add (&connection->link, &loop->connections);
+    }
     closing_watch (loop->closing, socket_of (mhd));
     loop->arriving = NULL;
     return;
   }
   closing_forget (loop->closing, socket_of (mhd),
                   connection != NULL && connection->request.left_body_unread);
+  if (connection != NULL)
+    cds_list_del (&connection->link);
   free (connection);
   loop->server->connections--;
+}
+
+static struct connection *
+connection_of (struct MHD_Connection *mhd)
+{
+  return MHD_get_connection_info (mhd, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
+      ->socket_context;
+}
+
+/* The only look at the target before the library cuts it up. */
+static void *
+on_target (void *context, const char *target, struct MHD_Connection *mhd)
+{
+  struct connection *connection = connection_of (mhd);
+
+  (void)context;
+  if (connection != NULL)
+    connection->target_end = target != NULL ? strchr (target, '\0') : NULL;
+  return NULL;
 }
 
 static enum MHD_Result
@@ -83,20 +120,21 @@ on_request (void *context, struct MHD_Connection *mhd, const char *target,
   struct loop *loop = context;
 
   if (*state == NULL) {
-    struct connection *connection =
-        MHD_get_connection_info (mhd, MHD_CONNECTION_INFO_SOCKET_CONTEXT)
-            ->socket_context;
+    struct connection *connection = connection_of (mhd);
 
     if (connection == NULL)
       return MHD_NO;
-    connection->request = (struct request){ .server = loop->server,
-                                            .service = connection->service,
-                                            .lane = &loop->lane,
-                                            .connection = mhd,
-                                            .method_text = method,
-                                            .target = target,
-                                            .version = version,
-                                            .url = &connection->url };
+    connection->request =
+        (struct request){ .server = loop->server,
+                          .service = connection->service,
+                          .lane = &loop->lane,
+                          .connection = mhd,
+                          .method_text = method,
+                          .target = target,
+                          .version = version,
+                          .target_end = connection->target_end,
+                          .url = &connection->url };
+    connection->has_request = true;
     *state = &connection->request;
   }
   return request_advance (*state, data, size) ? MHD_YES : MHD_NO;
@@ -106,10 +144,44 @@ static void
 on_completion (void *context, struct MHD_Connection *mhd, void **state,
                enum MHD_RequestTerminationCode code)
 {
-  (void)context, (void)mhd, (void)code;
-  if (*state != NULL)
-    request_finish (*state);
+  struct connection *connection = connection_of (mhd);
+
+  (void)context, (void)code;
+  if (*state == NULL)
+    return;
+  connection->waiting_since = request_finish (*state);
+  connection->has_request = false;
   *state = NULL;
+}
+
+static bool
+is_of_no_use (const struct connection *connection)
+{
+  const struct request *request = &connection->request;
+
+  return !connection->has_request ||
+         (request->deferred == NULL && request->stage == STAGE_BODY &&
+          request->status != 0);
+}
+
+/* The library's time-out starts again with every byte, so a client that
+ * trickles its head, or a body that was refused, would stay for ever.
+ */
+static void
+cut_off_dawdlers (struct loop *loop)
+{
+  const int64_t now = clock_monotonic (), crowded_at = loop->server->crowded_at;
+  int64_t patience = 2 * SECOND * loop->server->settings.idle_seconds;
+  const struct connection *connection;
+
+  if (now < loop->next_sweep)
+    return;
+  loop->next_sweep = now + SWEEP_INTERVAL;
+  if (crowded_at != 0 && now - crowded_at < CROWDED_PATIENCE)
+    patience = MIN (patience, CROWDED_PATIENCE);
+  cds_list_for_each_entry (connection, &loop->connections, link)
+    if (now - connection->waiting_since > patience && is_of_no_use (connection))
+      shutdown (connection->fd, SHUT_RDWR);
 }
 
 /* The library's decoding would end a path at %00 and split it at %2F. */
@@ -231,6 +303,7 @@ run (void *context)
       take_arrivals (loop);
     MHD_run (loop->daemon);
     send_to_workers (loop);
+    cut_off_dawdlers (loop);
     closing_tend (loop->closing);
   }
   /* Sends what the last workers made; no request can be suspended now. */
@@ -259,10 +332,11 @@ start_daemon (struct loop *loop)
       0, NULL, NULL, on_request, loop,
       MHD_OPTION_NOTIFY_CONNECTION, on_connection, loop,
       MHD_OPTION_NOTIFY_COMPLETED, on_completion, NULL,
+      MHD_OPTION_URI_LOG_CALLBACK, on_target, NULL,
       MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
       MHD_OPTION_CONNECTION_LIMIT, settings->connection_limit + 1,
       MHD_OPTION_CONNECTION_TIMEOUT, settings->idle_seconds,
-      MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)HEAD_LIMIT,
+      MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)HEAD_POOL,
       MHD_OPTION_STRICT_FOR_CLIENT, 1,
       MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
       MHD_OPTION_ARRAY, tls,
@@ -297,6 +371,7 @@ loop_start (struct server *server, unsigned index)
                          .lane = { .index = index,
                                    .leaving_end = &loop->lane.leaving },
                          .lock = PTHREAD_MUTEX_INITIALIZER };
+  CDS_INIT_LIST_HEAD (&loop->connections);
   loop->wake = eventfd (0, EFD_CLOEXEC | EFD_NONBLOCK);
   loop->closing = closing_new ();
   if (loop->wake >= 0 && loop->closing != NULL)

@@ -140,6 +140,7 @@ void
 reply_errno (struct request *request, int result)
 {
   unsigned status = MHD_HTTP_INTERNAL_SERVER_ERROR;
+  const char *cause = store_explain (request->server->store, result);
   const char *text = NULL;
 
   for (size_t i = 0; i < ARRAY_LENGTH (failures); i++)
@@ -151,6 +152,8 @@ reply_errno (struct request *request, int result)
     status = MHD_HTTP_SERVICE_UNAVAILABLE;
     text = "the store is read-only; memfisd's log says why";
   }
+  if (cause != NULL)
+    text = cause;
   request->service->explain (request, status, -result,
                              text != NULL ? text : strerror (-result));
 }

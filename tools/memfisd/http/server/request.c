@@ -31,6 +31,36 @@ request_parameter (const struct request *request, const char *name)
   return value == NULL ? "" : value;
 }
 
+struct search {
+  const char *const *names;
+  const char *found;
+};
+
+static enum MHD_Result
+find_other (void *context, enum MHD_ValueKind kind, const char *name,
+            const char *value)
+{
+  struct search *search = context;
+
+  (void)kind, (void)value;
+  for (const char *const *known = search->names; *known != NULL; known++)
+    if (strcmp (name, *known) == 0)
+      return MHD_YES;
+  search->found = name;
+  return MHD_NO;
+}
+
+const char *
+request_other_parameter (const struct request *request,
+                         const char *const *names)
+{
+  struct search search = { names, NULL };
+
+  MHD_get_connection_values (request->connection, MHD_GET_ARGUMENT_KIND,
+                             find_other, &search);
+  return search.found;
+}
+
 bool
 request_flag (const struct request *request, const char *name)
 {

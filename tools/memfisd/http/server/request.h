@@ -100,14 +100,17 @@ struct request {
 
   enum method method;
   const char *method_text, *target, *version; /* As they were sent. */
+  const char *target_end; /* With its query, up to the first NUL. */
   struct headers headers;
   struct url *url;
   int64_t length; /* Of the body; -1 if it comes in chunks. */
   const struct store_user *user;
   const char *user_name; /* NULL unless signed in. */
+  bool has_allowance;
   const struct handler *handler;
 
   struct buffer body;
+  struct md5_check *md5;    /* NULL unless Content-MD5 is given. */
   struct store_file *draft; /* Closed with the request. */
   struct stream *stream;    /* Freed with the request. */
 
@@ -147,6 +150,10 @@ struct span request_authority (const struct request *request);
 
 /* A query parameter, still encoded: "" if it has no value, NULL if absent. */
 const char *request_parameter (const struct request *request, const char *name);
+
+/* The first parameter that is not among the NAMES, which end with NULL. */
+const char *request_other_parameter (const struct request *request,
+                                     const char *const *names);
 
 /* Whether a parameter is given, as anything but 0 or false. */
 bool request_flag (const struct request *request, const char *name);

@@ -13,10 +13,16 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "engine/base/allowance.h"
 #include "engine/store/store.h"
 #include "tools/memfisd/http/text/buffer.h"
 
 #define LOOP_LIMIT 64
+#define HEAD_LIMIT (32 * KIB)
+/* libmicrohttpd keeps the head, a record for each line, and the reply's head
+ * in one pool.
+ */
+#define HEAD_POOL (HEAD_LIMIT + 8 * KIB)
 
 /* Apart, so that slow commits and password guesses never hold up a read. */
 enum pool {
@@ -50,6 +56,8 @@ struct server {
   struct workers *pools[POOL_COUNT];
   struct loop *loops[LOOP_LIMIT];
   atomic_uint connections;
+  _Atomic int64_t crowded_at; /* When a connection was last refused. */
+  struct allowance requests;  /* That are under way. */
   atomic_bool stopping;
 };
 

@@ -1,10 +1,13 @@
 #include "tools/memfisd/http/server/stages.h"
 
 #include <errno.h>
+#include <gnutls/gnutls.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include "engine/base/clock.h"
 #include "tools/memfisd/http/server/access-log.h"
+#include "tools/memfisd/http/server/md5.h"
 #include "tools/memfisd/http/server/metrics.h"
 #include "tools/memfisd/http/server/reply.h"
 #include "tools/memfisd/http/server/stream.h"
@@ -13,6 +16,9 @@
  * dropped to get to its end; after that the connection is closed.
  */
 #define DISCARD_LIMIT GIB
+/* In the library's pool. */
+#define RECORD_BYTES 64
+#define REPLY_HEAD_BYTES (5 * KIB)
 
 /* Refuses a body whose end two parties could see in different places. */
 static void
@@ -54,18 +60,121 @@ check_head (struct request *request)
 }
 
 static void
+start_md5 (struct request *request)
+{
+  const char *header = request_header (request, HEADER_CONTENT_MD5);
+  const int result =
+      header != NULL ? md5_check_start (&request->md5, header) : 0;
+
+  if (result == -EINVAL)
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "Content-MD5 is not 16 bytes in base 64");
+  else if (result < 0)
+    reply_errno (request, result);
+}
+
+static size_t
+head_size (const struct request *request)
+{
+  return MHD_get_connection_info (request->connection,
+                                  MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE)
+      ->header_size;
+}
+
+/* The library may have no room left to make a reply in. */
+static bool
+refuse_large_head (struct request *request)
+{
+  static const char reply[] = "HTTP/1.1 431 Request Header Fields Too Large\r\n"
+                              "Connection: close\r\n"
+                              "Content-Type: text/plain\r\n"
+                              "Content-Length: 22\r\n\r\n"
+                              "the head is too large\n";
+  const union MHD_ConnectionInfo *info = MHD_get_connection_info (
+      request->connection, settings_use_tls (&request->server->settings)
+                               ? MHD_CONNECTION_INFO_GNUTLS_SESSION
+                               : MHD_CONNECTION_INFO_CONNECTION_FD);
+
+  if (settings_use_tls (&request->server->settings))
+    gnutls_record_send (info->tls_session, reply, strlen (reply));
+  else
+    send (info->connect_fd, reply, strlen (reply), MSG_NOSIGNAL);
+  request->status = MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE;
+  request->stage = STAGE_SENDING;
+  request->left_body_unread = true;
+  return false;
+}
+
+static bool
+has_large_head (const struct request *request)
+{
+  const int pieces = MHD_get_connection_values (
+      request->connection,
+      (enum MHD_ValueKind) (MHD_HEADER_KIND | MHD_COOKIE_KIND |
+                            MHD_GET_ARGUMENT_KIND),
+      NULL, NULL);
+  size_t cookie_length = 0;
+
+  /* It copies the cookies, too. */
+  MHD_lookup_connection_value_n (
+      request->connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_COOKIE,
+      strlen (MHD_HTTP_HEADER_COOKIE), NULL, &cookie_length);
+  return head_size (request) > HEAD_LIMIT ||
+         head_size (request) + cookie_length + (size_t)pieces * RECORD_BYTES >
+             HEAD_POOL - REPLY_HEAD_BYTES;
+}
+
+static bool
+has_broken_line (const struct request *request)
+{
+  const char *end = request->target_end;
+
+  return request->headers.is_malformed ||
+         (headers_may_be_mangled () &&
+          (end == NULL || end + 1 != request->version ||
+           strchr (request->method_text, '\0') + 1 != request->target));
+}
+
+/* So that no user keeps the others from the workers and the connections. */
+static void
+take_allowance (struct request *request)
+{
+  struct allowance *requests = &request->server->requests;
+
+  if (!allowance_is_guest (requests, request->user->uid))
+    return;
+  request->has_allowance = allowance_take (requests, request->user->uid, 1);
+  if (request->has_allowance)
+    return;
+  reply_line (request, MHD_HTTP_TOO_MANY_REQUESTS,
+              "this user has too many requests under way");
+  reply_header (request, MHD_HTTP_HEADER_RETRY_AFTER, "1");
+  reply_header (request, MHD_HTTP_HEADER_CONNECTION, "close");
+}
+
+static void
 read_head (struct request *request)
 {
   request->start_time = clock_monotonic ();
   while (request->method < METHOD_OTHER &&
          strcmp (request->method_text, method_names[request->method]) != 0)
     request->method++;
-  headers_read (&request->headers, request->connection);
+  headers_read (&request->headers, request->connection,
+                strchr (request->version, '\0'),
+                request->method_text + head_size (request));
   read_framing (request);
+  if (has_broken_line (request)) {
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "a line of the head is folded, has a NUL, or has a name that "
+                "is no token");
+    request->length = -1; /* Nobody knows where the next request starts. */
+  }
   if (request->headers.failed)
     reply_errno (request, -ENOMEM);
   if (request->status == 0)
     check_head (request);
+  if (request->status == 0)
+    start_md5 (request);
 }
 
 static void
@@ -101,6 +210,8 @@ take_body (struct request *request, const char *data, size_t size)
     request->bytes_discarded += size;
     return;
   }
+  if (request->md5 != NULL)
+    md5_check_add (request->md5, data, size);
   if (body->data == NULL && request->length > 0)
     buffer_reserve (
         body, MIN ((size_t)request->length, handler->body_limit + SMALL_BODY));
@@ -143,7 +254,13 @@ run_and_settle (struct request *request)
 static void
 answer (struct request *request)
 {
-  if (request->handler->try_now != NULL)
+  const bool matches = md5_check_end (request->md5);
+
+  request->md5 = NULL;
+  if (!matches)
+    reply_line (request, MHD_HTTP_BAD_REQUEST,
+                "the body does not match Content-MD5");
+  else if (request->handler->try_now != NULL)
     request->handler->try_now (request);
   if (request->status == 0)
     request_defer (request,
@@ -185,17 +302,26 @@ request_advance (struct request *request, const char *data, size_t *size)
 {
   /* After a suspension, the chunks that were already read are still offered. */
   while (request->deferred == NULL) {
-    if (request->server->stopping && request->stage < STAGE_ANSWERED)
-      return false;
+    if (request->server->stopping && request->stage < STAGE_ANSWERED) {
+      if (data != NULL)
+        return false;
+      reply_plain (request, MHD_HTTP_SERVICE_UNAVAILABLE,
+                   "memfisd is stopping");
+      return send_reply (request);
+    }
     switch (request->stage) {
     case STAGE_NEW:
       request->stage = STAGE_IDENTIFIED;
       read_head (request);
+      if (has_large_head (request))
+        return refuse_large_head (request);
       if (request->status == 0)
         request->service->admit (request);
       break;
     case STAGE_IDENTIFIED:
       request->stage = STAGE_BEGUN;
+      if (request->status == 0)
+        take_allowance (request);
       if (request->status == 0)
         begin (request);
       break;
@@ -220,10 +346,14 @@ request_advance (struct request *request, const char *data, size_t *size)
   return true;
 }
 
-void
+int64_t
 request_finish (struct request *request)
 {
-  const int64_t duration = clock_monotonic () - request->start_time;
+  const int64_t now = clock_monotonic (), duration = now - request->start_time;
+
+  if (request->has_allowance)
+    allowance_return (&request->server->requests, request->user->uid, 1);
+  md5_check_end (request->md5);
 
   if (request->draft != NULL)
     store_close (request->draft);
@@ -239,4 +369,5 @@ request_finish (struct request *request)
     MHD_destroy_response (request->response);
   buffer_free (&request->body);
   headers_free (&request->headers);
+  return now;
 }

@@ -10,7 +10,7 @@
  */
 bool request_advance (struct request *request, const char *data, size_t *size);
 
-/* Counts and logs REQUEST, and frees what it holds. */
-void request_finish (struct request *request);
+/* Counts and logs REQUEST, and frees what it holds.  Returns the time. */
+int64_t request_finish (struct request *request);
 
 #endif

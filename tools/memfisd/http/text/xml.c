@@ -18,6 +18,7 @@ struct parse {
   XML_Parser parser;
   struct xml *open, **end; /* END is where the next node goes. */
   size_t depth, bytes;
+  struct buffer text; /* Expat hands it over in pieces. */
   int failure;
 };
 
@@ -63,10 +64,28 @@ new_node (struct parse *parse, const char *name, const char *text,
 }
 
 static void
+end_text (struct parse *parse)
+{
+  struct xml *run =
+      parse->text.length > 0
+          ? new_node (parse, NULL, parse->text.data, parse->text.length)
+          : NULL;
+
+  parse->text.length = 0;
+  if (run != NULL) {
+    *parse->end = run;
+    parse->end = &run->next;
+  }
+}
+
+static void
 on_start (void *context, const char *name, const char **attributes)
 {
   struct parse *parse = context;
-  struct xml *element = new_node (parse, name, "", 0), **end;
+  struct xml *element, **end;
+
+  end_text (parse);
+  element = new_node (parse, name, "", 0);
 
   if (element == NULL)
     return;
@@ -88,6 +107,7 @@ on_end (void *context, const char *name)
   struct parse *parse = context;
 
   (void)name;
+  end_text (parse);
   if (parse->failure < 0)
     return;
   parse->end = &parse->open->next;
@@ -99,12 +119,10 @@ static void
 on_text (void *context, const char *text, int length)
 {
   struct parse *parse = context;
-  struct xml *run = new_node (parse, NULL, text, (size_t)length);
 
-  if (run != NULL) {
-    *parse->end = run;
-    parse->end = &run->next;
-  }
+  buffer_add (&parse->text, text, (size_t)length);
+  if (parse->text.failed)
+    fail (parse, -ENOMEM);
 }
 
 /* With no DOCTYPE there are no entities to expand or fetch. */
@@ -133,6 +151,7 @@ xml_parse (const char *text, size_t length, struct xml **root)
       parse.failure == 0)
     parse.failure = -EINVAL;
   XML_ParserFree (parse.parser);
+  buffer_free (&parse.text);
   if (parse.failure < 0) {
     xml_free (*root);
     *root = NULL;

@@ -33,7 +33,7 @@ reply_lock (struct request *request, unsigned status, const char *token)
   struct buffer text = { 0 };
 
   buffer_add_text (&text, XML_START ("prop") "<D:lockdiscovery>");
-  locks_describe (site_of (request)->locks, request->url->path, token, &text);
+  locks_describe (request, request->url->path, token, &text);
   buffer_add_text (&text, "</D:lockdiscovery></D:prop>\n");
   reply_xml (request, status, &text);
 }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 #include <sys/stat.h>
 
 #include "engine/base/clock.h"
@@ -78,8 +79,7 @@ add_lock_kinds (struct buffer *out, const struct resource *resource)
 static void
 add_locks (struct buffer *out, const struct resource *resource)
 {
-  locks_describe (site_of (resource->request)->locks, resource->path, NULL,
-                  out);
+  locks_describe (resource->request, resource->path, NULL, out);
 }
 
 static void
@@ -129,6 +129,13 @@ live_property_of (const struct xml *element)
     if (xml_is (element, live->name))
       return live;
   return NULL;
+}
+
+bool
+property_is_windows_time (const struct xml *element)
+{
+  return strcmp (element->name, "Win32LastModifiedTime") == 0 &&
+         strcmp (element->space, "urn:schemas-microsoft-com:") == 0;
 }
 
 int

@@ -30,6 +30,9 @@ extern const struct live_property live_properties[];
 /* NULL if ELEMENT names none. */
 const struct live_property *live_property_of (const struct xml *element);
 
+/* Explorer sets a file's time through this property, so it is not stored. */
+bool property_is_windows_time (const struct xml *element);
+
 /* A tree whose children are the dead properties, or NULL if there are none.
  * The caller frees it.
  */

@@ -10,6 +10,7 @@
 #include "tools/memfisd/http/files/entries.h"
 #include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/server/stream.h"
+#include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/webdav/body.h"
 #include "tools/memfisd/http/webdav/properties.h"
 #include "tools/memfisd/http/webdav/webdav.h"
@@ -56,7 +57,8 @@ add_all (struct buffer *found, const struct resource *resource,
       add_live (found, live, names_only ? NULL : resource);
   if (dead != NULL)
     XML_FOR_EACH_CHILD (property, dead)
-      (names_only ? xml_add_name : xml_add_element) (found, property);
+      if (!property_is_windows_time (property))
+        (names_only ? xml_add_name : xml_add_element) (found, property);
 }
 
 static void
@@ -67,11 +69,16 @@ add_named (struct buffer *found, struct buffer *missing,
   XML_FOR_EACH_CHILD (name, names) {
     const struct live_property *live = live_property_of (name);
     const struct xml *stored = xml_child_like (dead, name);
+    char date[DATE_SIZE];
 
     /* Asking twice must not make the reply grow. */
     if (xml_child_like (names, name) != name)
       continue;
-    if (stored != NULL && (live == NULL || live->may_be_set)) {
+    if (property_is_windows_time (name))
+      buffer_format (found, "<%s xmlns=\"%s\">%s</%s>", name->name, name->space,
+                     date_format (last_modified (resource->stat), date),
+                     name->name);
+    else if (stored != NULL && (live == NULL || live->may_be_set)) {
       if (!has_all)
         xml_add_element (found, stored);
     }

@@ -4,10 +4,12 @@
 #include <sys/stat.h>
 
 #include "engine/base/array.h"
+#include "engine/base/clock.h"
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/server/reply.h"
+#include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/webdav/body.h"
 #include "tools/memfisd/http/webdav/properties.h"
 #include "tools/memfisd/http/webdav/webdav.h"
@@ -17,15 +19,32 @@
 struct patch {
   bool is_folder;
   bool touches_protected;
+  struct memfis_attributes time;
   size_t count;
   const struct xml *changes[CHANGE_LIMIT]; /* Properties, in order. */
 };
 
 static bool
+is_set (const struct xml *property)
+{
+  return xml_is (property->parent->parent, "set");
+}
+
+static bool
+read_time (const struct xml *property, time_t *time)
+{
+  return property->children != NULL &&
+         date_parse (property->children->text, time);
+}
+
+static bool
 is_protected (const struct xml *property)
 {
   const struct live_property *live = live_property_of (property);
+  time_t time;
 
+  if (property_is_windows_time (property))
+    return is_set (property) && !read_time (property, &time);
   return live != NULL && !live->may_be_set;
 }
 
@@ -40,6 +59,14 @@ gather (struct patch *patch, const struct xml *update)
         !(xml_is (instruction, "set") || xml_is (instruction, "remove")))
       continue;
     XML_FOR_EACH_CHILD (property, list) {
+      time_t time;
+
+      if (property_is_windows_time (property) && is_set (property) &&
+          read_time (property, &time))
+        patch->time = (struct memfis_attributes){
+          .set = MEMFIS_SET_MTIME,
+          .mtime = clock_from_timespec ((struct timespec){ time, 0 })
+        };
       if (patch->count == CHANGE_LIMIT)
         return false;
       patch->changes[patch->count++] = property;
@@ -75,7 +102,7 @@ merge (const struct patch *patch, const struct xml *old,
   for (size_t i = 0; i < patch->count; i++) {
     const struct xml *property = patch->changes[i];
 
-    if (xml_is (property->parent->parent, "set") &&
+    if (is_set (property) && !property_is_windows_time (property) &&
         !is_changed_from (patch, i + 1, property) &&
         document->length <= MEMFIS_XATTR_VALUE_MAX)
       xml_add_element (document, property);
@@ -86,18 +113,38 @@ merge (const struct patch *patch, const struct xml *old,
     buffer_add_text (document, "</properties>");
 }
 
+/* What could not be read back must not be stored. */
+static int
+check_document (const struct buffer *document)
+{
+  struct xml *root = NULL;
+  int result = document->failed ? -ENOMEM : 0;
+
+  if (document->length > MEMFIS_XATTR_VALUE_MAX)
+    return -E2BIG;
+  if (result == 0 && document->length > 0)
+    result = xml_parse (document->data, document->length, &root);
+  xml_free (root);
+  return result == -EINVAL ? -E2BIG : result;
+}
+
+/* The time goes first, since it takes more rights than the rest. */
 static int
 apply (struct request *request, const struct patch *patch)
 {
+  const struct store_at at = request_at (request, request->url->path, 0);
   struct buffer document = { 0 };
   struct xml *old;
-  int result;
+  int result = properties_load (request, at.path, &old);
 
-  result = properties_load (request, request->url->path, &old);
   if (result == 0) {
     merge (patch, old, &document);
-    result = properties_write (request, request->url->path, &document);
+    result = check_document (&document);
   }
+  if (result == 0 && patch->time.set != 0)
+    result = store_change (request->server->store, &at, &patch->time, NULL);
+  if (result == 0)
+    result = properties_write (request, at.path, &document);
   xml_free (old);
   buffer_free (&document);
   return result;

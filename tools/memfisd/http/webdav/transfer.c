@@ -9,6 +9,7 @@
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/access/refusals.h"
 #include "tools/memfisd/http/access/site.h"
+#include "tools/memfisd/http/files/files.h"
 #include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/webdav/properties.h"
 #include "tools/memfisd/http/webdav/webdav.h"
@@ -82,7 +83,9 @@ carry_over_tree (struct request *request, const struct transfer *transfer,
   result = carry (request, transfer, if_version, spare_path, MEMFIS_NOREPLACE);
   if (result < 0)
     return result;
-  result = store_remove (store, &old);
+  result = delete_tree (request, &old);
+  if (result == -ECANCELED)
+    result = -EEXIST;
   if (result == 0 || result == -ENOENT)
     result = store_rename (store, &from, &to);
   if (result < 0) {
@@ -121,9 +124,9 @@ transfer_if (struct request *request, uint64_t if_version, void *context)
   if (result < 0)
     return result;
   /* Editors save by moving a new file onto the one that they have locked. */
-  locks_forget (site_of (request)->locks, path, true);
+  locks_forget (request, path, true);
   if (transfer->is_move)
-    locks_forget (site_of (request)->locks, request->url->path, false);
+    locks_forget (request, request->url->path, false);
   reply_empty (request, replaces ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
   if (!replaces) {
     struct buffer location = { 0 };
