@@ -3,7 +3,7 @@ ctl_tests = \
 	%D%/confinement.sh \
 	%D%/files.sh \
 	%D%/names.sh \
-	%D%/tar.sh \
+	%D%/backup.sh %D%/tar.sh \
 	%D%/trees.sh \
 	%D%/usage.sh \
 	%D%/usr-include.sh

@@ -36,13 +36,17 @@ memfisctl_SOURCES += \
 	%D%/transfer/content.h \
 	%D%/transfer/copy.c %D%/transfer/copy.h \
 	%D%/transfer/local.c %D%/transfer/local.h \
+	%D%/transfer/acl.c %D%/transfer/acl.h \
+	%D%/transfer/pax.c %D%/transfer/pax.h \
 	%D%/transfer/sinks/folder.c \
 	%D%/transfer/sinks/postponed.c %D%/transfer/sinks/postponed.h \
 	%D%/transfer/sinks/store.c \
 	%D%/transfer/sinks/tar.c \
+	%D%/transfer/sources/checker.c %D%/transfer/sources/checker.h \
 	%D%/transfer/sources/folder.c \
 	%D%/transfer/sources/store.c \
-	%D%/transfer/sources/tar.c
+	%D%/transfer/sources/tar.c \
+	%D%/transfer/sources/unpack.c %D%/transfer/sources/unpack.h
 
 # Reports, messages and the progress line.
 memfisctl_SOURCES += \

@@ -10,6 +10,7 @@
 #include "engine/base/number.h"
 #include "engine/base/size.h"
 #include "engine/base/timestamp.h"
+#include "tools/memfisctl/output/message.h"
 
 uint64_t
 value_size (const struct call *call, const char *text)
@@ -168,4 +169,39 @@ value_options (const struct call *call, uint32_t flags)
     options.attributes.mode = value_mode (call, mode, 0);
   }
   return options;
+}
+
+uint32_t
+value_default_mode (uint32_t mode)
+{
+  const mode_t mask = umask (0);
+
+  umask (mask);
+  return mode & ~mask;
+}
+
+void
+value_apply_umask (struct call *call, const char *path, uint32_t mode,
+                   struct memfis_options *options)
+{
+  const struct memfis_options folder = {
+    .attributes = { .set = MEMFIS_SET_MODE,
+                    .mode = value_default_mode (FOLDER_MODE) | S_IRWXU }
+  };
+  char *prefix;
+
+  if ((options->attributes.set & MEMFIS_SET_MODE) == 0)
+    options->attributes.mode = value_default_mode (mode);
+  options->attributes.set |= MEMFIS_SET_MODE;
+  if ((options->flags & MEMFIS_PARENTS) == 0 ||
+      folder.attributes.mode == FOLDER_MODE)
+    return;
+  prefix = must (strdup (path));
+  for (char *end = prefix; *end != '\0'; end++)
+    if (end > prefix && *end == '/' && end[strspn (end, "/")] != '\0') {
+      *end = '\0';
+      memfis_mkdir (call_store (call), prefix, &folder);
+      *end = '/';
+    }
+  free (prefix);
 }

@@ -33,4 +33,16 @@ int64_t value_time (const struct call *call, const char *text);
 /* FLAGS, plus what --if-version, --no-replace, --no-follow and --mode say. */
 struct memfis_options value_options (const struct call *call, uint32_t flags);
 
+#define FILE_MODE 0644
+#define FOLDER_MODE 0755
+
+/* MODE less the umask. */
+uint32_t value_default_mode (uint32_t mode);
+
+/* Unless --mode is given, gives OPTIONS that default.  With MEMFIS_PARENTS it
+ * also makes PATH's missing folders, if the umask is stricter than the store's.
+ */
+void value_apply_umask (struct call *call, const char *path, uint32_t mode,
+                        struct memfis_options *options);
+
 #endif

@@ -138,7 +138,7 @@ run_create (struct call *call)
 {
   const char *path = call->operands[0];
   const uint64_t size = value_size (call, call->operands[1]);
-  const struct memfis_options options =
+  struct memfis_options options =
       value_options (call, MEMFIS_PARENTS | MEMFIS_NOREPLACE);
   int fd;
 
@@ -147,6 +147,7 @@ run_create (struct call *call)
         call,
         "a disk's size is a multiple of %d bytes, and not 0; '%s' is %" PRIu64,
         SECTOR_SIZE, call->operands[1], size);
+  value_apply_umask (call, path, FILE_MODE, &options);
   fd = memfis_draft (call_store (call), path, -1, &options);
   if (fd < 0 || memfis_ftruncate (call->store, fd, size) < 0 ||
       memfis_publish (call->store, fd, path, &options, NULL) < 0)

@@ -53,6 +53,28 @@ finish_upload (struct input *input, const char *path, int result)
   return result < 0 ? fail_in_store (path, -result) : EXIT_SUCCESS;
 }
 
+/* New content must not open a private file to others, or close a shared one. */
+static void
+keep_permissions (struct call *call, const char *path,
+                  struct memfis_attributes *attributes)
+{
+  struct memfis_stat old;
+
+  if (memfis_stat (call->store, path, MEMFIS_NOFOLLOW, &old) < 0 ||
+      !S_ISREG (old.mode))
+    return;
+  if (!call_has (call, "mode"))
+    attributes->mode = old.mode & ACCESSPERMS;
+  attributes->uid = old.uid;
+  attributes->gid = old.gid;
+  if (geteuid () == 0)
+    attributes->set |= MEMFIS_SET_UID | MEMFIS_SET_GID;
+  else if (old.gid == getegid () || group_member (old.gid))
+    attributes->set |= MEMFIS_SET_GID;
+  else if (!call_has (call, "mode"))
+    attributes->mode &= ~(uint32_t)S_IRWXG | (old.mode & S_IRWXO) << 3;
+}
+
 static int
 run_put (struct call *call)
 {
@@ -72,12 +94,13 @@ run_put (struct call *call)
   call_store (call);
   if (!input_open (&input, local, true))
     return EXIT_FAILURE;
-  if (options.attributes.set == 0 && S_ISREG (input.stat.st_mode) &&
-      !path_is_stream (local)) {
-    options.attributes.set = MEMFIS_SET_MODE;
-    options.attributes.mode = input.stat.st_mode & ACCESSPERMS;
-  }
   path = path_into (name, is_into ? local : "");
+  value_apply_umask (call, path,
+                     S_ISREG (input.stat.st_mode) && !path_is_stream (local)
+                         ? input.stat.st_mode & ACCESSPERMS
+                         : FILE_MODE,
+                     &options);
+  keep_permissions (call, path, &options.attributes);
   content = &input.local.content;
   progress.total = (uint64_t)input.stat.st_size;
   watch (call, "Storing", content, &progress);
@@ -94,7 +117,7 @@ run_write (struct call *call)
 {
   const char *path = call->operands[1];
   const uint64_t offset = value_size_flag (call, "offset", 0);
-  const struct memfis_options options = value_options (call, MEMFIS_PARENTS);
+  struct memfis_options options = value_options (call, MEMFIS_PARENTS);
   const int flags =
       O_WRONLY | O_CREAT | (call_has (call, "direct") ? O_DIRECT : 0);
   struct memfis *store = call_store (call);
@@ -106,6 +129,7 @@ run_write (struct call *call)
     return EXIT_FAILURE;
   progress.total = (uint64_t)input.stat.st_size;
   watch (call, "Writing", &input.local.content, &progress);
+  value_apply_umask (call, path, FILE_MODE, &options);
   fd = memfis_open_with (store, path, flags, -1, &options, NULL);
   if (fd >= 0) {
     const int result =
@@ -121,7 +145,7 @@ static int
 run_append (struct call *call)
 {
   const char *path = call->operands[1];
-  const struct memfis_options options = value_options (call, MEMFIS_PARENTS);
+  struct memfis_options options = value_options (call, MEMFIS_PARENTS);
   struct memfis *store = call_store (call);
   int status = EXIT_SUCCESS;
   int64_t offset;
@@ -131,6 +155,7 @@ run_append (struct call *call)
   if (!input_read_whole (call->operands[0], MEMFIS_ATOMIC_MAX,
                          "a record holds 16 MiB at most", &data, &length))
     return EXIT_FAILURE;
+  value_apply_umask (call, path, FILE_MODE, &options);
   offset = memfis_append (store, path, data, length, &options);
   if (offset < 0)
     status = fail_in_store (path, errno);

@@ -25,13 +25,16 @@ typedef int pair_call (struct memfis *store, const char *from, const char *to,
 static int
 for_each_path (struct call *call, path_call *act, uint32_t flags)
 {
-  const struct memfis_options options = value_options (call, flags);
+  struct memfis_options options = value_options (call, flags);
   struct memfis *store = call_store (call);
   int status = EXIT_SUCCESS;
 
-  for (int i = 0; i < call->count; i++)
+  for (int i = 0; i < call->count; i++) {
+    if (act == memfis_mkdir)
+      value_apply_umask (call, call->operands[i], FOLDER_MODE, &options);
     if (act (store, call->operands[i], &options) < 0)
       status = fail_in_store (call->operands[i], errno);
+  }
   return status;
 }
 
@@ -180,7 +183,7 @@ run_mknod (struct call *call)
 {
   static const char letters[] = "pscb";
   static const mode_t types[] = { S_IFIFO, S_IFSOCK, S_IFCHR, S_IFBLK };
-  const struct memfis_options options = value_options (call, 0);
+  struct memfis_options options = value_options (call, 0);
   const char *path = call->operands[0], *word = call->operands[1];
   const char *letter = strlen (word) == 1 ? strchr (letters, *word) : NULL;
   uint64_t rdev = 0;
@@ -192,6 +195,7 @@ run_mknod (struct call *call)
   if (call->count == 4)
     rdev = makedev (value_number (call, call->operands[2]),
                     value_number (call, call->operands[3]));
+  value_apply_umask (call, path, FILE_MODE, &options);
   if (memfis_mknod (call_store (call), path, types[letter - letters], rdev,
                     &options) < 0)
     return fail_in_store (path, errno);

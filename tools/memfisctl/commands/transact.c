@@ -60,6 +60,7 @@ parse_step (const struct call *call, char **word,
   if (step->kind == MEMFIS_STEP_CHECK && step->if_version == MEMFIS_IF_ANY)
     call_misuse (call, "the step check needs 'if V' before it");
   if (verb->has_input) {
+    step->mode = value_default_mode (FILE_MODE) | S_IRUSR;
     if (path_is_stream (*word) && transaction->reads_stream)
       call_misuse (call, "only one step can read standard input");
     transaction->reads_stream |= path_is_stream (*word);

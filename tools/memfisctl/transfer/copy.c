@@ -113,6 +113,12 @@ copy_refuse (struct copy *copy, const char *name, const char *why)
   copy->failures++;
 }
 
+void
+copy_warn (const char *name, const char *what, const char *why)
+{
+  fail ("%.*s: warning: %s is left out: %s", MEMFIS_PATH_MAX, name, what, why);
+}
+
 static int
 compare_files (const void *left, const void *right)
 {

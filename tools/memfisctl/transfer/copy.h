@@ -30,6 +30,8 @@ struct item {
   struct content *content; /* Of a regular file. */
   struct xattr *xattrs;
   size_t xattr_count, xattr_capacity;
+  bool had_acl;   /* Its mode has been narrowed for that. */
+  bool is_backup; /* It comes from an archive of ours. */
 };
 
 struct copy {
@@ -77,6 +79,9 @@ void copy_fail_locally (struct copy *copy, const char *top, const char *path,
                         int code);
 void copy_fail_in_store (struct copy *copy, const char *path, int code);
 void copy_refuse (struct copy *copy, const char *name, const char *why);
+
+/* Names what could not be kept, which is no failure. */
+void copy_warn (const char *name, const char *what, const char *why);
 
 /* Hard links.  Only a file whose other names are still to come takes memory.
  * The first adds ITEM as a link if its file, which DEVICE and ITEM's id tell,

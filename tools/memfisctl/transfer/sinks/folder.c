@@ -146,6 +146,8 @@ restore_xattrs (struct folder_sink *self, const struct place *place,
             : lsetxattr (name, xattr->name, xattr->value, xattr->length, 0);
     if (result < 0 && !xattr_is_optional (xattr, errno))
       report (self, item->path, errno);
+    else if (result < 0)
+      copy_warn (item->path, xattr->name, strerror (errno));
   }
 }
 

@@ -14,9 +14,11 @@
 
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
+#include "tools/memfisctl/transfer/acl.h"
 #include "tools/memfisctl/transfer/sinks/postponed.h"
 
 #define QUEUE_LENGTH 1024
+#define XATTR_BYTES_LIMIT (128 * KIB) /* The store's, for one file. */
 #define MAKING (NO_FOLLOWING | MEMFIS_PARENTS | MEMFIS_FORCE)
 
 enum purpose {
@@ -35,7 +37,7 @@ struct store_sink {
   struct sink sink;
   struct memfis *store, *pipeline;
   char *top;
-  bool made_top;
+  bool made_top, is_top_empty;
   uid_t uid;
   gid_t gid;
   char *failed_folder; /* The latest; what is in it fails without a word. */
@@ -270,6 +272,31 @@ make (struct store_sink *self, const char *path, const struct item *item,
   return true;
 }
 
+static void
+set_xattrs (struct store_sink *self, const char *path, const struct item *item)
+{
+  size_t bytes = 0;
+
+  for (size_t i = 0; i < item->xattr_count; i++) {
+    const struct xattr *xattr = &item->xattrs[i];
+    const size_t size = strlen (xattr->name) + xattr->length;
+    uint32_t unused = 0;
+
+    if (acl_narrow_by_xattr (xattr, &unused))
+      continue;
+    if (bytes + size > XATTR_BYTES_LIMIT)
+      copy_warn (path, xattr->name, "a file's attributes may take 128 KiB");
+    else if (memfis_setxattr (self->store, path, xattr->name, xattr->value,
+                              xattr->length, 0, NO_FOLLOWING) == 0)
+      bytes += size;
+    else if (errno == E2BIG || errno == ERANGE || errno == EPERM ||
+             xattr_is_optional (xattr, errno))
+      copy_warn (path, xattr->name, strerror (errno));
+    else
+      copy_fail_in_store (self->sink.copy, path, errno);
+  }
+}
+
 static bool
 make_with_xattrs (struct store_sink *self, const char *path,
                   const struct item *item, struct memfis_options options)
@@ -283,14 +310,7 @@ make_with_xattrs (struct store_sink *self, const char *path,
     options.attributes.mode |= S_IWUSR;
   if (!make (self, path, item, &options) || !receive_all (self))
     return false;
-  for (size_t i = 0; i < item->xattr_count; i++) {
-    const struct xattr *xattr = &item->xattrs[i];
-
-    if (memfis_setxattr (self->store, path, xattr->name, xattr->value,
-                         xattr->length, 0, NO_FOLLOWING) < 0 &&
-        !xattr_is_optional (xattr, errno))
-      copy_fail_in_store (self->sink.copy, path, errno);
-  }
+  set_xattrs (self, path, item);
   options.flags = NO_FOLLOWING;
   options.attributes.set = MEMFIS_SET_MODE;
   options.attributes.mode = mode;
@@ -300,16 +320,27 @@ make_with_xattrs (struct store_sink *self, const char *path,
 }
 
 static bool
-add (struct sink *sink, const struct item *item)
+add (struct sink *sink, const struct item *given)
 {
   struct store_sink *self = (struct store_sink *)sink;
-  const struct memfis_options options = options_for (self, &item->stat, MAKING);
+  struct item narrowed = *given;
+  const struct item *item = &narrowed;
+  struct memfis_options options;
   bool added;
   char *path;
 
-  if (*item->path == '\0' && !self->made_top)
+  /* A folder that was there keeps its attributes, unless this restores it. */
+  if (*item->path == '\0' && !self->made_top &&
+      !(item->is_backup && self->is_top_empty))
     return true;
   path = path_join (self->top, item->path);
+  for (size_t i = 0; i < item->xattr_count; i++)
+    narrowed.had_acl |=
+        acl_narrow_by_xattr (&item->xattrs[i], &narrowed.stat.mode);
+  if (item->had_acl)
+    copy_warn (path, "its access control list",
+               "the store has none, so the mode is narrowed");
+  options = options_for (self, &item->stat, MAKING);
   if (item->link != NULL)
     added = add_link (self, path, item);
   else if (item->xattr_count > 0)
@@ -359,6 +390,8 @@ sink_open_store (struct copy *copy, struct memfis *store, const char *top)
   self->pipeline = memfis_pipeline (store);
   self->top = resolved;
   self->made_top = is_new;
+  self->is_top_empty =
+      !is_new && stat.size == 0 && (geteuid () == 0 || geteuid () == stat.uid);
   self->uid = geteuid ();
   self->gid = getegid ();
   copy->sink = &self->sink;

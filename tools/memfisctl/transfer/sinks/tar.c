@@ -1,7 +1,7 @@
-/* Writes a tree as a tar stream in pax form.
+/* Writes a tree as a tar stream; see pax.h.  libarchive only compresses.
  *
- * A header cannot be taken back, and must list the file's holes.  So a file of
- * several chunks is read twice: first to find its holes and any damage.
+ * A header cannot be taken back, and must have the file's holes and checksum.
+ * So a file of several chunks is read twice.
  */
 
 #include "tools/memfisctl/transfer/copy.h"
@@ -9,23 +9,37 @@
 #include <archive.h>
 #include <archive_entry.h>
 #include <errno.h>
-#include <locale.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "engine/base/array.h"
-#include "engine/base/clock.h"
-#include "tools/memfisctl/transfer/local.h"
+#include "engine/base/checksum.h"
 #include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/transfer/local.h"
+#include "tools/memfisctl/transfer/pax.h"
 
 #define WRITE_SIZE (64 * 1024)
+#define REFUSED (-1)
 
 struct tar_sink {
   struct sink sink;
   struct output output;
   struct archive *archive;
-  struct archive_entry *entry;
+  struct text head, runs, map;
+  struct seal seal;
+};
+
+/* What one reading of a file finds.  Runs are whole blocks, since GNU tar pads
+ * each one: zeros from the holes fill them up.
+ */
+struct reading {
+  bool writes;
+  uint64_t run_start, end, run_count;
+  uint64_t bytes;
+  uint32_t sum;
 };
 
 static bool
@@ -57,49 +71,6 @@ write_block (struct archive *archive, void *context, const void *data,
   return written;
 }
 
-static void
-describe (struct archive_entry *entry, const struct item *item)
-{
-  const struct timespec atime = clock_to_timespec (item->stat.atime);
-  const struct timespec mtime = clock_to_timespec (item->stat.mtime);
-
-  archive_entry_clear (entry);
-  archive_entry_copy_pathname (entry, item->path);
-  archive_entry_set_mode (entry, item->stat.mode);
-  archive_entry_set_uid (entry, item->stat.uid);
-  archive_entry_set_gid (entry, item->stat.gid);
-  archive_entry_set_rdev (entry, item->stat.rdev);
-  archive_entry_set_atime (entry, atime.tv_sec, atime.tv_nsec);
-  archive_entry_set_mtime (entry, mtime.tv_sec, mtime.tv_nsec);
-  archive_entry_set_size (
-      entry, item->content != NULL ? (la_int64_t)item->stat.size : 0);
-  if (item->link != NULL)
-    archive_entry_copy_hardlink (entry, item->link);
-  else if (S_ISLNK (item->stat.mode))
-    archive_entry_copy_symlink (entry, item->target);
-  for (size_t i = 0; i < item->xattr_count; i++)
-    archive_entry_xattr_add_entry (entry, item->xattrs[i].name,
-                                   item->xattrs[i].value,
-                                   item->xattrs[i].length);
-}
-
-/* The first reading.  It leaves the last chunk in CHUNK. */
-static bool
-survey (struct archive_entry *entry, struct content *content,
-        struct chunk *chunk, uint64_t *data_bytes)
-{
-  do {
-    if (content_next (content, chunk) < 0)
-      return false;
-    *data_bytes += chunk->length;
-    archive_entry_sparse_add_entry (entry, (la_int64_t)chunk->offset,
-                                    (la_int64_t)chunk->length);
-  } while (!chunk->is_last);
-  if (*data_bytes == chunk->offset + chunk->length)
-    archive_entry_sparse_clear (entry);
-  return true;
-}
-
 static bool
 write_bytes (struct tar_sink *self, const void *data, size_t length)
 {
@@ -107,64 +78,144 @@ write_bytes (struct tar_sink *self, const void *data, size_t length)
          archive_write_data (self->archive, data, length) == (la_ssize_t)length;
 }
 
-/* libarchive wants holes as zeros, and drops them. */
 static bool
-write_chunk (struct tar_sink *self, uint64_t position,
-             const struct chunk *chunk)
+take_bytes (struct tar_sink *self, struct reading *reading, const void *data,
+            size_t length)
 {
-  for (; position < chunk->offset; position += CHUNK_LIMIT)
-    if (!write_bytes (self, content_zeros (),
-                      MIN (chunk->offset - position, CHUNK_LIMIT)))
-      return false;
-  return write_bytes (self, chunk->data, chunk->length);
+  reading->sum = checksum_extend (reading->sum, data, length);
+  reading->bytes += length;
+  reading->end += length;
+  return !reading->writes || write_bytes (self, data, length);
 }
 
-/* The second reading, which must find as much data as the first. */
-static bool
-write_again (struct tar_sink *self, struct content *content,
-             uint64_t data_bytes)
+static void
+add_line (struct text *text, uint64_t number)
 {
-  struct chunk chunk = { 0 };
+  char line[24];
 
-  content->rewind (content);
-  while (!chunk.is_last) {
-    const uint64_t position = chunk.offset + chunk.length;
+  text_add (text, line,
+            (size_t)snprintf (line, sizeof line, "%" PRIu64 "\n", number));
+}
 
-    if (content_next (content, &chunk) < 0 ||
-        !write_chunk (self, position, &chunk))
+static void
+end_run (struct tar_sink *self, struct reading *reading)
+{
+  add_line (&self->runs, reading->run_start);
+  add_line (&self->runs, reading->end - reading->run_start);
+  reading->run_count++;
+}
+
+static bool
+take_chunk (struct tar_sink *self, struct reading *reading,
+            const struct chunk *chunk)
+{
+  const uint64_t run_end = round_up (reading->end, TAR_BLOCK);
+  const uint64_t start = round_down (chunk->offset, TAR_BLOCK);
+
+  if (start > run_end) {
+    if (!take_bytes (self, reading, content_zeros (), run_end - reading->end))
       return false;
-    data_bytes -= chunk.length;
+    if (reading->end > reading->run_start)
+      end_run (self, reading);
+    reading->run_start = reading->end = start;
   }
-  return data_bytes == 0;
+  return take_bytes (self, reading, content_zeros (),
+                     chunk->offset - reading->end) &&
+         take_bytes (self, reading, chunk->data, chunk->length);
+}
+
+/* Leaves the last chunk in CHUNK, and tells in *IS_ONLY whether it was the
+ * first, too.
+ */
+static bool
+read_content (struct tar_sink *self, struct content *content,
+              struct reading *reading, struct chunk *chunk, bool *is_only)
+{
+  self->runs.length = 0;
+  for (*is_only = true;; *is_only = false) {
+    if (content_next (content, chunk) < 0 || !take_chunk (self, reading, chunk))
+      return false;
+    if (chunk->is_last)
+      return true;
+  }
+}
+
+static bool
+pad (struct tar_sink *self, struct reading *reading)
+{
+  return take_bytes (self, reading, content_zeros (),
+                     -reading->bytes % TAR_BLOCK);
+}
+
+/* A sparse file's data starts with its map, whose sum is checked apart, since
+ * it is known only at the end.
+ */
+static void
+make_map (struct tar_sink *self, struct reading *reading)
+{
+  end_run (self, reading);
+  add_line (&self->map, reading->run_count);
+  text_add (&self->map, self->runs.bytes, self->runs.length);
+  text_pad (&self->map);
+}
+
+static bool
+write_head (struct tar_sink *self, const struct item *item, uint64_t bytes,
+            uint32_t sum)
+{
+  self->seal.data_sum = sum;
+  self->seal.map_sum = checksum_extend (0, self->map.bytes, self->map.length);
+  self->seal.map_bytes = self->map.length;
+  pax_encode (&self->head, item, self->map.length + bytes, &self->seal);
+  return write_bytes (self, self->head.bytes, self->head.length) &&
+         write_bytes (self, self->map.bytes, self->map.length);
+}
+
+static bool
+add_file (struct tar_sink *self, struct item item)
+{
+  struct reading survey = { 0 }, writing = { .writes = true };
+  struct chunk last;
+  uint64_t bytes;
+  bool is_only;
+
+  if (!read_content (self, item.content, &survey, &last, &is_only))
+    return false;
+  item.stat.size = survey.end;
+  bytes = survey.bytes;
+  if (bytes < survey.end)
+    make_map (self, &survey);
+  pad (self, &survey);
+  if (!is_only)
+    item.content->rewind (item.content);
+  if (!write_head (self, &item, bytes, survey.sum) ||
+      !(is_only
+            ? take_chunk (self, &writing, &last)
+            : read_content (self, item.content, &writing, &last, &is_only)) ||
+      !pad (self, &writing) || writing.sum != survey.sum ||
+      writing.end != survey.end || writing.bytes != survey.bytes)
+    return stop (self);
+  copy_count (self->sink.copy, item.stat.mode, item.stat.size);
+  return true;
 }
 
 static bool
 add (struct sink *sink, const struct item *item)
 {
   struct tar_sink *self = (struct tar_sink *)sink;
-  struct chunk last = { 0 };
-  uint64_t data_bytes = 0;
 
-  if (*item->path == '\0')
-    return true;
+  self->map.length = 0;
   if (S_ISSOCK (item->stat.mode)) {
     copy_refuse (sink->copy, item->path,
                  "skipped, since tar cannot hold a socket");
     return false;
   }
-  describe (self->entry, item);
-  if (item->content != NULL &&
-      !survey (self->entry, item->content, &last, &data_bytes))
-    return false;
-  /* A warning means a name that is not UTF-8, which is marked and kept. */
-  if (archive_write_header (self->archive, self->entry) < ARCHIVE_WARN)
+  if (item->content != NULL)
+    return add_file (self, *item);
+  if (!write_head (self, item, 0, 0))
     return stop (self);
-  archive_clear_error (self->archive);
-  if (data_bytes == last.length
-          ? !write_chunk (self, 0, &last)
-          : !write_again (self, item->content, data_bytes))
-    return stop (self);
-  copy_count (sink->copy, item->stat.mode, last.offset + last.length);
+  if (*item->path != '\0')
+    copy_count (sink->copy, item->stat.mode, 0);
   return true;
 }
 
@@ -173,13 +224,17 @@ finish (struct sink *sink)
 {
   struct tar_sink *self = (struct tar_sink *)sink;
 
-  if (archive_write_close (self->archive) != ARCHIVE_OK && !sink->copy->stopped)
+  if (!sink->copy->stopped &&
+      (!write_bytes (self, content_zeros (), 2 * TAR_BLOCK) ||
+       archive_write_close (self->archive) != ARCHIVE_OK))
     stop (self);
   archive_write_free (self->archive);
-  archive_entry_free (self->entry);
   if (!output_close (&self->output, !sink->copy->stopped) &&
       !sink->copy->stopped)
     sink->copy->failures++;
+  free (self->head.bytes);
+  free (self->runs.bytes);
+  free (self->map.bytes);
   free (self);
 }
 
@@ -187,44 +242,66 @@ static int
 filter_for (const char *name)
 {
   static const struct {
-    const char *suffix;
+    const char *suffixes;
     int filter;
   } filters[] = {
-    { ".gz", ARCHIVE_FILTER_GZIP },   { ".tgz", ARCHIVE_FILTER_GZIP },
-    { ".bz2", ARCHIVE_FILTER_BZIP2 }, { ".xz", ARCHIVE_FILTER_XZ },
-    { ".zst", ARCHIVE_FILTER_ZSTD },
+    { " gz tgz ", ARCHIVE_FILTER_GZIP },
+    { " bz2 tbz tbz2 ", ARCHIVE_FILTER_BZIP2 },
+    { " xz txz ", ARCHIVE_FILTER_XZ },
+    { " zst tzst zstd ", ARCHIVE_FILTER_ZSTD },
+    { " 7z ar br bz cab cpio gzip iso jar lz lz4 lzma lzo rar taz tlz z zip ",
+      REFUSED },
   };
-  const char *suffix = strrchr (name, '.');
+  const char *dot = strrchr (name, '.');
+  char suffix[16];
 
-  for (size_t i = 0; suffix != NULL && i < ARRAY_LENGTH (filters); i++)
-    if (strcmp (suffix, filters[i].suffix) == 0)
+  if (dot == NULL ||
+      snprintf (suffix, sizeof suffix, " %s ", dot + 1) >= (int)sizeof suffix)
+    return ARCHIVE_FILTER_NONE;
+  for (size_t i = 0; i < ARRAY_LENGTH (filters); i++)
+    if (strcasestr (filters[i].suffixes, suffix) != NULL)
       return filters[i].filter;
   return ARCHIVE_FILTER_NONE;
+}
+
+static bool
+start_stream (struct tar_sink *self, int filter)
+{
+  struct archive_entry *entry = must (archive_entry_new ());
+  struct archive *archive = self->archive;
+  bool is_started;
+
+  archive_entry_set_filetype (entry, AE_IFREG);
+  is_started =
+      archive_write_set_format_raw (archive) >= ARCHIVE_WARN &&
+      archive_write_add_filter (archive, filter) >= ARCHIVE_WARN &&
+      archive_write_set_bytes_per_block (archive, WRITE_SIZE) >= ARCHIVE_WARN &&
+      archive_write_set_bytes_in_last_block (archive, 1) >= ARCHIVE_WARN &&
+      archive_write_open (archive, self, NULL, write_block, NULL) >=
+          ARCHIVE_WARN &&
+      archive_write_header (archive, entry) >= ARCHIVE_WARN;
+  archive_entry_free (entry);
+  return is_started;
 }
 
 bool
 sink_open_tar (struct copy *copy, const char *name)
 {
-  struct tar_sink *self = must (calloc (1, sizeof *self));
-  struct archive *archive;
+  const int filter = filter_for (name);
+  struct tar_sink *self;
 
+  if (filter == REFUSED) {
+    fail ("%s: export writes .tar, or that with .gz, .bz2, .xz or .zst", name);
+    return false;
+  }
+  self = must (calloc (1, sizeof *self));
   if (!output_open (&self->output, name, DEFFILEMODE)) {
     free (self);
     return false;
   }
-  /* Otherwise libarchive would mark every name beyond ASCII as binary. */
-  setlocale (LC_CTYPE, "C.UTF-8");
   self->sink = (struct sink){ add, finish, copy };
-  self->entry = must (archive_entry_new ());
-  self->archive = archive = must (archive_write_new ());
-  if (archive_write_set_format_pax (archive) < ARCHIVE_WARN ||
-      archive_write_set_options (archive, "xattrheader=SCHILY") <
-          ARCHIVE_WARN ||
-      archive_write_add_filter (archive, filter_for (name)) < ARCHIVE_WARN ||
-      archive_write_set_bytes_per_block (archive, WRITE_SIZE) < ARCHIVE_WARN ||
-      archive_write_set_bytes_in_last_block (archive, 1) < ARCHIVE_WARN ||
-      archive_write_open (archive, self, NULL, write_block, NULL) <
-          ARCHIVE_WARN) {
+  self->archive = must (archive_write_new ());
+  if (!start_stream (self, filter)) {
     stop (self);
     finish (&self->sink);
     return false;

@@ -18,15 +18,15 @@
 #include "engine/base/clock.h"
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
-
-/* Small enough to stay in the processor's cache. */
-#define READ_SIZE (128 * KIB)
+#include "tools/memfisctl/transfer/acl.h"
+#include "tools/memfisctl/transfer/sources/checker.h"
 
 struct reader {
   struct content content; /* Of the current entry. */
   uint64_t offset, size;
   struct copy *copy;
   const char *name;
+  struct checker checker;
   struct archive *archive;
   char buffer[CHUNK_LIMIT];
 };
@@ -34,7 +34,9 @@ struct reader {
 static void
 stop (struct reader *reader)
 {
-  const char *why = archive_error_string (reader->archive);
+  const char *why = reader->checker.why != NULL
+                        ? reader->checker.why
+                        : archive_error_string (reader->archive);
 
   copy_refuse (reader->copy, reader->name,
                why != NULL ? why : "Damaged tar archive");
@@ -44,8 +46,7 @@ stop (struct reader *reader)
 static void
 note_position (struct reader *reader)
 {
-  reader->copy->progress.done =
-      (uint64_t)archive_filter_bytes (reader->archive, -1);
+  reader->copy->progress.done = unpacker_position (reader->checker.unpacker);
 }
 
 static int
@@ -118,8 +119,40 @@ decode_xattr_name (char *name)
   } while (*name++ != '\0');
 }
 
+/* In pax, -4.75 is just that.  libarchive adds the fraction to -4 instead. */
+static int64_t
+time_from (time_t seconds, long nanoseconds)
+{
+  return clock_from_timespec ((struct timespec){ seconds, 0 }) +
+         (seconds < 0 ? -nanoseconds : nanoseconds);
+}
+
 static void
-describe (struct item *item, struct archive_entry *entry)
+read_acl (struct item *item, struct archive_entry *entry)
+{
+  struct acl_summary acl = ACL_SUMMARY_START;
+  int type, permissions, tag, id;
+  const char *name;
+
+  if (archive_entry_acl_reset (entry, ARCHIVE_ENTRY_ACL_TYPE_POSIX1E |
+                                          ARCHIVE_ENTRY_ACL_TYPE_NFS4) == 0)
+    return;
+  archive_entry_acl_reset (entry, ARCHIVE_ENTRY_ACL_TYPE_ACCESS);
+  while (archive_entry_acl_next (entry, ARCHIVE_ENTRY_ACL_TYPE_ACCESS, &type,
+                                 &permissions, &tag, &id, &name) == ARCHIVE_OK)
+    if (tag == ARCHIVE_ENTRY_ACL_MASK)
+      acl.mask = (uint32_t)permissions;
+    else if (tag == ARCHIVE_ENTRY_ACL_GROUP_OBJ)
+      acl.group = (uint32_t)permissions;
+    else if (tag == ARCHIVE_ENTRY_ACL_USER || tag == ARCHIVE_ENTRY_ACL_GROUP)
+      acl.named &= (uint32_t)permissions;
+  item->stat.mode = acl_narrow_mode (&acl, item->stat.mode);
+  item->had_acl = true;
+}
+
+static void
+describe (struct item *item, struct archive_entry *entry,
+          const struct checker *checker)
 {
   const char *name;
   const void *value;
@@ -130,11 +163,18 @@ describe (struct item *item, struct archive_entry *entry)
   item->stat.gid = (uint32_t)archive_entry_gid (entry);
   item->stat.rdev = archive_entry_rdev (entry);
   item->stat.size = (uint64_t)archive_entry_size (entry);
-  item->stat.atime = item->stat.mtime = clock_from_timespec ((struct timespec){
-      archive_entry_mtime (entry), archive_entry_mtime_nsec (entry) });
+  item->stat.atime = item->stat.mtime =
+      time_from (archive_entry_mtime (entry), archive_entry_mtime_nsec (entry));
   if (archive_entry_atime_is_set (entry))
-    item->stat.atime = clock_from_timespec ((struct timespec){
-        archive_entry_atime (entry), archive_entry_atime_nsec (entry) });
+    item->stat.atime = time_from (archive_entry_atime (entry),
+                                  archive_entry_atime_nsec (entry));
+  /* libarchive loses the sign of -0.5. */
+  if (!checker->is_foreign) {
+    item->stat.atime = checker->seal.atime;
+    item->stat.mtime = checker->seal.mtime;
+  }
+  item->is_backup = !checker->is_foreign;
+  read_acl (item, entry);
   if (S_ISLNK (item->stat.mode))
     item->target = archive_entry_symlink (entry);
   if (item->target == NULL)
@@ -155,7 +195,7 @@ add_entry (struct reader *reader, struct archive_entry *entry, const char *name)
   char *link = link_name != NULL ? path_confine (link_name) : NULL;
   struct item item = { .path = path, .link = link };
 
-  describe (&item, entry);
+  describe (&item, entry, &reader->checker);
   if (path == NULL)
     copy_refuse (reader->copy, name, "skipped, since its name has '..' in it");
   else if (link_name != NULL && link == NULL)
@@ -190,8 +230,16 @@ read_entries (struct reader *reader)
     struct archive_entry *entry;
     const int result = archive_read_next_header (reader->archive, &entry);
 
-    if (result == ARCHIVE_EOF)
+    if (result == ARCHIVE_EOF) {
+      const la_int64_t taken = archive_filter_bytes (reader->archive, 0);
+
+      if (!checker_finish (&reader->checker,
+                           (uint64_t)(taken - archive_read_header_position (
+                                                  reader->archive)),
+                           (uint64_t)taken))
+        stop (reader);
       return;
+    }
     note_position (reader);
     if ((result == ARCHIVE_OK ||
          (result == ARCHIVE_WARN && is_about_charset (reader->archive))) &&
@@ -213,6 +261,13 @@ drain_pipe (struct reader *reader, int fd)
     continue;
 }
 
+static la_ssize_t
+give_piece (struct archive *archive, void *checker, const void **data)
+{
+  (void)archive;
+  return checker_next (checker, data);
+}
+
 void
 source_tar (struct copy *copy, int fd, const char *name)
 {
@@ -227,20 +282,16 @@ source_tar (struct copy *copy, int fd, const char *name)
   if (fstat (fd, &stat) == 0 && S_ISREG (stat.st_mode))
     copy->progress.total = (uint64_t)stat.st_size;
   archive_read_support_format_tar (archive);
-  archive_read_support_filter_bzip2 (archive);
-  archive_read_support_filter_compress (archive);
-  archive_read_support_filter_gzip (archive);
-  archive_read_support_filter_lz4 (archive);
-  archive_read_support_filter_lzip (archive);
-  archive_read_support_filter_lzma (archive);
-  archive_read_support_filter_xz (archive);
-  archive_read_support_filter_zstd (archive);
-  if (archive_read_open_fd (archive, fd, READ_SIZE) == ARCHIVE_OK)
+  reader->checker.unpacker = unpacker_new (fd);
+  if (archive_read_open (archive, &reader->checker, NULL, give_piece, NULL) ==
+      ARCHIVE_OK)
     read_entries (reader);
   else
     stop (reader);
   if (S_ISFIFO (stat.st_mode))
     drain_pipe (reader, fd);
   archive_read_free (archive);
+  unpacker_free (reader->checker.unpacker);
+  free (reader->checker.piece.bytes);
   free (reader);
 }

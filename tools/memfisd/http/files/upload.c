@@ -129,6 +129,8 @@ keep_permissions (const struct store_user *user, const struct memfis_stat *old,
     attributes->set |= MEMFIS_SET_UID | MEMFIS_SET_GID;
   else if (is_in_group (user, old->gid))
     attributes->set |= MEMFIS_SET_GID;
+  else /* Another group gets no more than everyone had. */
+    attributes->mode &= ~(uint32_t)S_IRWXG | (old->mode & S_IRWXO) << 3;
 }
 
 static void
