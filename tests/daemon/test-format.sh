@@ -11,7 +11,7 @@ has_the_tree() {
 import tarfile
 
 with tarfile.open("tree.tar") as tar:
-    assert len(tar.getnames()) == 36, tar.getnames()
+    assert len(tar.getnames()) == 37, tar.getnames()
     for top in "checkpoint", "log":
 
         def lines(name, size):

@@ -3,6 +3,7 @@
 #include "tests/engine/fixture.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <unistd.h>
 
 static uint8_t data[6 * MIB], back[6 * MIB];
@@ -288,6 +289,57 @@ versions_never_repeat (void **state)
   assert_true (second.version > first.version);
 }
 
+static void *
+take_checkpoint (void *result)
+{
+  *(int *)result = store_checkpoint (store, &root);
+  return NULL;
+}
+
+/* Such a snapshot stands in both that checkpoint and the log. */
+static void
+a_snapshot_beside_a_checkpoint_leaves_room_for_the_next (void **state)
+{
+  char prefix[250] = "a/";
+
+  fixture_start ("48M", 0, 0);
+  memset (prefix + 2, 'n', 240);
+  for (unsigned i = 0; i < 30000; i++)
+    assert_int_equal (put (name (prefix, i), 0), 0);
+  for (unsigned round = 0; round < 6; round++) {
+    pthread_t thread;
+    int result, taken;
+
+    assert_int_equal (store_checkpoint (store, &root), 0);
+    assert_int_equal (pthread_create (&thread, NULL, take_checkpoint, &taken),
+                      0);
+    usleep (round * 1000);
+    result = store_clone (store, AT ("a", 0), AT ("snap", MEMFIS_SNAPSHOT));
+    assert_true (result == 0 || result == -ENOSPC);
+    pthread_join (thread, NULL);
+    assert_int_equal (taken, 0);
+    assert_int_equal (store_checkpoint (store, &root), 0);
+    assert_int_equal (store_remove (store, AT ("snap", MEMFIS_RECURSIVE)),
+                      result == 0 ? 0 : -ENOENT);
+  }
+  fixture_restart ();
+}
+
+static void
+a_clone_adds_no_data_and_no_waste (void **state)
+{
+  struct memfis_usage before, after;
+
+  fixture_start ("32M", 0, 0);
+  for (unsigned i = 0; i < 100; i++)
+    assert_int_equal (put (name ("a/", i), 600), 0);
+  store_usage (store, &before);
+  assert_int_equal (store_clone (store, AT ("a", 0), AT ("b", MEMFIS_SNAPSHOT)),
+                    0);
+  store_usage (store, &after);
+  assert_memory_equal (after.classes, before.classes, sizeof after.classes);
+}
+
 int
 main (void)
 {
@@ -314,6 +366,9 @@ main (void)
         a_miss_brings_its_neighbours_only_into_unused_room, fixture_stop),
     cmocka_unit_test_teardown (a_scrub_reads_neighbours_together, fixture_stop),
     cmocka_unit_test_teardown (versions_never_repeat, fixture_stop),
+    cmocka_unit_test_teardown (
+        a_snapshot_beside_a_checkpoint_leaves_room_for_the_next, fixture_stop),
+    cmocka_unit_test_teardown (a_clone_adds_no_data_and_no_waste, fixture_stop),
   };
   unsigned seed = 3;
 

@@ -67,7 +67,8 @@ class Users(OwnStore):
         for method in ("GET", "HEAD", "COPY"):
             self.bob.expect(403, method, "/alice/private", Destination="/stolen")
         for method, query in (("PUT", ""), ("POST", "?append"), ("DELETE", ""), ("MOVE", "")):
-            self.bob.expect(403, method, "/alice/open" + query, b"x", Destination="/moved")
+            self.bob.expect(403, method, "/alice/open" + query, b"x" if method[0] == "P" else None,
+                            Destination="/moved")
         self.bob.expect(403, "MKCOL", "/alice/folder")
         self.bob.lock("/alice/open", status=403)
         self.bob.lock("/alice/new", status=403)

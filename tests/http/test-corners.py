@@ -116,7 +116,6 @@ class Users(OwnStore):
         lines = "".join(f"{name}:sha256={hashlib.sha256(name.encode()).hexdigest()}:{uid}\n"
                         for name, uid in (("alice", 41001), ("bob", 41002)))
         self.store = self.new_store()
-        self.store.stop()
         self.store.start("--http-users", self.store.write("users", lines.encode()), *options)
         self.store.ctl("chmod", "777", "/")
         return [self.store.client(Authorization="Bearer " + name) for name in ("alice", "bob")]
@@ -136,9 +135,11 @@ class Users(OwnStore):
 
     def test_one_user_gets_half(self):
         alice, bob = self.start("--http-connections", "12")
-        upload = head("PUT", "/slow", "Authorization: Bearer alice", "Content-Length: 9")
+        upload = head("PUT", "/slow", "Authorization: Bearer alice", "Content-Length: 9",
+                      "Expect: 100-continue")
         held = [self.store.connect(upload) for _ in range(6)]
-        wait_until(lambda: alice.send("GET", "/").status == 429)
+        self.assertEqual([read_status(connection) for connection in held], [100] * 6)
+        alice.expect(429, "GET", "/")
         bob.create("/f")
         for connection in held:
             connection.close()

@@ -1,10 +1,13 @@
 """The mount at $mnt beside memfisctl, NBD, and HTTP at $http_url."""
 
 import concurrent.futures
+import ctypes
 import errno
 import http.client
+import json
 import mmap
 import os
+import platform
 import subprocess
 import threading
 import unittest
@@ -12,7 +15,7 @@ import urllib.parse
 
 import nbd
 
-from posix_calls import MountCase, read, write
+from posix_calls import MountCase, checked, libc, read, write
 
 ODD_NAMES = ["%test.txt", "a+b", "a b", "100%25", "x#y", "x?y", "-rf",
              "\u00e9", "e\u0301", "new\nline", os.fsdecode(b"\xff")]
@@ -215,6 +218,74 @@ class Crowds(SharedCase):
         found = read("log").splitlines(keepends=True)
         self.assertEqual(sorted(found, key=lambda line: line[:1]),
                          [line for w in range(6) for line in lines(w)])
+
+
+class LeftToTheServer(SharedCase):
+    """What the kernel does for other file systems, and not for FUSE."""
+
+    def commits(self):
+        return json.loads(self.ctl("stats", "--json"))["memfisd"]["commits"]
+
+    def test_asynchronous_dsync_writes_are_committed(self):
+        setup, destroy, submit, wait = {"x86_64": (206, 207, 209, 208)}.get(
+            platform.machine(), (0, 1, 2, 4))
+        fd = self.open("db", os.O_RDWR | os.O_CREAT | os.O_DIRECT | os.O_DSYNC)
+        os.ftruncate(fd, 1 << 20)
+        page = mmap.mmap(-1, 4096)
+        address = ctypes.addressof(ctypes.c_char.from_buffer(page))
+        context = ctypes.c_ulong()
+        event = (ctypes.c_int64 * 4)()
+        checked(libc.syscall(setup, 1, ctypes.byref(context)))
+        before = self.commits()
+        for i in range(20):
+            block = (ctypes.c_uint64 * 8)(0, 0, fd << 32 | 1, address, 4096,
+                                          i * 8192)
+            checked(libc.syscall(submit, context, 1,
+                                 ctypes.byref(ctypes.pointer(block))))
+            checked(libc.syscall(wait, context, 1, 1, event, None))
+            self.assertEqual(event[2], 4096)
+        self.assertGreaterEqual(self.commits(), before + 20)
+        libc.syscall(destroy, context)
+
+    def test_mapped_data_is_no_hole(self):
+        fd = self.open("db")
+        os.ftruncate(fd, 8 << 20)
+        with mmap.mmap(fd, 8 << 20) as pages:
+            pages[4 << 20] = 1
+            self.assertLessEqual(os.lseek(fd, 0, os.SEEK_DATA), 4 << 20)
+
+    def test_an_append_by_flag_follows_anothers(self):
+        fd = self.open("log")
+        os.write(fd, b"1")
+        self.ctl("append", "-", self.path("log"), data=b"2")
+        os.pwritev(fd, [b"3"], 0, os.RWF_APPEND)
+        self.assertEqual(self.ctl("get", self.path("log")), b"123")
+
+    def test_an_append_drops_privileges(self):
+        if os.geteuid() != 0:
+            return
+        write("program", b"x")
+        os.chmod("program", 0o6777)
+        os.setxattr("program", "security.capability",
+                    bytes.fromhex("0100000200200000") + bytes(12))
+        subprocess.run(["sh", "-c", "echo y >>program"], user=1234, group=1234,
+                       extra_groups=[], check=True)
+        self.assertEqual(os.stat("program").st_mode & 0o7777, 0o777)
+        self.assertEqual(os.listxattr("program"), [])
+
+    def test_a_handle_never_leads_to_another_file(self):
+        write("first", b"first")
+        handle = (ctypes.c_uint32 * 34)(128)
+        checked(libc.name_to_handle_at(-100, b"first", handle,
+                                       ctypes.byref(ctypes.c_int()), 0))
+        number = os.stat("first").st_ino
+        os.unlink("first")
+        for i in range(20000):
+            write(str(i), b"other")
+            if os.stat(str(i)).st_ino == number:
+                break
+        folder = self.open(".", os.O_RDONLY)
+        self.assertEqual(libc.open_by_handle_at(folder, handle, 0), -1)
 
 
 if __name__ == "__main__":

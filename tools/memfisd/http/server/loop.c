@@ -146,9 +146,16 @@ on_completion (void *context, struct MHD_Connection *mhd, void **state,
 {
   struct connection *connection = connection_of (mhd);
 
-  (void)context, (void)code;
-  if (*state == NULL)
+  const struct loop *loop = context;
+
+  if (*state == NULL) {
+    /* The library found no room even for its own refusal. */
+    if (code == MHD_REQUEST_TERMINATED_WITH_ERROR && connection != NULL) {
+      request_refuse_head (loop->server, mhd, false);
+      connection->request.left_body_unread = true;
+    }
     return;
+  }
   connection->waiting_since = request_finish (*state);
   connection->has_request = false;
   *state = NULL;
@@ -331,7 +338,7 @@ start_daemon (struct loop *loop)
           (uses_tls ? MHD_USE_TLS : 0),
       0, NULL, NULL, on_request, loop,
       MHD_OPTION_NOTIFY_CONNECTION, on_connection, loop,
-      MHD_OPTION_NOTIFY_COMPLETED, on_completion, NULL,
+      MHD_OPTION_NOTIFY_COMPLETED, on_completion, loop,
       MHD_OPTION_URI_LOG_CALLBACK, on_target, NULL,
       MHD_OPTION_UNESCAPE_CALLBACK, leave_encoded, NULL,
       MHD_OPTION_CONNECTION_LIMIT, settings->connection_limit + 1,

@@ -81,25 +81,33 @@ head_size (const struct request *request)
       ->header_size;
 }
 
-/* The library may have no room left to make a reply in. */
-static bool
-refuse_large_head (struct request *request)
+void
+request_refuse_head (const struct server *server,
+                     struct MHD_Connection *connection, bool blames_target)
 {
-  static const char reply[] = "HTTP/1.1 431 Request Header Fields Too Large\r\n"
-                              "Connection: close\r\n"
-                              "Content-Type: text/plain\r\n"
-                              "Content-Length: 22\r\n\r\n"
-                              "the head is too large\n";
+#define REFUSAL "\r\nConnection: close\r\nContent-Length: 0\r\n\r\n"
+  const char *reply =
+      blames_target ? "HTTP/1.1 414 URI Too Long" REFUSAL
+                    : "HTTP/1.1 431 Request Header Fields Too Large" REFUSAL;
+  const bool has_tls = settings_use_tls (&server->settings);
   const union MHD_ConnectionInfo *info = MHD_get_connection_info (
-      request->connection, settings_use_tls (&request->server->settings)
-                               ? MHD_CONNECTION_INFO_GNUTLS_SESSION
-                               : MHD_CONNECTION_INFO_CONNECTION_FD);
+      connection, has_tls ? MHD_CONNECTION_INFO_GNUTLS_SESSION
+                          : MHD_CONNECTION_INFO_CONNECTION_FD);
 
-  if (settings_use_tls (&request->server->settings))
+  if (has_tls)
     gnutls_record_send (info->tls_session, reply, strlen (reply));
   else
     send (info->connect_fd, reply, strlen (reply), MSG_NOSIGNAL);
-  request->status = MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE;
+}
+
+static bool
+refuse_large_head (struct request *request)
+{
+  const bool blames_target = strlen (request->target) > HEAD_LIMIT / 2;
+
+  request_refuse_head (request->server, request->connection, blames_target);
+  request->status = blames_target ? MHD_HTTP_URI_TOO_LONG
+                                  : MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE;
   request->stage = STAGE_SENDING;
   request->left_body_unread = true;
   return false;

@@ -10,6 +10,11 @@
  */
 bool request_advance (struct request *request, const char *data, size_t *size);
 
+/* Answers past the library, which may have no room left to make a reply in. */
+void request_refuse_head (const struct server *server,
+                          struct MHD_Connection *connection,
+                          bool blames_target);
+
 /* Counts and logs REQUEST, and frees what it holds.  Returns the time. */
 int64_t request_finish (struct request *request);
 
