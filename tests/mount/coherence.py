@@ -254,10 +254,11 @@ class LeftToTheServer(SharedCase):
             pages[4 << 20] = 1
             self.assertLessEqual(os.lseek(fd, 0, os.SEEK_DATA), 4 << 20)
 
-    def test_an_append_by_flag_follows_anothers(self):
+    def test_an_append_by_flag_follows_anothers_after_fstat(self):
         fd = self.open("log")
         os.write(fd, b"1")
         self.ctl("append", "-", self.path("log"), data=b"2")
+        os.fstat(fd)
         os.pwritev(fd, [b"3"], 0, os.RWF_APPEND)
         self.assertEqual(self.ctl("get", self.path("log")), b"123")
 

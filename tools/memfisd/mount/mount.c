@@ -71,23 +71,6 @@ on_init (void *context, struct fuse_conn_info *connection)
   connection->max_background = CREW_SIZE;
 }
 
-/* RWF_APPEND goes to the end of the file as the kernel last saw it, even if it
- * was told to forget that.  Storing no bytes at the end moves it.
- */
-static void
-show_size (const struct mount *mount, uint64_t id)
-{
-  static const struct store_user kernel = { .is_kernel = true };
-  const struct store_at at = { .user = &kernel, .base = id, .path = "" };
-  struct fuse_bufvec nothing = FUSE_BUFVEC_INIT (0);
-  struct memfis_stat stat;
-
-  if (handles_may_write_pages (mount->handles, id) &&
-      store_stat (mount->store, &at, &stat) == 0 && S_ISREG (stat.mode))
-    fuse_lowlevel_notify_store (mount->session, id, (off_t)stat.size, &nothing,
-                                0);
-}
-
 static void
 forget_inode (void *context, uint64_t id)
 {
@@ -109,11 +92,8 @@ forget (void *context, uint64_t id, const char *name)
 {
   const struct mount *mount = context;
 
-  if (name == NULL) {
-    if (!fuse_session_exited (mount->session))
-      show_size (mount, id);
+  if (name == NULL)
     forget_inode (context, id);
-  }
   else if (!fuse_session_exited (mount->session))
     fuse_lowlevel_notify_inval_entry (mount->session, id, name, strlen (name));
 }
