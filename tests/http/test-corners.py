@@ -44,6 +44,8 @@ class Requests(SharedStore):
     def test_append_never_replaces(self):
         self.client.expect(204, "PUT", self.file + "?append&sync", b"er")
         self.client.expect(400, "PUT", self.file + "?apend", b"new")
+        self.client.expect(400, "PUT", self.file + "?=append", b"new")
+        self.client.expect(204, "PUT", self.file + "?&append&", b"")
         self.client.expect(400, "DELETE", self.file + "?append")
         self.client.expect(415, "DELETE", self.file, b"which")
         self.client.expect(400, "PUT", self.file, b"new", Range="bytes=3-")
@@ -55,15 +57,27 @@ class Requests(SharedStore):
                      'X: 1\rIf-Match: "x"'):
             for lines in ((line, "Content-Length: 3"), ("Content-Length: 3", line)):
                 self.assertEqual(self.status_of(head("PUT", self.file, *lines) + b"new"), 400, lines)
-        for target in (self.top + "\0/x", self.top + "?\0x"):
+        for target in (self.top + "\0/x", self.top + "?\0x", self.top + " x"):
             self.assertEqual(self.status_of(head("DELETE", target)), 400)
         self.assertEqual(self.client.get(self.file), b"old")
 
     def test_a_head_of_any_size_gets_a_status(self):
-        for size in range(15000, 43000, 173):
+        for size in (*range(15000, 43000, 173), *range(20200, 20500, 7), *range(40500, 41000, 7)):
             for line in ("X: " + "x" * size, "Cookie: a=" + "x" * size):
                 self.assertIn(self.status_of(head("GET", self.file, line)), (200, 431), size)
         self.assertEqual(self.status_of(head("GET", self.file, "X: " + "x" * 32000)), 200)
+
+    def test_a_query_of_any_size_gets_a_status(self):
+        self.assertEqual(self.status_of(head("GET", self.file + "?a" + "&a" * 63)), 200)
+        for query in ("a" + "&a" * 64, "a&" * 5000, "x" * 40000 + "&a" * 20):
+            self.assertEqual(self.status_of(head("GET", f"{self.file}?{query}")), 414)
+        for size in range(40500, 41000, 7):
+            self.assertIn(self.status_of(head("GET", self.file + "?" + "x" * size)), (414, 431))
+
+    def test_a_refusal_is_the_only_reply(self):
+        with self.store.connect(head("GET", self.file, "no colon")) as connection:
+            self.assertEqual(read_status(connection), 400)
+            self.assertNotIn(b"HTTP/1.1", connection.makefile("rb").read())
 
     def test_content_md5(self):
         for data in (b"new", noise(3 * MIB)):

@@ -50,7 +50,7 @@ static const struct handler parameter_refusal_handler = {
 static bool
 has_unknown_parameter (const struct request *request)
 {
-  static const char *const names[] = { "append", "sync", "", NULL };
+  static const char *const names[] = { "append", "sync", NULL };
   const bool uploads =
       request->method == METHOD_PUT || request->method == METHOD_POST;
 

@@ -20,13 +20,14 @@
 #define SWEEP_INTERVAL (250 * MILLISECOND)
 /* While others are being refused, nobody may dawdle for longer. */
 #define CROWDED_PATIENCE (5 * SECOND)
+#define PARAMETER_LIMIT 64
 #define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
 
 struct connection {
   struct cds_list_head link;
   int fd;
   int64_t waiting_since; /* For the head of its latest request. */
-  bool has_request;
+  bool has_request, has_large_target;
   const char *target_end;
   struct service *service;
   struct request request;
@@ -100,6 +101,24 @@ connection_of (struct MHD_Connection *mhd)
       ->socket_context;
 }
 
+/* 0.9.75 never answers if its pool runs out among the parameters, so it is not
+ * shown those of a target that will be refused.  Returns whether it will be.
+ */
+static bool
+cut_large_target (char *target)
+{
+  char *query = strchr (target, '?');
+  size_t parameters = 0;
+
+  for (const char *next = query; next != NULL; next = strchr (next + 1, '&'))
+    parameters++;
+  if (parameters <= PARAMETER_LIMIT && strlen (target) <= HEAD_LIMIT)
+    return false;
+  if (query != NULL)
+    query[1] = '\0';
+  return true;
+}
+
 /* The only look at the target before the library cuts it up. */
 static void *
 on_target (void *context, const char *target, struct MHD_Connection *mhd)
@@ -107,8 +126,11 @@ on_target (void *context, const char *target, struct MHD_Connection *mhd)
   struct connection *connection = connection_of (mhd);
 
   (void)context;
-  if (connection != NULL)
-    connection->target_end = target != NULL ? strchr (target, '\0') : NULL;
+  if (connection == NULL)
+    return NULL;
+  connection->target_end = target != NULL ? strchr (target, '\0') : NULL;
+  connection->has_large_target =
+      target != NULL && cut_large_target ((char *)target);
   return NULL;
 }
 
@@ -133,6 +155,7 @@ on_request (void *context, struct MHD_Connection *mhd, const char *target,
                           .target = target,
                           .version = version,
                           .target_end = connection->target_end,
+                          .has_large_target = connection->has_large_target,
                           .url = &connection->url };
     connection->has_request = true;
     *state = &connection->request;
@@ -145,12 +168,12 @@ on_completion (void *context, struct MHD_Connection *mhd, void **state,
                enum MHD_RequestTerminationCode code)
 {
   struct connection *connection = connection_of (mhd);
-
   const struct loop *loop = context;
 
   if (*state == NULL) {
     /* The library found no room even for its own refusal. */
-    if (code == MHD_REQUEST_TERMINATED_WITH_ERROR && connection != NULL) {
+    if (code == MHD_REQUEST_TERMINATED_WITH_ERROR && connection != NULL &&
+        request_head_is_large (mhd)) {
       request_refuse_head (loop->server, mhd, false);
       connection->request.left_body_unread = true;
     }
@@ -323,6 +346,10 @@ start_daemon (struct loop *loop)
 {
   const struct settings *settings = &loop->server->settings;
   const bool uses_tls = settings_use_tls (settings);
+  /* When strict, 0.9.75 closes without a status on a space in the target, and
+   * on cookies that fill its pool.  read_head makes its checks instead.
+   */
+  const int is_strict = !headers_may_be_mangled ();
   struct MHD_OptionItem tls[] = {
     { MHD_OPTION_HTTPS_MEM_CERT, 0, settings->certificate.data },
     { MHD_OPTION_HTTPS_MEM_KEY, 0, settings->key.data },
@@ -344,7 +371,7 @@ start_daemon (struct loop *loop)
       MHD_OPTION_CONNECTION_LIMIT, settings->connection_limit + 1,
       MHD_OPTION_CONNECTION_TIMEOUT, settings->idle_seconds,
       MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)HEAD_POOL,
-      MHD_OPTION_STRICT_FOR_CLIENT, 1,
+      MHD_OPTION_STRICT_FOR_CLIENT, is_strict,
       MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
       MHD_OPTION_ARRAY, tls,
       MHD_OPTION_END);

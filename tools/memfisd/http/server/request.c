@@ -42,7 +42,10 @@ find_other (void *context, enum MHD_ValueKind kind, const char *name,
 {
   struct search *search = context;
 
-  (void)kind, (void)value;
+  (void)kind;
+  /* Nothing at all, as in "?&sync". */
+  if (*name == '\0' && value == NULL)
+    return MHD_YES;
   for (const char *const *known = search->names; *known != NULL; known++)
     if (strcmp (name, *known) == 0)
       return MHD_YES;

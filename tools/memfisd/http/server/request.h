@@ -101,6 +101,7 @@ struct request {
   enum method method;
   const char *method_text, *target, *version; /* As they were sent. */
   const char *target_end; /* With its query, up to the first NUL. */
+  bool has_large_target;
   struct headers headers;
   struct url *url;
   int64_t length; /* Of the body; -1 if it comes in chunks. */

@@ -50,8 +50,12 @@ check_head (struct request *request)
 {
   const char *host = request_header (request, HEADER_HOST);
 
-  if (host == NULL ? strcmp (request->version, MHD_HTTP_VERSION_1_0) != 0
-                   : strpbrk (host, ", \t/@") != NULL)
+  if (headers_may_be_mangled () &&
+      memchr (request->target, ' ',
+              (size_t)(request->target_end - request->target)) != NULL)
+    reply_line (request, MHD_HTTP_BAD_REQUEST, "the target has a space");
+  else if (host == NULL ? strcmp (request->version, MHD_HTTP_VERSION_1_0) != 0
+                        : strpbrk (host, ", \t/@") != NULL)
     reply_line (request, MHD_HTTP_BAD_REQUEST, "one Host header is needed");
   else if (request_header (request, HEADER_EXPECT) != NULL &&
            !header_is (&request->headers, HEADER_EXPECT, "100-continue"))
@@ -74,11 +78,12 @@ start_md5 (struct request *request)
 }
 
 static size_t
-head_size (const struct request *request)
+head_size (struct MHD_Connection *connection)
 {
-  return MHD_get_connection_info (request->connection,
-                                  MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE)
-      ->header_size;
+  const union MHD_ConnectionInfo *info = MHD_get_connection_info (
+      connection, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
+
+  return info != NULL ? info->header_size : 0;
 }
 
 void
@@ -103,7 +108,8 @@ request_refuse_head (const struct server *server,
 static bool
 refuse_large_head (struct request *request)
 {
-  const bool blames_target = strlen (request->target) > HEAD_LIMIT / 2;
+  const bool blames_target =
+      request->has_large_target || strlen (request->target) > HEAD_LIMIT / 2;
 
   request_refuse_head (request->server, request->connection, blames_target);
   request->status = blames_target ? MHD_HTTP_URI_TOO_LONG
@@ -113,11 +119,11 @@ refuse_large_head (struct request *request)
   return false;
 }
 
-static bool
-has_large_head (const struct request *request)
+bool
+request_head_is_large (struct MHD_Connection *connection)
 {
   const int pieces = MHD_get_connection_values (
-      request->connection,
+      connection,
       (enum MHD_ValueKind) (MHD_HEADER_KIND | MHD_COOKIE_KIND |
                             MHD_GET_ARGUMENT_KIND),
       NULL, NULL);
@@ -125,10 +131,11 @@ has_large_head (const struct request *request)
 
   /* It copies the cookies, too. */
   MHD_lookup_connection_value_n (
-      request->connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_COOKIE,
+      connection, MHD_HEADER_KIND, MHD_HTTP_HEADER_COOKIE,
       strlen (MHD_HTTP_HEADER_COOKIE), NULL, &cookie_length);
-  return head_size (request) > HEAD_LIMIT ||
-         head_size (request) + cookie_length + (size_t)pieces * RECORD_BYTES >
+  return head_size (connection) > HEAD_LIMIT ||
+         head_size (connection) + cookie_length +
+                 (size_t)pieces * RECORD_BYTES >
              HEAD_POOL - REPLY_HEAD_BYTES;
 }
 
@@ -169,7 +176,7 @@ read_head (struct request *request)
     request->method++;
   headers_read (&request->headers, request->connection,
                 strchr (request->version, '\0'),
-                request->method_text + head_size (request));
+                request->method_text + head_size (request->connection));
   read_framing (request);
   if (has_broken_line (request)) {
     reply_line (request, MHD_HTTP_BAD_REQUEST,
@@ -321,7 +328,8 @@ request_advance (struct request *request, const char *data, size_t *size)
     case STAGE_NEW:
       request->stage = STAGE_IDENTIFIED;
       read_head (request);
-      if (has_large_head (request))
+      if (request->has_large_target ||
+          request_head_is_large (request->connection))
         return refuse_large_head (request);
       if (request->status == 0)
         request->service->admit (request);

@@ -10,6 +10,9 @@
  */
 bool request_advance (struct request *request, const char *data, size_t *size);
 
+/* Whether the head leaves the library too little room for a reply. */
+bool request_head_is_large (struct MHD_Connection *connection);
+
 /* Answers past the library, which may have no room left to make a reply in. */
 void request_refuse_head (const struct server *server,
                           struct MHD_Connection *connection,
