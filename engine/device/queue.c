@@ -423,15 +423,16 @@ queue_rewind (struct device *device)
   struct request *request, *next;
 
   note_strays (device);
+  cds_list_splice (&device->kept, &device->waiting);
+  CDS_INIT_LIST_HEAD (&device->kept);
+  /* A read may have overtaken writes that still wait. */
   cds_list_for_each_entry_safe (request, next, &device->flying, link)
     if (request->abandoned)
       forget (device, request);
     else {
       cds_list_del (&request->link);
-      insert_in_order (request, &device->kept);
+      insert_in_order (request, &device->waiting);
     }
-  cds_list_splice (&device->kept, &device->waiting);
-  CDS_INIT_LIST_HEAD (&device->kept);
   device->flying_count = 0;
   device->kept_bytes = 0;
   device->is_flushing = false;

@@ -13,6 +13,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/device/device.h"
+#include "engine/device/queue.h"
 #include "engine/device/ranges.h"
 #include "engine/layout/superblock.h"
 #include "tests/crash/ram-server.h"
@@ -421,6 +422,63 @@ only_reads_from_a_read_only_server (void **unused)
   assert_int_equal (device_flush (t.device), -EROFS);
 }
 
+static struct request *
+enqueue (struct device *device, enum request_kind kind, uint64_t address)
+{
+  struct request *request = request_new (&device->pool, 512);
+
+  request->kind = kind;
+  request->address = address;
+  request->length = 512;
+  queue_submit (device, request);
+  return request;
+}
+
+/* A read overtakes a write that waits for a stray, and then the connection is
+ * lost again.  The queue is driven by hand, so that it comes out just so.
+ */
+static void
+a_flush_never_overtakes_a_held_write (void **unused)
+{
+  static struct device device = { .endpoint.settling_time = INT64_MAX / 2 };
+  struct waiter waiter = { .goal = WAIT_FOR_FLUSH };
+  struct request *request;
+
+  request_pool_init (&device.pool);
+  CDS_INIT_LIST_HEAD (&device.waiting);
+  CDS_INIT_LIST_HEAD (&device.flying);
+  CDS_INIT_LIST_HEAD (&device.kept);
+  CDS_INIT_LIST_HEAD (&device.ended);
+  CDS_INIT_LIST_HEAD (&device.waiters);
+  device.logger = (struct logger){ count_errors };
+
+  request = enqueue (&device, REQUEST_WRITE, 0);
+  assert_ptr_equal (queue_take (&device, 0), request);
+  queue_rewind (&device);
+  assert_ptr_equal (queue_take (&device, 0), request);
+  queue_answer (&device, request, 0);
+  request = enqueue (&device, REQUEST_WRITE, MIB);
+  assert_ptr_equal (queue_take (&device, 0), request);
+  queue_answer (&device, request, 0);
+
+  enqueue (&device, REQUEST_WRITE, 0);
+  waiter.sequence = device.next_sequence++;
+  cds_list_add (&waiter.link, &device.waiters);
+  request = enqueue (&device, REQUEST_READ, MIB);
+  assert_ptr_equal (queue_take (&device, 0), request);
+  queue_rewind (&device);
+  while ((request = queue_take (&device, 0)) != NULL) {
+    assert_int_not_equal (request->kind, REQUEST_FLUSH);
+    queue_answer (&device, request, 0);
+  }
+
+  queue_drop_changes (&device);
+  request_free (&device.pool,
+                cds_list_entry (device.ended.next, struct request, link));
+  strays_destroy (&device.strays);
+  request_pool_destroy (&device.pool);
+}
+
 static void
 ranges_agree_with_a_bitmap (void **unused)
 {
@@ -465,6 +523,7 @@ main (void)
     SERVER_TEST (grows_once_the_server_has),
     SERVER_TEST (refuses_a_server_that_cannot_flush),
     SERVER_TEST (only_reads_from_a_read_only_server),
+    cmocka_unit_test (a_flush_never_overtakes_a_held_write),
     cmocka_unit_test (ranges_agree_with_a_bitmap),
   };
   char folder[] = "/tmp/memfis-device.XXXXXX";
