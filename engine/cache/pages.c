@@ -96,6 +96,24 @@ page_withdraw (struct page *page, uint8_t units)
   atomic_thread_fence (memory_order_release);
   while (page->pins > 0)
     sched_yield ();
+  for (size_t unit = 0; unit < PAGE_BYTES / BLOCK_UNIT; unit++)
+    if (units & 1U << unit)
+      atomic_store_explicit (&page->trusted_bytes[unit], 0,
+                             memory_order_relaxed);
+}
+
+/* Of two readers at once the shorter may win, which costs another checksum. */
+void
+page_extend_trust (struct page *page, uint64_t address, uint64_t end)
+{
+  for (uint64_t at = address; at < page_stop (address, end); at += BLOCK_UNIT) {
+    _Atomic uint16_t *bytes =
+        &page->trusted_bytes[at % PAGE_BYTES / BLOCK_UNIT];
+    const uint16_t checked = (uint16_t)MIN (end - at, BLOCK_UNIT);
+
+    if (*bytes < checked)
+      atomic_store_explicit (bytes, checked, memory_order_relaxed);
+  }
 }
 
 static void

@@ -63,6 +63,9 @@ struct page *page_obtain (struct cache *cache, uint64_t number);
 /* Makes units invalid, and returns once no reader of memfisd is using them. */
 void page_withdraw (struct page *page, uint8_t units);
 
+/* Before units are marked as trusted: notes how far.  ADDRESS starts a unit. */
+void page_extend_trust (struct page *page, uint64_t address, uint64_t end);
+
 /* Forgets the units in [ADDRESS, END); the dirty ones only if told to. */
 void pages_drop (struct cache *cache, uint64_t address, uint64_t end,
                  bool also_dirty);

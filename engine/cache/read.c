@@ -41,7 +41,7 @@ pin (struct cache *cache, struct span *span, uint64_t address, uint64_t end,
       break;
     span->pages[span->count++] = page;
     page->pins++;
-    if (!stamp_covers (page->stamp, page_units (address, end), wants_trust) ||
+    if (!page_covers (page, page->stamp, address, end, wants_trust) ||
         page->number != address / PAGE_BYTES)
       break;
   }
@@ -58,10 +58,12 @@ span_page (const struct span *span, uint64_t address)
 
 /* Units that a writer is waiting to change stay withdrawn. */
 static void
-trust (struct page *page, uint8_t units)
+trust (struct page *page, uint64_t address, uint64_t end)
 {
+  const uint8_t units = page_units (address, end);
   uint64_t stamp = atomic_load_explicit (&page->stamp, memory_order_relaxed);
 
+  page_extend_trust (page, address, end);
   while (!atomic_compare_exchange_weak (
       &page->stamp, &stamp, stamp | (stamp & units) << STAMP_TRUSTED_SHIFT))
     continue;
@@ -80,7 +82,7 @@ verify (const struct cache *cache, const struct span *span, uint32_t checksum)
   if (sum != checksum)
     return false;
   for (uint64_t at = span->address; at < end; at = page_stop (at, end))
-    trust (span_page (span, at), page_units (at, end));
+    trust (span_page (span, at), at, end);
   return true;
 }
 

@@ -74,6 +74,7 @@ write_pages (struct cache *cache, uint64_t address, uint64_t end,
 
     gather_copy (gather, page_data (&cache->index, page) + address % PAGE_BYTES,
                  page_stop (address, end) - address);
+    page_extend_trust (page, address, end);
     page->dirty |= units;
     page->wanted &= (uint8_t)~units;
     atomic_fetch_or_explicit (&page->stamp,

@@ -70,7 +70,7 @@ pages_copy (const struct page_index *index, uint64_t address, uint64_t end,
       return false;
     stamp = atomic_load_explicit (&page->stamp, memory_order_acquire);
     /* A first use is left to memfisd, which reads ahead from it. */
-    if (!stamp_covers (stamp, page_units (at, end), wants_trust) ||
+    if (!page_covers (page, stamp, at, end, wants_trust) ||
         (stamp & STAMP_UNREAD) != 0 ||
         atomic_load_explicit (&page->number, memory_order_relaxed) !=
             at / PAGE_BYTES)

@@ -31,6 +31,10 @@ struct page {
   _Atomic uint64_t number; /* Address / PAGE_BYTES. */
   _Atomic uint32_t next;   /* In its bucket, as an index plus one. */
   _Atomic uint32_t pins;
+  /* How many bytes of each unit the trust is for.  A clone that was cut shares
+   * its last unit with a longer file, and its checksum covers only a part.
+   */
+  _Atomic uint16_t trusted_bytes[PAGE_BYTES / BLOCK_UNIT];
 
   /* Under the cache's lock. */
   uint8_t dirty;
@@ -117,9 +121,18 @@ page_units (uint64_t address, uint64_t end)
   return (uint8_t)((2U << last) - (1U << first));
 }
 
+/* Whether, by STAMP, the page has its part of [ADDRESS, END). */
 static inline bool
-stamp_covers (uint64_t stamp, uint8_t units, bool wants_trust)
+page_covers (const struct page *page, uint64_t stamp, uint64_t address,
+             uint64_t end, bool wants_trust)
 {
+  const uint8_t units = page_units (address, end);
+
+  for (uint64_t at = round_down (address, BLOCK_UNIT);
+       wants_trust && at < page_stop (address, end); at += BLOCK_UNIT)
+    if (page->trusted_bytes[at % PAGE_BYTES / BLOCK_UNIT] <
+        MIN (end - at, BLOCK_UNIT))
+      return false;
   return (stamp >> (wants_trust ? STAMP_TRUSTED_SHIFT : 0) & units) == units;
 }
 

@@ -62,3 +62,18 @@ assert_names_both "$stderr"
 assert_same_tree tree rescued/tree
 refuses 1 'read-only' import tree /tree
 stop_store
+
+step "a clone that was cut does not vouch for the bytes beyond its end"
+start_store
+random_file whole 900
+memfisctl put whole /long
+memfisctl cp /long /short
+memfisctl truncate /short 100
+address=$(last_address /long)
+assert_equal "$address" "$(last_address /short)"
+stop_store
+printf damage | dd of=volume bs=1 seek=$((address + 500)) conv=notrunc status=none
+start_store
+memfisctl get /short | cmp - <(head -c 100 whole)
+refuses 1 '/long: Input/output error' get /long old
+stop_store
