@@ -382,6 +382,7 @@ device_open (struct device **device, const struct device_config *config,
   if (was_cut)
     memcpy (visible, durable, size);
   was_cut = false;
+  free (live.lost.items); /* The power may be cut after the close. */
   live = (struct device){ .lock = PTHREAD_MUTEX_INITIALIZER };
   return -pthread_create (&live.reader, NULL, answer_reads, NULL);
 }
