@@ -8,7 +8,7 @@ import unittest
 
 import nbd
 
-from web import MIB, OwnStore, SharedStore, head, noise, read_status, wait_until
+from web import MIB, OwnStore, SharedStore, head, noise, read_status
 
 WINDOWS_TIME = '<Win32LastModifiedTime xmlns="urn:schemas-microsoft-com:"'
 
@@ -56,7 +56,8 @@ class Requests(SharedStore):
         for line in ('If-Match:\r\n "x"', "If-Match:\r\n x", 'If-Match : "x"', 'If-Match: *\0"x"',
                      'X: 1\rIf-Match: "x"'):
             for lines in ((line, "Content-Length: 3"), ("Content-Length: 3", line)):
-                self.assertEqual(self.status_of(head("PUT", self.file, *lines) + b"new"), 400, lines)
+                request = head("PUT", self.file, *lines) + b"new"
+                self.assertEqual(self.status_of(request), 400, lines)
         for target in (self.top + "\0/x", self.top + "?\0x", self.top + " x"):
             self.assertEqual(self.status_of(head("DELETE", target)), 400)
         self.assertEqual(self.client.get(self.file), b"old")
@@ -99,7 +100,8 @@ class Requests(SharedStore):
         self.assertEqual(self.client.expect(200, "HEAD", self.file).headers["Last-Modified"], when)
         self.client.expect(204, "PUT", self.file, b"new")
         query = f'<propfind xmlns="DAV:"><prop>{WINDOWS_TIME}/></prop></propfind>'.encode()
-        self.assertNotIn(b"2020", self.client.expect(207, "PROPFIND", self.file, query, Depth="0").body)
+        reply = self.client.expect(207, "PROPFIND", self.file, query, Depth="0")
+        self.assertNotIn(b"2020", reply.body)
 
     def test_a_symlinked_folder_does_not_get_round_a_lock(self):
         self.store.ctl("ln", "-s", self.top, self.top + "-link")
@@ -111,7 +113,8 @@ class Requests(SharedStore):
     def test_an_attached_disk_has_no_strong_validator(self):
         self.store.ctl("disk", "create", self.top + "/disk", "1M")
         disk = nbd.NBD()
-        disk.connect_uri(f"nbd+unix:///file{self.top}/disk?socket={self.store.path('run/nbd.sock')}")
+        socket_path = self.store.path("run/nbd.sock")
+        disk.connect_uri(f"nbd+unix:///file{self.top}/disk?socket={socket_path}")
         etag = self.client.expect(200, "HEAD", self.top + "/disk").headers["ETag"]
         self.assertTrue(etag.startswith("W/"))
         self.client.expect(200, "GET", self.top + "/disk", If_None_Match=etag)

@@ -54,7 +54,7 @@ static bool was_cut;
 
 static void
 add_piece (struct pieces *pieces, uint64_t address, uint64_t length,
-           uint8_t *bytes)
+           void *bytes)
 {
   require (array_reserve (&pieces->items, &pieces->capacity, pieces->count + 1,
                           sizeof *pieces->items) == 0);

@@ -151,7 +151,9 @@ type_of (const struct item *item)
     [S_IFBLK >> 12] = BLKTYPE, [S_IFIFO >> 12] = FIFOTYPE,
   };
 
-  return item->link != NULL ? LNKTYPE : types[(item->stat.mode & S_IFMT) >> 12];
+  if (item->link != NULL)
+    return LNKTYPE;
+  return types[(item->stat.mode & S_IFMT) >> 12];
 }
 
 static void
