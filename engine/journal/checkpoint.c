@@ -257,12 +257,8 @@ maintenance_end (struct journal *journal)
 static int
 take_in_room (struct journal *journal)
 {
-  int result;
+  int result = attempt (journal);
 
-  /* Its writes would fail, and that is final. */
-  if (device_is_short (journal->device))
-    return -ENOSPC;
-  result = attempt (journal);
   /* Changes can make it outgrow its room, but a table at rest cannot. */
   if (result == -ENOSPC && journal_failure (journal) == 0) {
     journal->is_stalled = true;
@@ -275,14 +271,19 @@ take_in_room (struct journal *journal)
 int
 checkpoint_take (struct journal *journal)
 {
+  bool is_host_full;
   int result;
 
   maintenance_begin (journal);
   journal->checkpoints_begun++;
-  result = take_in_room (journal);
-  journal->is_cramped = result == -ENOSPC && !journal->pending.is_off &&
-                        journal_failure (journal) == 0;
-  if (result < 0 && !journal->is_cramped)
+  /* Its writes would fail, and that is final. */
+  is_host_full = device_is_short (journal->device);
+  result = is_host_full ? -ENOSPC : take_in_room (journal);
+  journal->was_refused = result == -ENOSPC && !journal->pending.is_off &&
+                         journal_failure (journal) == 0;
+  if (!is_host_full)
+    journal->is_cramped = journal->was_refused;
+  if (result < 0 && !journal->was_refused)
     journal_fail (journal, result);
   journal->checkpoints_ended++;
   journal->checkpoints_done += result == 0;
@@ -309,8 +310,8 @@ journal_checkpoint (struct journal *journal)
   number = checkpoint_request (journal);
   while (journal->checkpoints_ended < number && journal->failure == 0)
     pthread_cond_wait (&journal->progress, journal->lock);
-  return journal->failure == 0 && journal->is_cramped ? -ENOSPC
-                                                      : journal->failure;
+  return journal->failure == 0 && journal->was_refused ? -ENOSPC
+                                                       : journal->failure;
 }
 
 void *

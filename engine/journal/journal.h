@@ -9,8 +9,9 @@
  * 3. A checkpoint counts once the superblock names it, and that is written
  *    only after every change that it may have seen is committed.
  * 4. Zones are kept back for the next checkpoint and some log, so a checkpoint
- *    and a delete always have room.  On a volume that came without them, or
- *    whose host is full, deletes go on until a checkpoint fits.
+ *    and a delete always have room.  On a volume that came without them,
+ *    deletes go on until a checkpoint fits.  While the host is full there is no
+ *    checkpoint, and deletes go on until the log would take its zones.
  * 5. After a failure nothing more is committed, and changes get EROFS.
  *
  * Unless it says otherwise, a function needs the store's lock.  Those that may
@@ -74,8 +75,10 @@ struct journal {
   uint32_t starved_writers; /* They wait for a checkpoint to make room. */
   bool is_stalled; /* No change is admitted before the next checkpoint. */
   bool is_checkpointing, is_checkpoint_written;
-  bool is_cramped; /* The last checkpoint found no room. */
-                   /* One thread at a time checkpoints, grows or verifies. */
+  bool was_refused; /* The last checkpoint found no room. */
+  bool is_cramped;  /* That was for want of zones, and not the host's doing. */
+
+  /* One thread at a time checkpoints, grows or verifies. */
   bool is_in_maintenance;
   bool is_running, is_stopping;
   pthread_t committer, checkpointer;

@@ -124,9 +124,10 @@ room_wants_checkpoint (const struct journal *journal)
                              ? journal->log_limit
                              : MAX (LEAST_LOG_LIMIT, journal->table->bytes);
 
+  if (device_is_short (journal->device))
+    return false;
   if (journal->is_cramped)
-    return !device_is_short (journal->device) &&
-           journal->space->free_zones > zones_owed (journal, 0);
+    return journal->space->free_zones > zones_owed (journal, 0);
   return journal->log_bytes >= limit ||
          (journal->log.zone_count > 1 &&
           journal->space->free_zones <= zones_owed (journal, 0) + 1);
@@ -183,12 +184,17 @@ weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth)
     return 1;
   if (room_for_log (journal, log_bytes, growth))
     return 0;
+  if (journal->is_cramped && journal->is_checkpointing)
+    return 1;
   /* No checkpoint will help, but deletes may make room for one. */
   if (journal->is_cramped || !room_is_reserved (journal, 0))
     return growth == 0 && journal->space->free_zones >=
                               log_zones_owed (journal, log_bytes)
                ? 0
                : -ENOSPC;
+  /* Were the log to take the checkpoint's zones, it could never be cut. */
+  if (device_is_short (journal->device))
+    return cause_refuse (ENOSPC, CAUSE_HOST_FULL);
   /* What would be free right after a checkpoint. */
   if (available (journal) < table_zones (journal, 0) + 1 +
                                 table_zones (journal, growth) +

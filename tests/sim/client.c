@@ -212,7 +212,7 @@ is_refusal (const struct client *client, const struct trial *trial,
     if (result == -trial->expected.errors[i])
       return false;
   if (result == -ENOSPC && trial->operation.kind == OP_REMOVE &&
-      volume_failure () == 0)
+      !world_excuses_delete (-ENOSPC))
     die ("a delete has no room");
   return world_excuses (result) || (result == -EIO && client->has_damage);
 }

@@ -112,7 +112,8 @@ remove_copy (void)
   is_removing = true;
   result = store_remove (world.store, &at);
   is_removing = false;
-  require (result == 0 || result == -ECANCELED || volume_failure () != 0);
+  require (result == 0 || result == -ECANCELED ||
+           world_excuses_delete (result));
 }
 
 static void
@@ -149,9 +150,10 @@ stir (void *unused)
     is_swapped = true;
     if (swap () == 0) {
       scheduler_sleep ((int64_t)below (MILLISECOND));
-      require (swap () == 0 || volume_failure () != 0);
+      while (!attempt (swap ()) && !world.is_ending)
+        scheduler_sleep (MILLISECOND);
     }
-    is_swapped = false;
+    is_swapped = has_precious (world.store, "copy/precious");
   }
   else if (attempt (store_rename (
                world.store,

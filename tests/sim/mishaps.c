@@ -59,7 +59,7 @@ drop_ballast (void)
   for (int i = 0; i < BALLAST_NAMES; i++) {
     const int result = store_remove (world.store, AT (ballast_name (), 0));
 
-    require (result == 0 || result == -ENOENT || volume_failure () != 0);
+    require (result == 0 || result == -ENOENT || world_excuses_delete (result));
   }
 }
 

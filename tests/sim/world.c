@@ -68,6 +68,15 @@ world_excuses (int64_t result)
 }
 
 bool
+world_excuses_delete (int result)
+{
+  const char *cause = store_explain (world.store, result);
+
+  return volume_failure () != 0 ||
+         (cause != NULL && strcmp (cause, CAUSE_HOST_FULL) == 0);
+}
+
+bool
 world_expect (int64_t result, const char *what)
 {
   trace ("%s: %s", what, result < 0 ? strerror ((int)-result) : "done");

@@ -60,6 +60,9 @@ void world_sync (void);
 /* Whether RESULT is a failure for which the state of the world is to blame. */
 bool world_excuses (int64_t result);
 
+/* The same for a delete, which a full volume must not stop. */
+bool world_excuses_delete (int result);
+
 /* Dies unless RESULT is a success or excused.  Returns whether it is a success.
  */
 bool world_expect (int64_t result, const char *what);
