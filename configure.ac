@@ -12,8 +12,7 @@ PKG_PROG_PKG_CONFIG
 PKG_INSTALLDIR
 
 PKG_CHECK_MODULES([ISAL], [libisal])
-PKG_CHECK_MODULES([XXHASH], [libxxhash >= 0.8])
-PKG_CHECK_MODULES([URCU], [liburcu-memb liburcu-cds])
+PKG_CHECK_MODULES([URCU], [liburcu-memb])
 PKG_CHECK_MODULES([LIBNBD], [libnbd >= 1.14])
 PKG_CHECK_MODULES([NBDKIT], [nbdkit >= 1.32])
 PKG_CHECK_MODULES([JANSSON], [jansson])

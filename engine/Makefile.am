@@ -6,7 +6,7 @@ engine_libcommon_la_SOURCES =
 engine_libcommon_la_LIBADD = $(ISAL_LIBS)
 
 engine_libengine_la_SOURCES =
-engine_libengine_la_LIBADD = $(LIBNBD_LIBS) $(URCU_LIBS) $(XXHASH_LIBS)
+engine_libengine_la_LIBADD = $(LIBNBD_LIBS) $(URCU_LIBS)
 
 include engine/base/Makefile.am
 include engine/layout/Makefile.am

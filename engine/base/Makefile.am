@@ -11,6 +11,8 @@ engine_libcommon_la_SOURCES += \
 	%D%/log.c %D%/log.h \
 	%D%/memory.c %D%/memory.h \
 	%D%/number.c %D%/number.h \
+	%D%/processor.h \
+	%D%/ram.c %D%/ram.h \
 	%D%/random.h \
 	%D%/size.c %D%/size.h \
 	%D%/takeover.c %D%/takeover.h \

@@ -21,6 +21,12 @@ clock_wall (void)
   return read_clock (CLOCK_REALTIME);
 }
 
+int64_t
+clock_wall_coarse (void)
+{
+  return read_clock (CLOCK_REALTIME_COARSE);
+}
+
 struct timespec
 clock_to_timespec (int64_t time)
 {

@@ -14,6 +14,9 @@
 int64_t clock_monotonic (void);
 int64_t clock_wall (void);
 
+/* As of the kernel's last tick.  It never takes a system call. */
+int64_t clock_wall_coarse (void);
+
 struct timespec clock_to_timespec (int64_t time);
 
 /* Clamps to the years that 64 bits hold, 1678 to 2262. */

@@ -12,6 +12,7 @@
 
 #include "engine/device/device.h"
 #include "engine/layout/profile.h"
+#include "engine/shared/pages.h"
 
 #define CACHE_LEAST_BYTES MIB
 
@@ -51,8 +52,8 @@ struct cache_counters {
  * are -1 unless it is shared.
  */
 struct cache_share {
+  const struct page_index *index;
   int pages_fd, uses_fd;
-  uint32_t page_count;
 };
 
 int cache_create (struct cache **cache, struct device *device, uint64_t bytes,
@@ -69,7 +70,9 @@ int cache_read (struct cache *cache, const struct cache_source *source,
                 uint32_t offset, void *buffer, uint32_t length,
                 enum cache_mode mode);
 
-/* Starts reading whatever of the range is missing.  Never waits. */
+/* Starts reading whatever of the range is missing.  Never waits, and takes no
+ * lock if nothing is.
+ */
 void cache_fetch (struct cache *cache, uint64_t address, uint64_t end);
 
 /* Writes the pieces from ADDRESS, a multiple of BLOCK_UNIT, and zeros up to

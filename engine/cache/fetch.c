@@ -116,6 +116,15 @@ fetch (struct cache *cache, uint64_t address, uint64_t end)
 void
 cache_fetch (struct cache *cache, uint64_t address, uint64_t end)
 {
+  for (; address < end; address = page_stop (address, end)) {
+    const struct page *page = page_at (cache, address);
+
+    if (page == NULL || !page_covers (page, page->stamp, address, end, false))
+      break;
+    page_note_use (&cache->index, page);
+  }
+  if (address >= end)
+    return;
   pthread_mutex_lock (&cache->lock);
   /* Half a fetch would cost the other half a request of its own. */
   if (cache->pages_busy + MIN (REQUEST_PAGES, (end - address) / PAGE_BYTES) <

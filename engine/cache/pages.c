@@ -16,11 +16,12 @@ make_regions (struct cache *cache, uint32_t count, bool is_shared)
   const size_t bytes = page_index_bytes (count);
 
   if (region_create (&cache->memory, "memfis-cache",
-                     is_shared ? REGION_READ_ONLY : REGION_PRIVATE, bytes,
+                     is_shared ? REGION_READ_ONLY : REGION_PRIVATE,
                      bytes) < 0 ||
       region_create (&cache->uses, "memfis-uses",
-                     is_shared ? REGION_OPEN : REGION_PRIVATE, count,
-                     count) < 0)
+                     is_shared ? REGION_OPEN : REGION_PRIVATE, count) < 0 ||
+      region_open (&cache->memory, 0, bytes) < 0 ||
+      region_open (&cache->uses, 0, count) < 0)
     return -ENOMEM;
   page_index_init (&cache->index, cache->memory.base, cache->uses.base, count);
   /* A store that holds little stays small. */
@@ -74,8 +75,8 @@ cache_destroy (struct cache *cache)
 struct cache_share
 cache_share (const struct cache *cache)
 {
-  return (struct cache_share){ cache->memory.fd, cache->uses.fd,
-                               cache->index.count };
+  return (struct cache_share){ &cache->index, cache->memory.fd,
+                               cache->uses.fd };
 }
 
 /* A reader pins and then looks at the stamp, so either it sees the new one, or
@@ -133,8 +134,8 @@ take_unused (struct cache *cache)
   struct page *page = &cache->index.pages[used];
 
   if (used == cache->pages_prepared) {
-    region_prepare (&cache->memory, (size_t)(page_data (&cache->index, page) -
-                                             cache->memory.base));
+    region_populate (&cache->memory, (size_t)(page_data (&cache->index, page) -
+                                              cache->memory.base));
     cache->pages_prepared += HUGE_PAGE_PAGES;
   }
   atomic_store_explicit (&cache->pages_used, used + 1, memory_order_relaxed);

@@ -5,15 +5,18 @@ engine_libclient_la_SOURCES += \
 	%D%/admin.c \
 	%D%/call.c %D%/call.h \
 	%D%/connect.c \
+	%D%/direct.c %D%/direct.h \
 	%D%/files.c \
 	%D%/lease.c %D%/lease.h \
+	%D%/mapping.c %D%/mapping.h \
 	%D%/names.c \
 	%D%/relative.c %D%/relative.h \
 	%D%/run-dir.c %D%/run-dir.h
 
 # Only these parts of base, so that libmemfis needs nothing but libc.
 lib_LTLIBRARIES += libmemfis.la
-libmemfis_la_SOURCES = engine/base/clock.c engine/base/error.c engine/base/text.c
+libmemfis_la_SOURCES = engine/base/clock.c engine/base/error.c \
+	engine/base/memory.c engine/base/text.c $(shared_sources)
 libmemfis_la_LIBADD = engine/libclient.la
 libmemfis_la_LDFLAGS = -version-info 1:0:0 -no-undefined \
 	-Wl,--version-script=$(srcdir)/%D%/libmemfis.map

@@ -16,6 +16,11 @@
 #define BATCH_CALLS 64
 #define BATCH_BYTES (64 * KIB)
 
+/* A pipeline that met a miss stays with memfisd while any call is unanswered.
+ * After so many reads it runs dry, to see if the cache has the next ones.
+ */
+#define READS_BEFORE_RETRY 4096
+
 static struct pending *
 pending_at (const struct connection *connection, size_t index)
 {
@@ -294,15 +299,29 @@ deliver (struct memfis *store, struct pending *pending)
   return -1;
 }
 
-int64_t
-call_run (struct memfis *store, const struct call *call)
+static int64_t
+try_direct (struct connection *connection, const struct call *call)
+{
+  if (!direct_is_for (&connection->direct, call) ||
+      (call->path != NULL && connection->base != MEMFIS_ROOT_FD)) {
+    connection->reads_sent = 0;
+    return READER_DECLINES;
+  }
+  if (connection->answered != connection->queued) {
+    if (++connection->reads_sent < READS_BEFORE_RETRY)
+      return READER_DECLINES;
+    await_answers (connection, connection->queued);
+  }
+  connection->reads_sent = 0;
+  return connection->failure == 0 ? direct_run (&connection->direct, call)
+                                  : READER_DECLINES;
+}
+
+static int64_t
+send_call (struct memfis *store, const struct call *call)
 {
   struct connection *connection = store->connection;
 
-  if (store->queues && memfis_pending (store) >= MEMFIS_QUEUE_MAX)
-    return call_fail (store, ENOBUFS);
-  if (make_room_for_call (connection) < 0)
-    return call_fail (store, ENOMEM);
   *pending_at (connection, connection->queued++) =
       (struct pending){ .out = call->out };
   send_frames (connection, call);
@@ -320,12 +339,35 @@ call_run (struct memfis *store, const struct call *call)
   return deliver (store, pending_at (connection, connection->queued));
 }
 
+int64_t
+call_run (struct memfis *store, const struct call *call)
+{
+  struct connection *connection = store->connection;
+  struct pending *pending;
+  int64_t result;
+
+  if (store->queues && memfis_pending (store) >= MEMFIS_QUEUE_MAX)
+    return call_fail (store, ENOBUFS);
+  if (make_room_for_call (connection) < 0)
+    return call_fail (store, ENOMEM);
+  result = try_direct (connection, call);
+  if (result == READER_DECLINES)
+    return send_call (store, call);
+  if (!store->queues)
+    return result >= 0 ? result : call_fail (store, (int)-result);
+  pending = pending_at (connection, connection->queued++);
+  pending->result = result;
+  pending->text = NULL;
+  connection->answered++;
+  return 0;
+}
+
 void
 call_abandon_all (struct connection *connection)
 {
   for (size_t i = connection->answered; i != connection->queued; i++)
     pending_at (connection, i)->out = (struct outputs){ 0 };
-  memfis_drain (&connection->direct);
+  memfis_drain (&connection->plain);
 }
 
 struct memfis *

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "engine/base/error.h"
+#include "engine/client/direct.h"
 #include "engine/protocol/channel.h"
 
 /* Where a reply goes.  Any pointer may be NULL. */
@@ -46,8 +47,10 @@ struct memfis {
 };
 
 struct connection {
-  struct memfis direct, pipeline;
+  struct memfis plain, pipeline;
   struct channel channel;
+  struct direct direct;
+  size_t reads_sent; /* In a row, that might have been answered here. */
   pid_t opener;
   int base, from_base; /* As memfis_start_at set them. */
   int failure;         /* Why the channel is of no more use, as an errno. */

@@ -18,6 +18,12 @@
 
 #define FAREWELL_TIMEOUT (10 * SECOND)
 
+enum transport_choice {
+  BY_SOCKET,
+  BY_RINGS,
+  BY_MAPPING, /* And by rings for the rest. */
+};
+
 static _Thread_local struct error connect_error;
 
 static const char *
@@ -55,8 +61,25 @@ fail_to_connect (int code, const char *socket_path)
 }
 
 static int
-open_channel (struct channel *channel, const struct sockaddr_un *address,
-              bool with_rings)
+greet (struct connection *connection, int fd, enum transport_choice choice)
+{
+  int regions[WIRE_REGIONS];
+  const int result =
+      channel_connect (&connection->channel, fd, choice != BY_SOCKET,
+                       choice == BY_MAPPING ? IMAGE_LAYOUT : 0, regions);
+
+  if (result == 0)
+    direct_begin (&connection->direct, regions,
+                  channel_desk (&connection->channel));
+  for (size_t i = 0; i < WIRE_REGIONS; i++)
+    if (regions[i] >= 0)
+      close (regions[i]);
+  return result;
+}
+
+static int
+open_channel (struct connection *connection, const struct sockaddr_un *address,
+              enum transport_choice choice)
 {
   int fd = socket (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
   int result;
@@ -66,36 +89,46 @@ open_channel (struct channel *channel, const struct sockaddr_un *address,
   do
     result = connect (fd, (const struct sockaddr *)address, sizeof *address);
   while (result < 0 && errno == EINTR);
-  result = result < 0 ? -errno : channel_connect (channel, fd, with_rings);
+  result = result < 0 ? -errno : greet (connection, fd, choice);
   if (result < 0)
     close (fd);
   return result;
 }
 
-static struct memfis *
-connect_to (const struct sockaddr_un *address, const char *run_dir)
+static enum transport_choice
+choose_transport (enum transport_choice best)
 {
-  const char *transport = getenv ("MEMFIS_TRANSPORT");
-  bool with_rings = transport == NULL || strcmp (transport, "socket") != 0;
+  const char *name = getenv ("MEMFIS_TRANSPORT");
+
+  if (name != NULL && strcmp (name, "socket") == 0)
+    return BY_SOCKET;
+  return name != NULL && strcmp (name, "ring") == 0 ? BY_RINGS : best;
+}
+
+static struct memfis *
+connect_to (const struct sockaddr_un *address, const char *run_dir,
+            enum transport_choice best)
+{
+  const enum transport_choice choice = choose_transport (best);
   struct connection *connection = calloc (1, sizeof *connection);
   int result;
 
   if (connection == NULL)
     return fail_to_connect (ENOMEM, address->sun_path);
-  result = open_channel (&connection->channel, address, with_rings);
+  result = open_channel (connection, address, choice);
   /* The rings' descriptor did not arrive, or could not be mapped. */
-  if (with_rings && (result == -EMFILE || result == -ENOMEM))
-    result = open_channel (&connection->channel, address, false);
+  if (choice != BY_SOCKET && (result == -EMFILE || result == -ENOMEM))
+    result = open_channel (connection, address, BY_SOCKET);
   if (result < 0) {
     free (connection);
     return fail_to_connect (-result, address->sun_path);
   }
-  connection->direct = (struct memfis){ connection, false };
+  connection->plain = (struct memfis){ connection, false };
   connection->pipeline = (struct memfis){ connection, true };
   connection->opener = getpid ();
-  memfis_start_at (&connection->direct, MEMFIS_ROOT_FD, MEMFIS_ROOT_FD);
+  memfis_start_at (&connection->plain, MEMFIS_ROOT_FD, MEMFIS_ROOT_FD);
   snprintf (connection->run_dir, sizeof connection->run_dir, "%s", run_dir);
-  return &connection->direct;
+  return &connection->plain;
 }
 
 struct memfis *
@@ -110,7 +143,7 @@ memfis_connect (const char *run_dir)
     errno = connect_error.code;
     return NULL;
   }
-  return connect_to (&address, chosen);
+  return connect_to (&address, chosen, BY_MAPPING);
 }
 
 struct memfis *
@@ -124,7 +157,7 @@ memfis_connect_socket (const char *socket_path)
     return fail_to_connect (ENAMETOOLONG, socket_path);
   memcpy (address.sun_path, socket_path, length + 1);
   memcpy (folder, socket_path, length + 1);
-  return connect_to (&address, dirname (folder));
+  return connect_to (&address, dirname (folder), BY_RINGS);
 }
 
 void
@@ -144,6 +177,7 @@ memfis_disconnect (struct memfis *store)
     channel_await_hang_up (&connection->channel, FAREWELL_TIMEOUT);
   }
   close (connection->channel.socket);
+  direct_end (&connection->direct);
   channel_free (&connection->channel);
   free (connection->calls);
   free (connection);

@@ -135,7 +135,10 @@ struct memfis_usage {
   uint32_t name_limit;
   uint32_t class_count;
   struct memfis_class_usage classes[MEMFIS_CLASS_MAX];
-  uint64_t reserved[4];
+  /* These three are 0 from a memfisd that has no limit on RAM. */
+  uint64_t memory_bytes, memory_limit; /* Of the file table. */
+  uint64_t free_files; /* About how many more fit within both limits. */
+  uint64_t reserved[1];
 };
 
 #endif

@@ -23,6 +23,12 @@ ssize_t
 memfis_list (struct memfis *store, const char *path, const char *after,
              struct memfis_entry *entries, size_t count, uint32_t flags)
 {
+  const size_t length = call_string_length (after);
+  char copy[MEMFIS_NAME_MAX + 1];
+
+  /* It may lie in the entries, which a first attempt may fill. */
+  if (length > 0 && length < sizeof copy)
+    after = memcpy (copy, after, length + 1);
   return CALL (ssize_t, store, .operation = WIRE_LIST, .path = path,
                .name = after, .flags = flags,
                .count = MIN (count, MEMFIS_PAGE_MAX), .out.buffer = entries,

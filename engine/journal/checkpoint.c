@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "engine/journal/internal.h"
@@ -88,22 +89,19 @@ save_names (struct walk *walk, uint32_t id)
   const struct inode *folder;
 
   while ((folder = linked_inode (walk, id)) != NULL) {
-    struct folder_cursor cursor =
-        folder_seek (&inode_body (folder)->folder.index, after);
+    struct names_cursor cursor;
+    struct folder_name name;
     int result = 0;
 
+    table_seek (walk->table, folder, after, &cursor);
     while (result == 0) {
-      const struct entry *entry = folder_next (&cursor);
-      const struct inode *inode;
-
-      if (entry == NULL)
+      if (!table_next (&cursor, &name, after))
         return 0;
-      inode = table_target (walk->table, entry);
-      if (inode_is_plain (inode) && take_turn (walk, entry->id))
-        record_whole (&walk->records, entry, inode);
+      if (inode_is_plain (table_inode (walk->table, name.id)) &&
+          take_turn (walk, name.id))
+        record_whole (&walk->records, walk->table, id, &name);
       else
-        record_link (&walk->records, entry);
-      memcpy (after, entry->name, entry->length + 1U);
+        record_link (&walk->records, id, &name);
       result = count_item (walk);
     }
     if (result < 0)
@@ -126,8 +124,8 @@ save_extents (struct walk *walk, uint32_t id)
     for (size_t i = extent_map_seek (map, offset); result == 0; i++) {
       if (i == map->count)
         return 0;
-      record_extent (&walk->records, id, &map->items[i]);
-      offset = map->items[i].offset + 1;
+      record_extent (&walk->records, id, extent_at (map, i));
+      offset = extent_at (map, i)->offset + 1;
       result = count_item (walk);
     }
     if (result < 0)
@@ -150,7 +148,7 @@ save_inodes (struct walk *walk, bool only_folders)
 
     if (inode != NULL && (S_ISDIR (inode->mode) || !only_folders)) {
       take_turn (walk, id);
-      record_description (&walk->records, id, inode);
+      record_description (&walk->records, walk->table, inode);
       result = S_ISDIR (inode->mode) ? save_names (walk, id)
                                      : save_extents (walk, id);
     }
@@ -169,7 +167,6 @@ save_table (struct journal *journal)
                        .saved = bitmap_create (journal->table->id_end) };
   int result = walk.saved != NULL ? 0 : -ENOMEM;
 
-  record_summary (&walk.records, walk.table->entry_count);
   if (result == 0)
     result = save_inodes (&walk, true);
   if (result == 0)

@@ -79,6 +79,15 @@ journal_wait_for_records (struct journal *journal)
                                           journal->pending.is_broken));
 }
 
+void
+journal_give_way (struct journal *journal)
+{
+  if (journal->pending.length >= COMMIT_BYTES) {
+    commit_request (journal, journal_ticket (journal));
+    journal_wait (journal, journal->sealed);
+  }
+}
+
 static void
 seal (struct journal *journal)
 {

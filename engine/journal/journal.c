@@ -149,7 +149,7 @@ journal_start (struct journal *journal, struct error *error)
   if (journal->has_torn_commit ||
       (journal->superblock.checkpoint.address == 0 &&
        journal->log.position.sequence == 1))
-    record_description (&journal->pending, ROOT_ID,
+    record_description (&journal->pending, journal->table,
                         table_inode (journal->table, ROOT_ID));
 
   result = pthread_create (&journal->committer, NULL, commit_thread, journal);

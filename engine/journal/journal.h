@@ -56,6 +56,7 @@ struct journal {
   struct superblock superblock;
   unsigned newest_copy;
   bool has_torn_commit; /* Valid frames of one lie at the log's position. */
+  bool met_unfinished;  /* The table may have come with unfinished copies. */
   _Atomic int failure;
 
   struct records pending, sealed_records;
@@ -142,6 +143,11 @@ journal_is_durable (const struct journal *journal, uint64_t ticket)
 
 /* Starts that commit and waits for it. */
 int journal_wait (struct journal *journal, uint64_t ticket);
+
+/* For long work: waits for a commit if much is pending, so that the limit on
+ * that holds up nobody else.
+ */
+void journal_give_way (struct journal *journal);
 
 /* Waits until all records so far are durable, with no commit if they are. */
 int journal_wait_for_records (struct journal *journal);

@@ -268,6 +268,7 @@ journal_load (struct journal *journal, uint64_t *problems, struct error *error)
 
     load.zone_table = header + ZONE_TABLE_ADDRESS;
     result = load_all (&load);
+    journal->met_unfinished = load.replay.met_unfinished;
     if (problems != NULL)
       *problems = load.replay.problems + (uint64_t)bad_superblocks;
   }

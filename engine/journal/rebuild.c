@@ -22,101 +22,126 @@ struct rebuild {
 static struct inode *
 make_folder (struct table *table, uint32_t id, uint16_t permissions)
 {
-  struct inode *folder = table_create_inode (table, id, S_IFDIR | permissions);
+  struct inode *folder = inode_create (table, id, S_IFDIR | permissions, 0);
 
   if (folder == NULL)
     return NULL;
   folder->uid = geteuid ();
   folder->gid = getegid ();
   folder->atime = folder->mtime = folder->ctime = clock_wall ();
-  inode_end (folder, ++table->last_version);
+  inode_set_version (folder, ++table->last_version);
   inode_settle (table, folder);
   return folder;
 }
 
+/* A folder that has no name is its own PARENT. */
 static int
-reach_folder (struct rebuild *rebuild, uint32_t id, const struct entry *entry)
+reach_folder (struct rebuild *rebuild, uint32_t parent,
+              const struct folder_name *name)
 {
-  struct inode_body *body = inode_body (table_inode (rebuild->table, id));
+  struct table *table = rebuild->table;
 
   if (array_reserve (&rebuild->folders, &rebuild->folder_capacity,
-                     rebuild->folder_count + 1, sizeof id) < 0)
+                     rebuild->folder_count + 1, sizeof parent) < 0)
     return -ENOMEM;
-  rebuild->folders[rebuild->folder_count++] = id;
-  rebuild->links[id] = 2;
-  body->folder.entry = entry;
-  body->folder.parent = entry != NULL ? entry->parent : id;
-  if (entry != NULL)
-    rebuild->links[entry->parent]++;
-  return 0;
+  rebuild->folders[rebuild->folder_count++] = name->id;
+  rebuild->links[parent]++;
+  rebuild->links[name->id] = 2;
+  return table_set_parent (table, table_inode (table, name->id),
+                           table_inode (table, parent), name->text,
+                           name->length);
 }
 
 static bool
 is_usable (const struct inode *inode)
 {
   return inode != NULL &&
-         (!S_ISLNK (inode->mode) || inode_body (inode)->target != NULL);
+         (!S_ISLNK (inode->mode) || inode_body (inode)->text != 0);
 }
 
 /* Returns 1 if the name has to go. */
 static int
-reach (struct rebuild *rebuild, const struct entry *entry)
+reach (struct rebuild *rebuild, uint32_t parent, const struct folder_name *name)
 {
-  const uint32_t id = entry->id;
-  const struct inode *inode = table_live_inode (rebuild->table, id);
+  struct inode *inode = table_live_inode (rebuild->table, name->id);
 
-  if (!is_usable (inode) || (S_ISDIR (inode->mode) && rebuild->links[id] > 0))
+  if (!is_usable (inode) ||
+      (S_ISDIR (inode->mode) && rebuild->links[name->id] > 0))
     return 1;
   if (S_ISDIR (inode->mode))
-    return reach_folder (rebuild, id, entry);
-  rebuild->links[id]++;
+    return reach_folder (rebuild, parent, name);
+  rebuild->links[name->id]++;
+  return 0;
+}
+
+static int
+read_folder (struct rebuild *rebuild, uint32_t id)
+{
+  struct table *table = rebuild->table;
+  struct inode *folder = table_inode (table, id);
+  char text[MEMFIS_NAME_MAX + 1];
+  struct folder_name name = { .text = text };
+  struct names_cursor cursor;
+
+  table_seek (table, folder, "", &cursor);
+  while ((name.id = names_next (&cursor)) != 0) {
+    int result;
+
+    /* Most are regular files, whose names need not be unpacked. */
+    if (name.id < table->id_end &&
+        S_ISREG (table_inode (table, name.id)->mode)) {
+      rebuild->links[name.id]++;
+      continue;
+    }
+    name.length = (uint32_t)names_text (&cursor, text);
+    result = reach (rebuild, id, &name);
+    if (result < 0)
+      return result;
+    if (result == 0)
+      continue;
+    replay_problem (rebuild->replay,
+                    "the name '%s' in folder %" PRIu32 " leads nowhere", text,
+                    id);
+    table_remove_name (table, folder, text, name.length);
+    table_seek (table, folder, text, &cursor);
+  }
   return 0;
 }
 
 static int
 read_folders (struct rebuild *rebuild)
 {
-  while (rebuild->folder_count > 0) {
-    const uint32_t id = rebuild->folders[--rebuild->folder_count];
-    const struct folder *index =
-        &inode_body (table_inode (rebuild->table, id))->folder.index;
-    struct folder_cursor cursor = folder_seek (index, "");
-    struct entry *entry;
-
-    while ((entry = folder_next (&cursor)) != NULL) {
-      const int result = reach (rebuild, entry);
-      char name[MEMFIS_NAME_MAX + 1];
-
-      if (result < 0)
-        return result;
-      if (result == 0)
-        continue;
-      memcpy (name, entry->name, entry->length + 1U);
-      replay_problem (rebuild->replay,
-                      "the name '%s' in folder %" PRIu32 " leads nowhere", name,
-                      id);
-      table_remove_entry (rebuild->table, entry);
-      cursor = folder_seek (index, name);
-    }
-  }
+  while (rebuild->folder_count > 0)
+    if (read_folder (rebuild, rebuild->folders[--rebuild->folder_count]) < 0)
+      return -ENOMEM;
   return 0;
+}
+
+/* For the root, and for unfinished copies. */
+static int
+read_tree (struct rebuild *rebuild, uint32_t top)
+{
+  const struct folder_name none = { .id = top };
+
+  return reach (rebuild, top, &none) < 0 ? -ENOMEM : read_folders (rebuild);
 }
 
 static int
 add_free_name (struct rebuild *rebuild, struct inode *folder, const char *stem,
                uint32_t id)
 {
-  char name[64];
-  const struct entry *entry;
-  int length = snprintf (name, sizeof name, "%s", stem);
+  struct table *table = rebuild->table;
+  char text[64];
+  struct folder_name name = {
+    text, (uint32_t)snprintf (text, sizeof text, "%s", stem), id
+  };
 
-  for (unsigned attempt = 1;
-       table_find (rebuild->table, table_id (rebuild->table, folder), name,
-                   (size_t)length) != NULL;
+  for (unsigned attempt = 1; table_find (table, folder, text, name.length) != 0;
        attempt++)
-    length = snprintf (name, sizeof name, "%s.%u", stem, attempt);
-  entry = table_add_entry (rebuild->table, folder, name, (size_t)length, id);
-  if (entry == NULL || reach (rebuild, entry) < 0)
+    name.length =
+        (uint32_t)snprintf (text, sizeof text, "%s.%u", stem, attempt);
+  if (table_set_name (table, folder, &name) < 0 ||
+      reach (rebuild, table_id (table, folder), &name) < 0)
     return -ENOMEM;
   return read_folders (rebuild);
 }
@@ -142,6 +167,30 @@ adopt (struct rebuild *rebuild, uint32_t id)
   return add_free_name (rebuild, rebuild->lost_and_found, stem, id);
 }
 
+static int
+keep_unfinished (struct rebuild *rebuild)
+{
+  for (uint32_t id = ROOT_ID; id < rebuild->table->id_end; id++) {
+    const struct inode *inode =
+        rebuild->links[id] == 0 ? table_live_inode (rebuild->table, id) : NULL;
+
+    if (inode == NULL || (inode->flags & INODE_UNFINISHED) == 0)
+      continue;
+    if (read_tree (rebuild, id) < 0)
+      return -ENOMEM;
+  }
+  return 0;
+}
+
+/* A record may have been lost, but no file that has a name is removed. */
+static void
+finish_named (struct rebuild *rebuild)
+{
+  for (uint32_t id = ROOT_ID; id < rebuild->table->id_end; id++)
+    if (rebuild->links[id] > 0)
+      table_inode (rebuild->table, id)->flags &= (uint16_t)~INODE_UNFINISHED;
+}
+
 /* Folders go first, so that what is in them keeps its name. */
 static int
 adopt_orphans (struct rebuild *rebuild, bool folders)
@@ -153,7 +202,7 @@ adopt_orphans (struct rebuild *rebuild, bool folders)
     if (inode == NULL || S_ISDIR (inode->mode) != folders)
       continue;
     if (!is_usable (inode))
-      table_destroy_inode (rebuild->table, inode);
+      inode_destroy (rebuild->table, inode);
     else if (adopt (rebuild, id) < 0)
       return -ENOMEM;
   }
@@ -187,7 +236,7 @@ claim_extents (struct rebuild *rebuild, uint32_t id, bool clones)
   const struct extent_map *map = inode_extents (inode, &scratch);
 
   for (size_t i = map->count; i-- > 0;) {
-    const struct extent extent = map->items[i];
+    const struct extent extent = *extent_at (map, i);
     const bool is_clone = (extent.flags & EXTENT_CLONED) != 0;
     int result = -EINVAL;
 
@@ -195,7 +244,8 @@ claim_extents (struct rebuild *rebuild, uint32_t id, bool clones)
     if (is_clone != clones)
       continue;
     if ((extent.length > 0 && extent_end (&extent) > inode->size) ||
-        (i + 1 < map->count && extent_end (&extent) > map->items[i + 1].offset))
+        (i + 1 < map->count &&
+         extent_end (&extent) > extent_at (map, i + 1)->offset))
       replay_problem (rebuild->replay,
                       "inode %" PRIu32 " has extents that overlap or overrun",
                       id);
@@ -227,8 +277,8 @@ is_all_checksummed (const struct inode *inode)
   uint64_t bytes = 0;
 
   for (size_t i = 0; i < map->count; i++)
-    if (map->items[i].flags & EXTENT_SUMMED)
-      bytes += map->items[i].length;
+    if (extent_at (map, i)->flags & EXTENT_SUMMED)
+      bytes += extent_at (map, i)->length;
   return bytes == inode->size;
 }
 
@@ -257,6 +307,17 @@ finish_inodes (struct rebuild *rebuild, bool clones)
 }
 
 static int
+read_named (struct rebuild *rebuild)
+{
+  if (read_tree (rebuild, ROOT_ID) < 0)
+    return -ENOMEM;
+  if (!rebuild->replay->met_unfinished)
+    return 0;
+  finish_named (rebuild);
+  return keep_unfinished (rebuild);
+}
+
+static int
 ensure_root (struct replay *replay)
 {
   struct table *table = replay->table;
@@ -267,7 +328,7 @@ ensure_root (struct replay *replay)
   if (table->inode_count > 0)
     replay_problem (replay, "the root folder is missing");
   if (root != NULL)
-    table_destroy_inode (table, root);
+    inode_destroy (table, root);
   return make_folder (table, ROOT_ID, 0755) != NULL ? 0 : -ENOMEM;
 }
 
@@ -281,8 +342,8 @@ replay_finish (struct replay *replay)
     return result;
   /* One more for lost+found. */
   rebuild.links = calloc (rebuild.table->id_end + (size_t)1, sizeof (uint32_t));
-  if (rebuild.links == NULL || reach_folder (&rebuild, ROOT_ID, NULL) < 0 ||
-      read_folders (&rebuild) < 0 || adopt_orphans (&rebuild, true) < 0 ||
+  if (rebuild.links == NULL || read_named (&rebuild) < 0 ||
+      adopt_orphans (&rebuild, true) < 0 ||
       adopt_orphans (&rebuild, false) < 0 ||
       finish_inodes (&rebuild, false) < 0 ||
       (rebuild.has_clones && finish_inodes (&rebuild, true) < 0))

@@ -74,43 +74,47 @@ record_inode (struct records *records, uint32_t id, const struct inode *inode)
   put_attributes (record, inode);
   store_le64 (record + 52, S_ISREG (inode->mode) ? inode->size : 0);
   store_le64 (record + 60, is_device ? inode_body (inode)->rdev : 0);
+  if (inode->flags & INODE_UNFINISHED)
+    add (records, RECORD_UNFINISHED, id, RECORD_HEAD_BYTES);
 }
 
 static void
-record_file (struct records *records, const struct entry *entry,
-             const struct inode *inode)
+record_file (struct records *records, uint32_t parent,
+             const struct folder_name *name, const struct inode *inode)
 {
   struct extent_map scratch;
   const struct extent_map *map = inode_extents (inode, &scratch);
-  uint8_t *record = add (records, RECORD_FILE, entry->id,
-                         RECORD_FILE_BYTES + (size_t)entry->length);
+  uint8_t *record = add (records, RECORD_FILE, name->id,
+                         RECORD_FILE_BYTES + (size_t)name->length);
 
   if (record == NULL)
     return;
   put_attributes (record, inode);
-  store_le32 (record + 52, entry->parent);
-  store_le64 (record + 56, map->count > 0 ? extent_pack (map->items) : 0);
+  store_le32 (record + 52, parent);
+  store_le64 (record + 56, map->count > 0 ? extent_pack (&map->only) : 0);
   store_le32 (record + 64, (uint32_t)inode->size);
-  store_le32 (record + 68, map->count > 0 ? map->items->checksum : 0);
-  memcpy (record + RECORD_FILE_BYTES, entry->name, entry->length);
+  store_le32 (record + 68, map->count > 0 ? map->only.checksum : 0);
+  memcpy (record + RECORD_FILE_BYTES, name->text, name->length);
 }
 
 void
-record_link (struct records *records, const struct entry *entry)
+record_link (struct records *records, uint32_t parent,
+             const struct folder_name *name)
 {
-  uint8_t *record = add (records, RECORD_LINK, entry->id,
-                         RECORD_LINK_BYTES + (size_t)entry->length);
+  uint8_t *record = add (records, RECORD_LINK, name->id,
+                         RECORD_LINK_BYTES + (size_t)name->length);
 
   if (record == NULL)
     return;
-  store_le32 (record + 8, entry->parent);
-  memcpy (record + RECORD_LINK_BYTES, entry->name, entry->length);
+  store_le32 (record + 8, parent);
+  memcpy (record + RECORD_LINK_BYTES, name->text, name->length);
 }
 
 void
-record_unlink (struct records *records, const struct entry *entry)
+record_unlink (struct records *records, uint32_t parent,
+               const struct folder_name *name)
 {
-  add_text (records, RECORD_UNLINK, entry->parent, entry->name, entry->length);
+  add_text (records, RECORD_UNLINK, parent, name->text, name->length);
 }
 
 void
@@ -147,22 +151,21 @@ record_punch (struct records *records, uint32_t id, uint64_t offset,
 }
 
 void
-record_xattr (struct records *records, uint32_t id, const char *name,
-              const void *value, size_t length)
+record_xattr (struct records *records, uint32_t id, const struct xattr *xattr)
 {
-  const size_t name_size = strlen (name) + 1;
+  const size_t name_size = strlen (xattr->name) + 1;
   uint8_t *record;
 
-  if (value == NULL) {
-    add_text (records, RECORD_NO_XATTR, id, name, name_size);
+  if (xattr->value == NULL) {
+    add_text (records, RECORD_NO_XATTR, id, xattr->name, name_size);
     return;
   }
-  record =
-      add (records, RECORD_XATTR, id, RECORD_HEAD_BYTES + name_size + length);
+  record = add (records, RECORD_XATTR, id,
+                RECORD_HEAD_BYTES + name_size + xattr->length);
   if (record == NULL)
     return;
-  memcpy (record + RECORD_HEAD_BYTES, name, name_size);
-  memcpy (record + RECORD_HEAD_BYTES + name_size, value, length);
+  memcpy (record + RECORD_HEAD_BYTES, xattr->name, name_size);
+  memcpy (record + RECORD_HEAD_BYTES + name_size, xattr->value, xattr->length);
 }
 
 void
@@ -172,53 +175,45 @@ record_unsum (struct records *records, uint32_t id)
 }
 
 void
-record_summary (struct records *records, uint64_t entry_count)
-{
-  uint8_t *record = add (records, RECORD_SUMMARY, 0, RECORD_SUMMARY_BYTES);
-
-  if (record != NULL)
-    store_le64 (record + 8, entry_count);
-}
-
-void
-record_description (struct records *records, uint32_t id,
+record_description (struct records *records, const struct table *table,
                     const struct inode *inode)
 {
-  const struct inode_body *body = inode_body (inode);
+  const struct xattrs *xattrs = inode_xattrs (inode);
+  const uint32_t id = table_id (table, inode);
 
   record_inode (records, id, inode);
-  if (body == NULL)
-    return;
   if (S_ISLNK (inode->mode))
-    add_text (records, RECORD_TARGET, id, body->target, inode->size);
-  for (const struct xattr *xattr = body->xattrs; xattr != NULL;
-       xattr = xattr->next)
-    record_xattr (records, id, xattr->name, xattr->value, xattr->length);
+    add_text (records, RECORD_TARGET, id, inode_text (table, inode),
+              inode->size);
+  for (size_t i = 0; i < xattrs_count (xattrs); i++) {
+    const struct xattr xattr = xattrs_at (xattrs, i);
+
+    record_xattr (records, id, &xattr);
+  }
 }
 
 void
-record_whole (struct records *records, const struct entry *entry,
-              const struct inode *inode)
+record_whole (struct records *records, const struct table *table,
+              uint32_t parent, const struct folder_name *name)
 {
+  const struct inode *inode = table_inode (table, name->id);
   const struct extent_map *map;
 
   if (inode_is_plain (inode)) {
-    record_file (records, entry, inode);
+    record_file (records, parent, name, inode);
     return;
   }
-  record_description (records, entry->id, inode);
+  record_description (records, table, inode);
   map = &inode_body (inode)->extents;
   for (size_t i = 0; i < map->count; i++)
-    record_extent (records, entry->id, &map->items[i]);
-  record_link (records, entry);
+    record_extent (records, name->id, extent_at (map, i));
+  record_link (records, parent, name);
 }
 
 uint64_t
 record_whole_bytes (const struct inode *inode)
 {
-  const struct inode_body *body = inode_body (inode);
-
-  return RECORD_FILE_BYTES + (body != NULL ? body->table_bytes : 0);
+  return RECORD_FILE_BYTES + inode_extra_bytes (inode);
 }
 
 void

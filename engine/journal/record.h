@@ -11,7 +11,7 @@
 #define MEMFIS_JOURNAL_RECORD_H
 
 #include "engine/base/bytes.h"
-#include "engine/table/table.h"
+#include "engine/table/names.h"
 
 enum record_type {
   RECORD_INODE = 1,
@@ -26,9 +26,9 @@ enum record_type {
   RECORD_NO_XATTR = 10,
   RECORD_TARGET = 11,
   RECORD_UNSUM = 12,
+  RECORD_UNFINISHED = 13,
   /* A reader may skip this type and higher ones. */
   RECORD_FIRST_OPTIONAL = 128,
-  RECORD_SUMMARY = 128,
 };
 
 /* Sizes before any name or value.  Every record starts with its type and
@@ -43,7 +43,6 @@ enum {
   RECORD_TOUCH_BYTES = 24,
   RECORD_EXTENT_BYTES = 32,
   RECORD_PUNCH_BYTES = 24,
-  RECORD_SUMMARY_BYTES = 16,
 };
 
 struct records {
@@ -61,8 +60,10 @@ record_length (const uint8_t *record)
 
 void record_inode (struct records *records, uint32_t id,
                    const struct inode *inode);
-void record_link (struct records *records, const struct entry *entry);
-void record_unlink (struct records *records, const struct entry *entry);
+void record_link (struct records *records, uint32_t parent,
+                  const struct folder_name *name);
+void record_unlink (struct records *records, uint32_t parent,
+                    const struct folder_name *name);
 void record_drop (struct records *records, uint32_t id);
 void record_touch (struct records *records, uint32_t id,
                    const struct inode *inode);
@@ -70,21 +71,20 @@ void record_extent (struct records *records, uint32_t id,
                     const struct extent *extent);
 void record_punch (struct records *records, uint32_t id, uint64_t offset,
                    uint64_t end);
-/* A NULL VALUE removes the attribute. */
-void record_xattr (struct records *records, uint32_t id, const char *name,
-                   const void *value, size_t length);
+/* A NULL value removes the attribute. */
+void record_xattr (struct records *records, uint32_t id,
+                   const struct xattr *xattr);
 void record_unsum (struct records *records, uint32_t id);
-void record_summary (struct records *records, uint64_t entry_count);
 
 /* Everything about an inode but its extents and names. */
-void record_description (struct records *records, uint32_t id,
+void record_description (struct records *records, const struct table *table,
                          const struct inode *inode);
 
-/* Everything about an inode, and one of its names. */
-void record_whole (struct records *records, const struct entry *entry,
-                   const struct inode *inode);
+/* Everything about the inode that NAME leads to, and that name. */
+void record_whole (struct records *records, const struct table *table,
+                   uint32_t parent, const struct folder_name *name);
 
-/* What record_whole adds, at most. */
+/* What record_whole adds, at most, beside the name. */
 uint64_t record_whole_bytes (const struct inode *inode);
 
 void records_free (struct records *records);

@@ -13,6 +13,7 @@
 #include "engine/journal/record.h"
 
 #define PROBLEMS_LOGGED 100
+#define PREFETCH_RECORDS 16
 
 struct record {
   const uint8_t *bytes;
@@ -44,7 +45,7 @@ lacks_checksum (const struct inode *inode)
   const struct inode_body *body = inode_body (inode);
 
   for (size_t i = 0; body != NULL && i < body->extents.count; i++)
-    if ((body->extents.items[i].flags & EXTENT_SUMMED) == 0)
+    if ((extent_at (&body->extents, i)->flags & EXTENT_SUMMED) == 0)
       return true;
   return false;
 }
@@ -68,13 +69,6 @@ replay_gap (struct replay *replay)
   }
 }
 
-/* The tables lie on the volume, which bounds what they can ask of memory. */
-static uint64_t
-count_limit (const struct replay *replay)
-{
-  return geometry_bytes (&replay->space->geometry) / 16;
-}
-
 static bool
 is_name (const struct record *record)
 {
@@ -95,12 +89,37 @@ is_type (uint16_t mode)
 static void
 drop_inode (struct table *table, struct inode *inode)
 {
-  struct entry *entry;
+  char text[MEMFIS_NAME_MAX + 1];
+  struct names_cursor cursor;
+  struct folder_name name;
 
-  while (S_ISDIR (inode->mode) &&
-         (entry = folder_last (&inode_body (inode)->folder.index)) != NULL)
-    table_remove_entry (table, entry);
-  table_destroy_inode (table, inode);
+  while (S_ISDIR (inode->mode) && inode->size > 0) {
+    table_seek (table, inode, "", &cursor);
+    table_next (&cursor, &name, text);
+    table_remove_name (table, inode, text, name.length);
+  }
+  inode_destroy (table, inode);
+}
+
+static int
+flush_names (struct replay *replay)
+{
+  struct table *table = replay->table;
+  struct inode *folder = table_live_inode (table, replay->batch_parent);
+  int result = 0;
+
+  if (replay->batch.count == 0)
+    return 0;
+  if (folder == NULL && replay->has_gaps) {
+    folder = inode_create (table, replay->batch_parent, S_IFDIR | 0700, 0);
+    if (folder == NULL)
+      return -ENOMEM;
+    inode_set_version (folder, ++table->last_version);
+  }
+  if (folder != NULL && S_ISDIR (folder->mode))
+    result = table_set_names (table, folder, &replay->batch);
+  replay->batch.count = replay->batch.weight = 0;
+  return result;
 }
 
 /* Finds or makes the inode, and sets what INODE and FILE have in common. */
@@ -113,15 +132,15 @@ set_attributes (struct replay *replay, const struct record *record, bool afresh,
   const uint16_t mode = load_le16 (bytes + 8);
   struct inode *inode = table_live_inode (table, record->id);
 
-  if (record->id == 0 || record->id > count_limit (replay) || !is_type (mode) ||
-      load_le64 (bytes + 44) == 0 || load_le64 (bytes + 44) > INT64_MAX)
+  if (record->id == 0 || !is_type (mode) || load_le64 (bytes + 44) == 0 ||
+      load_le64 (bytes + 44) > INT64_MAX)
     return -EUCLEAN;
   if (inode != NULL && (afresh || ((inode->mode ^ mode) & S_IFMT) != 0)) {
     drop_inode (table, inode);
     inode = NULL;
   }
   if (inode == NULL)
-    inode = table_create_inode (table, record->id, mode);
+    inode = inode_create (table, record->id, mode, 0);
   if (inode == NULL)
     return -ENOMEM;
   inode->mode = mode;
@@ -130,10 +149,10 @@ set_attributes (struct replay *replay, const struct record *record, bool afresh,
     inode->flags |= INODE_SUSPECT;
   inode->uid = load_le32 (bytes + 12);
   inode->gid = load_le32 (bytes + 16);
-  inode_set_atime (inode, (int64_t)load_le64 (bytes + 20));
+  inode_set_atime (table, inode, (int64_t)load_le64 (bytes + 20));
   inode->mtime = (int64_t)load_le64 (bytes + 28);
   inode->ctime = (int64_t)load_le64 (bytes + 36);
-  inode_end (inode, load_le64 (bytes + 44));
+  inode_set_version (inode, load_le64 (bytes + 44));
   table->last_version = MAX (table->last_version, inode->version);
   *result = inode;
   return 0;
@@ -163,28 +182,19 @@ apply_inode (struct replay *replay, const struct record *record)
 static int
 set_name (struct replay *replay, const struct record *record, uint32_t parent)
 {
-  struct table *table = replay->table;
-  struct inode *folder = table_live_inode (table, parent);
-  struct entry *entry;
+  const struct folder_name name = { record->rest, (uint32_t)record->rest_length,
+                                    record->id };
+  int result;
 
-  if (!is_name (record) || parent == 0 || parent > count_limit (replay))
+  if (!is_name (record) || parent == 0 || record->id == 0)
     return -EUCLEAN;
-  if (folder == NULL && replay->has_gaps) {
-    folder = table_create_inode (table, parent, S_IFDIR | 0700);
-    if (folder == NULL)
-      return -ENOMEM;
-    inode_end (folder, ++table->last_version);
-  }
-  if (folder == NULL || !S_ISDIR (folder->mode))
+  if (parent == replay->batch_parent &&
+      folder_batch_add (&replay->batch, &name))
     return 0;
-  entry = table_find (table, parent, record->rest, record->rest_length);
-  if (entry != NULL)
-    entry->id = record->id;
-  else if (table_add_entry (table, folder, record->rest, record->rest_length,
-                            record->id) == NULL)
-    return -ENOMEM;
-  table_make_room (table, table->entry_count);
-  return 0;
+  result = flush_names (replay);
+  replay->batch_parent = parent;
+  folder_batch_add (&replay->batch, &name);
+  return result;
 }
 
 static bool
@@ -224,11 +234,11 @@ apply_link (struct replay *replay, const struct record *record)
 static int
 apply_unlink (struct replay *replay, const struct record *record)
 {
-  struct entry *entry =
-      table_find (replay->table, record->id, record->rest, record->rest_length);
+  struct inode *folder = table_live_inode (replay->table, record->id);
 
-  if (entry != NULL)
-    table_remove_entry (replay->table, entry);
+  if (folder != NULL && S_ISDIR (folder->mode) && is_name (record))
+    table_remove_name (replay->table, folder, record->rest,
+                       record->rest_length);
   return 0;
 }
 
@@ -239,14 +249,6 @@ apply_drop (struct replay *replay, const struct record *record)
 
   if (inode != NULL)
     drop_inode (replay->table, inode);
-  return 0;
-}
-
-static int
-apply_summary (struct replay *replay, const struct record *record)
-{
-  table_make_room (replay->table, MIN (load_le64 (record->bytes + 8),
-                                       count_limit (replay) / 8));
   return 0;
 }
 
@@ -261,7 +263,7 @@ edit_touch (struct table *table, struct inode *inode,
   if (version == 0 || version > INT64_MAX)
     return -EUCLEAN;
   inode->mtime = inode->ctime = (int64_t)load_le64 (record->bytes + 8);
-  inode_end (inode, version);
+  inode_set_version (inode, version);
   table->last_version = MAX (table->last_version, version);
   return 0;
 }
@@ -294,45 +296,47 @@ edit_xattr (struct table *table, struct inode *inode,
             const struct record *record)
 {
   const size_t name_size = strnlen (record->rest, record->rest_length) + 1;
+  struct xattr xattr = { .name = record->rest };
 
-  (void)table;
   if (name_size > record->rest_length || name_size > MEMFIS_NAME_MAX + 1 ||
       record->rest_length - name_size > MEMFIS_XATTR_VALUE_MAX)
     return -EUCLEAN;
-  return xattr_set (&inode_body (inode)->xattrs, record->rest,
-                    record->bytes[0] == RECORD_XATTR ? record->rest + name_size
-                                                     : NULL,
-                    record->rest_length - name_size);
+  if (record->bytes[0] == RECORD_XATTR) {
+    xattr.value = (const uint8_t *)record->rest + name_size;
+    xattr.length = record->rest_length - name_size;
+  }
+  return inode_set_xattr (table, inode, &xattr);
 }
 
 static int
 edit_target (struct table *table, struct inode *inode,
              const struct record *record)
 {
-  struct inode_body *body = inode_body (inode);
-
-  (void)table;
   if (record->rest_length == 0 || record->rest_length > MEMFIS_PATH_MAX ||
       memchr (record->rest, '\0', record->rest_length) != NULL)
     return -EUCLEAN;
   if (!S_ISLNK (inode->mode))
     return 0;
-  free (body->target);
-  body->target = strndup (record->rest, record->rest_length);
   inode->size = record->rest_length;
-  return body->target != NULL ? 0 : -ENOMEM;
+  return inode_set_text (table, inode, record->rest, record->rest_length);
 }
 
 static int
 edit_unsum (struct table *table, struct inode *inode,
             const struct record *record)
 {
-  const struct extent_map *map = &inode_body (inode)->extents;
+  (void)record;
+  inode_convert_extents (table, inode, EXTENT_SUMMED, 0);
+  return 0;
+}
 
+static int
+edit_unfinished (struct table *table, struct inode *inode,
+                 const struct record *record)
+{
   (void)table;
   (void)record;
-  for (size_t i = 0; i < map->count; i++)
-    map->items[i].flags &= (uint8_t)~EXTENT_SUMMED;
+  inode->flags |= INODE_UNFINISHED;
   return 0;
 }
 
@@ -353,7 +357,7 @@ static const struct handler {
   [RECORD_NO_XATTR] = { RECORD_HEAD_BYTES, NULL, edit_xattr },
   [RECORD_TARGET] = { RECORD_HEAD_BYTES, NULL, edit_target },
   [RECORD_UNSUM] = { RECORD_HEAD_BYTES, NULL, edit_unsum },
-  [RECORD_SUMMARY] = { RECORD_SUMMARY_BYTES, apply_summary, NULL },
+  [RECORD_UNFINISHED] = { RECORD_HEAD_BYTES, NULL, edit_unfinished },
 };
 
 static int
@@ -370,8 +374,13 @@ apply (struct replay *replay, const uint8_t *bytes, size_t length)
   if (length < handler->fixed_bytes)
     return -EUCLEAN;
   replay->last_id = record.id;
+  replay->met_unfinished |= bytes[0] == RECORD_UNFINISHED;
   record.rest = (const char *)bytes + handler->fixed_bytes;
   record.rest_length = length - handler->fixed_bytes;
+  /* No other record concerns the names that wait, or a folder that exists. */
+  if ((record.id == replay->batch_parent || replay->has_gaps) &&
+      flush_names (replay) < 0)
+    return -ENOMEM;
   if (handler->apply != NULL)
     return handler->apply (replay, &record);
 
@@ -394,43 +403,41 @@ whole_length (const uint8_t *bytes, size_t length)
   return step >= RECORD_HEAD_BYTES && step <= length ? step : 0;
 }
 
-/* In a large table, waiting for memory is half of recovery. */
-static void
-prefetch_names (const struct table *table, const uint8_t *bytes, size_t length)
+/* Names come in order, so their inodes lie anywhere.  Returns the bytes seen.
+ */
+static size_t
+prefetch_inode (const struct table *table, const uint8_t *bytes, size_t length)
 {
-  struct name_key keys[TABLE_PREFETCH_LIMIT];
-  size_t count = 0;
+  const size_t step = whole_length (bytes, length);
 
-  for (int i = 0; i < TABLE_PREFETCH_LIMIT; i++) {
-    const size_t step = whole_length (bytes, length);
+  if (step > 0 && load_le32 (bytes + 4) < table->id_end)
+    __builtin_prefetch (table_inode (table, load_le32 (bytes + 4)), 1);
+  return step;
+}
 
-    if (step > RECORD_FILE_BYTES && bytes[0] == RECORD_FILE)
-      keys[count++] =
-          (struct name_key){ load_le32 (bytes + 52),
-                             (const char *)bytes + RECORD_FILE_BYTES,
-                             step - RECORD_FILE_BYTES };
-    bytes += step;
-    length -= step;
+static int
+apply_all (struct replay *replay, const uint8_t *bytes, size_t length)
+{
+  size_t ahead = 0;
+
+  for (int i = 0; i < PREFETCH_RECORDS; i++)
+    ahead += prefetch_inode (replay->table, bytes + ahead, length - ahead);
+  for (size_t done = 0; done < length;) {
+    const size_t step = whole_length (bytes + done, length - done);
+    const int result = step > 0 ? apply (replay, bytes + done, step) : -EUCLEAN;
+
+    if (result < 0)
+      return result;
+    ahead += prefetch_inode (replay->table, bytes + ahead, length - ahead);
+    done += step;
   }
-  table_prefetch (table, keys, count);
+  return 0;
 }
 
 int
 replay_records (struct replay *replay, const uint8_t *bytes, size_t length)
 {
-  for (size_t done = 0; length > 0; done++) {
-    const size_t step = whole_length (bytes, length);
-    int result;
+  const int result = apply_all (replay, bytes, length);
 
-    if (step == 0)
-      return -EUCLEAN;
-    if (done % TABLE_PREFETCH_LIMIT == 0)
-      prefetch_names (replay->table, bytes, length);
-    result = apply (replay, bytes, step);
-    if (result < 0)
-      return result;
-    bytes += step;
-    length -= step;
-  }
-  return 0;
+  return flush_names (replay) < 0 ? -ENOMEM : result;
 }

@@ -7,7 +7,7 @@
 
 #include "engine/base/log.h"
 #include "engine/space/space.h"
-#include "engine/table/table.h"
+#include "engine/table/names.h"
 
 struct replay {
   struct table *table;
@@ -16,8 +16,12 @@ struct replay {
   /* Records were lost: make up a missing folder, to keep the names in it. */
   bool has_gaps;
   bool is_in_log;
+  bool met_unfinished;
   uint32_t last_id;  /* Of the last record. */
   uint64_t problems; /* Each was logged. */
+  /* Names for one folder, which a checkpoint brings in order. */
+  uint32_t batch_parent;
+  struct folder_batch batch;
 };
 
 /* Returns 0, -EUCLEAN for a malformed record, -EPROTONOSUPPORT for one of a
@@ -27,7 +31,8 @@ int replay_records (struct replay *replay, const uint8_t *bytes, size_t length);
 
 /* Derives what is not stored: link counts, parents, bitmaps and shares.  What
  * contradicts itself is counted as a problem and mended, so that the table is
- * safe to read.  An empty table gets its root.  Returns 0 or -ENOMEM.
+ * safe to read.  An empty table gets its root.  Unfinished copies stay, with no
+ * name.  Returns 0 or -ENOMEM.
  */
 int replay_finish (struct replay *replay);
 

@@ -13,6 +13,7 @@ static const struct profile profiles[PROFILE_COUNT] = {
       .run_limit = 16,
       .name_limit = 255,
       .descriptor_limit = 65536,
+      .opens_directly = true,
       .file_limit = UINT32_MAX - 2,
       .cache_bytes = 256 * MIB,
       .read_ahead_least = 0,

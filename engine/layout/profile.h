@@ -37,6 +37,7 @@ struct profile {
 
   uint32_t name_limit;
   uint32_t descriptor_limit;
+  bool opens_directly; /* Clients may, and do not count against that limit. */
   uint64_t file_limit;
 
   uint64_t cache_bytes;

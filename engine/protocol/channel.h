@@ -36,6 +36,7 @@ struct channel {
   bool hung_up;
   bool is_trimmed;
   bool is_writing; /* The client holds off trimming. */
+  int memory_fd;   /* A server's, until the welcome; otherwise -1. */
   uint8_t *memory;
   uint8_t *copy; /* With rings, a server's: see channel_secure. */
   struct lane in, out;
@@ -46,9 +47,27 @@ struct channel {
 /* Exchanges greetings on SOCKET, which stays the caller's, and sets up rings if
  * both ends can.  -EPROTO if the peer speaks something else, -EPROTONOSUPPORT
  * for another version, -ETIMEDOUT, or the server's refusal.
+ *
+ * With a LAYOUT that is not 0, the client asks for WIRE_DIRECT too.  It closes
+ * those of REGIONS that are not -1, also after a failure.
  */
-int channel_connect (struct channel *channel, int socket, bool with_rings);
-int channel_accept (struct channel *channel, int socket);
+int channel_connect (struct channel *channel, int socket, bool with_rings,
+                     uint32_t layout, int regions[WIRE_REGIONS]);
+
+/* The server's side has two steps.  *LAYOUT is 0 unless WIRE_DIRECT can be
+ * granted, and REGIONS is NULL unless it is.
+ */
+int channel_accept (struct channel *channel, int socket, uint32_t *layout);
+int channel_welcome (struct channel *channel, const int regions[WIRE_REGIONS]);
+
+/* With rings: a page for the two ends' own use, which is zero at first. */
+#define CHANNEL_DESK_BYTES (4 * KIB)
+
+static inline void *
+channel_desk (const struct channel *channel)
+{
+  return channel->memory + CHANNEL_DESK_BYTES;
+}
 
 /* Instead of channel_accept: tells the client the errno CODE, without waiting.
  */

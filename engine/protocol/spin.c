@@ -3,6 +3,7 @@
 #include <sched.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/processor.h"
 
 /* Longer than a wake-up takes, or two ends that once slept always would. */
 #define SPIN_LIMIT (100 * MICROSECOND)
@@ -15,16 +16,6 @@
 #define SLOW_YIELD (500 * MICROSECOND)
 #define YIELD_PENALTY 20
 #define PENALTY_LIMIT (200 * MILLISECOND)
-
-static void
-relax (void)
-{
-#if defined(__x86_64__) || defined(__i386__)
-  __builtin_ia32_pause ();
-#elif defined(__aarch64__)
-  __asm__ volatile("yield");
-#endif
-}
 
 void
 spin_begin (struct spinner *spinner, int peer_processor)
@@ -40,7 +31,7 @@ spin_again (struct spinner *spinner)
   int64_t now, away;
 
   if (!spinner->shares_processor && ++spinner->polls % POLLS_PER_TURN != 0) {
-    relax ();
+    processor_relax ();
     return true;
   }
 

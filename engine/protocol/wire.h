@@ -22,6 +22,16 @@
 #define WIRE_TRANSACTION_LIMIT (MEMFIS_ATOMIC_MAX + 9 * MIB)
 
 #define WIRE_RINGS 0x1U
+#define WIRE_DIRECT 0x2U /* The client reads the table and cache by itself. */
+
+/* With that feature, these descriptors follow the one for the rings. */
+enum wire_region {
+  WIRE_TABLE,
+  WIRE_MARKS,
+  WIRE_PAGES,
+  WIRE_USES,
+  WIRE_REGIONS,
+};
 
 /* The first message in each direction. */
 struct wire_hello {
@@ -29,7 +39,8 @@ struct wire_hello {
   uint32_t version;
   uint32_t features; /* Wanted by the client, granted by memfisd. */
   uint32_t refusal;  /* An errno from memfisd, or 0. */
-  uint32_t reserved;
+  uint32_t
+      layout; /* With WIRE_DIRECT, of the table that the client can read. */
 };
 
 /* These numbers never change. */

@@ -1,9 +1,9 @@
 /* A stretch of memory that memfisd writes and that clients may map.
  *
- * It has one address range for life, of which the first SIZE bytes exist.  Its
- * descriptor is sealed: nobody, root included, can shrink it, and unless it was
- * made REGION_OPEN, nobody can write through it or map it writable.  The seal
- * also keeps pages from being given back, so users reuse them instead.
+ * It has one address and size for life, and takes RAM only where it is used.
+ * Its descriptor is sealed: nobody, root included, can resize it, and unless it
+ * was made REGION_OPEN, nobody can write through it or map it writable.  The
+ * seal also keeps pages from being given back, so users reuse them instead.
  *
  * The caller locks.
  */
@@ -23,24 +23,25 @@ enum region_kind {
 
 struct region {
   uint8_t *base; /* NULL if there is none. */
-  size_t reserved, size;
+  size_t size;
   int fd; /* -1 if it is private, as it is where the kernel cannot seal. */
 };
 
-/* New bytes are zero.  These return 0 or -ENOMEM. */
-int region_create (struct region *region, const char *name,
-                   enum region_kind kind, size_t reserved, size_t size);
-int region_grow (struct region *region, size_t size);
-
-/* Puts the huge page at OFFSET in place, if the kernel will.  Shared memory
- * gets none by itself, and a table that is read at random would then miss the
- * TLB at every step.
+/* These return 0 or -ENOMEM.  A part must be opened before it is touched, and
+ * is zero at first.  OFFSET starts a page.
  */
-void region_prepare (struct region *region, size_t offset);
+int region_create (struct region *region, const char *name,
+                   enum region_kind kind, size_t size);
+int region_open (struct region *region, size_t offset, size_t size);
+
+/* Gives RAM to the open huge page at OFFSET, as one piece if the kernel will.
+ * Shared memory gets no huge pages by itself, and a table that is read at
+ * random would then miss the TLB at every step.
+ */
+int region_populate (struct region *region, size_t offset);
 
 /* For a client.  FD stays the caller's. */
-int region_map (struct region *region, int fd, size_t reserved,
-                bool is_writable);
+int region_map (struct region *region, int fd, bool is_writable);
 
 /* REGION may be all zero. */
 void region_destroy (struct region *region);

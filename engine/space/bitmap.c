@@ -25,15 +25,6 @@ bitmap_find (const uint64_t *bitmap, uint32_t from, uint32_t end, bool value)
 }
 
 uint32_t
-bitmap_end (const uint64_t *bitmap, uint32_t bits)
-{
-  for (uint32_t words = (uint32_t)divide_up (bits, 64); words > 0; words--)
-    if (bitmap[words - 1] != 0)
-      return words * 64 - (uint32_t)__builtin_clzll (bitmap[words - 1]);
-  return 0;
-}
-
-uint32_t
 bitmap_fill (uint64_t *bitmap, uint32_t from, uint32_t count, bool value)
 {
   uint32_t changed = 0;

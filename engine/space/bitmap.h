@@ -13,9 +13,6 @@ uint64_t *bitmap_create (uint64_t bits);
 uint32_t bitmap_find (const uint64_t *bitmap, uint32_t from, uint32_t end,
                       bool value);
 
-/* One past the last set bit of the first BITS, or 0. */
-uint32_t bitmap_end (const uint64_t *bitmap, uint32_t bits);
-
 /* Returns how many bits it changed. */
 uint32_t bitmap_fill (uint64_t *bitmap, uint32_t from, uint32_t count,
                       bool value);

@@ -8,6 +8,36 @@
 
 #include "engine/space/bitmap.h"
 
+#define TIDE_USE_SHIFT 24
+#define TIDE_BLOCKS ((1U << TIDE_USE_SHIFT) - 1)
+
+static int
+widen_tide (struct space *space, uint32_t count)
+{
+  struct tide_marks *older = space->tide;
+  struct tide_marks *tide =
+      calloc (1, sizeof *tide + count * sizeof *tide->zones);
+
+  if (tide == NULL)
+    return -ENOMEM;
+  tide->older = older;
+  tide->count = count;
+  if (older != NULL)
+    memcpy (tide->zones, older->zones, older->count * sizeof *tide->zones);
+  space->tide = tide;
+  return 0;
+}
+
+static void
+raise_tide (struct space *space, const struct zone *zone, uint32_t end)
+{
+  _Atomic uint32_t *mark = &space->tide->zones[zone - space->zones];
+  const uint32_t raised = (uint32_t)zone->use << TIDE_USE_SHIFT | end;
+
+  if (*mark < raised)
+    atomic_store_explicit (mark, raised, memory_order_relaxed);
+}
+
 static void
 note_change (struct space *space, uint32_t zone)
 {
@@ -68,7 +98,7 @@ space_init (struct space *space, const struct geometry *geometry)
     .free_zones = geometry->zone_count,
     .changed_first = NO_ZONE,
   };
-  if (space->zones == NULL)
+  if (space->zones == NULL || widen_tide (space, geometry->zone_count) < 0)
     return -ENOMEM;
   for (uint32_t i = 0; i < geometry->class_count; i++) {
     const uint32_t first = geometry_first_zone (geometry, i);
@@ -92,6 +122,12 @@ space_destroy (struct space *space)
   }
   free (space->zones);
   space->zones = NULL;
+  while (space->tide != NULL) {
+    struct tide_marks *tide = space->tide;
+
+    space->tide = tide->older;
+    free (tide);
+  }
 }
 
 int
@@ -104,6 +140,8 @@ space_grow (struct space *space, uint32_t zone_count)
     return -ENOMEM;
   memset (zones + space->geometry.zone_count, 0, added * sizeof *zones);
   space->zones = zones;
+  if (added > 0 && widen_tide (space, zone_count) < 0)
+    return -ENOMEM;
   space->geometry.zone_count = zone_count;
   space->free_zones += added;
   return 0;
@@ -190,6 +228,7 @@ claim (struct space *space, struct run run, bool may_share, uint32_t length)
                             length)
                : -EEXIST;
   bitmap_fill (zone->bitmap, first, end - first, true);
+  raise_tide (space, zone, end);
   zone->used += end - first;
   space->classes[run.size_class].used += end - first;
   set_needs_trim (space, zone, false);
@@ -218,6 +257,7 @@ empty_zone (struct space *space, struct zone *zone, struct space_class *state)
   zone->bitmap = NULL;
   zone->shares = NULL;
   zone->is_closed = false;
+  space->tide->zones[index] = 0;
   if (geometry_is_fixed (&space->geometry)) {
     set_needs_trim (space, zone, true);
     return;
@@ -390,36 +430,52 @@ uint64_t
 space_used_end (const struct space *space, uint64_t address, uint64_t end)
 {
   const struct geometry *geometry = &space->geometry;
-  const uint8_t use = zone_at (space, address)->use;
+  const struct tide_marks *tide = space->tide;
   uint64_t used_end = address;
+  uint32_t use = ZONE_FREE;
 
   for (uint32_t i = geometry_zone_of (geometry, address);
-       i < geometry->zone_count && used_end < end; i++) {
-    const struct zone *zone = &space->zones[i];
-    uint32_t blocks;
+       i < tide->count && used_end < end; i++) {
+    const uint32_t mark = tide->zones[i];
+    uint64_t bytes;
 
-    if (zone->use != use || zone->bitmap == NULL)
+    if (mark == 0 || (use != ZONE_FREE && mark >> TIDE_USE_SHIFT != use))
       break;
-    blocks = bitmap_end (zone->bitmap, zone->blocks);
-    used_end = geometry_zone_address (geometry, i) +
-               (uint64_t)blocks * geometry->block_size[use - ZONE_FIRST_CLASS];
-    if (blocks < zone->blocks - zone->blocks / 16)
+    use = mark >> TIDE_USE_SHIFT;
+    bytes = (uint64_t)(mark & TIDE_BLOCKS) *
+            geometry->block_size[use - ZONE_FIRST_CLASS];
+    used_end = geometry_zone_address (geometry, i) + bytes;
+    if (bytes + geometry->block_size[use - ZONE_FIRST_CLASS] <=
+        geometry->zone_size - geometry->zone_size / 16)
       break;
   }
   return MAX (address, MIN (used_end, end));
 }
 
-uint64_t
-space_block_number (const struct space *space, uint64_t address)
+int
+space_number_blocks (const struct space *space, struct memfis_extent *extents,
+                     size_t count)
 {
-  const struct zone *zone = zone_at (space, address);
-  uint64_t number;
+  uint64_t totals[UINT8_MAX + 1] = { 0 }, *before;
+  uint32_t last = 0;
 
-  if (zone->bitmap == NULL)
-    return 0;
-  number = block_in_zone (space, address);
-  for (const struct zone *earlier = space->zones; earlier < zone; earlier++)
-    if (earlier->use == zone->use)
-      number += earlier->blocks;
-  return number;
+  for (size_t i = 0; i < count; i++)
+    last = MAX (last, geometry_zone_of (&space->geometry, extents[i].address));
+  before = reallocarray (NULL, last + (size_t)1, sizeof *before);
+  if (before == NULL)
+    return -ENOMEM;
+  for (uint32_t i = 0; i <= last; i++) {
+    before[i] = totals[space->zones[i].use];
+    totals[space->zones[i].use] += space->zones[i].blocks;
+  }
+  for (size_t i = 0; i < count; i++) {
+    const uint64_t address = extents[i].address;
+
+    if (zone_at (space, address)->bitmap != NULL)
+      extents[i].first_block =
+          before[geometry_zone_of (&space->geometry, address)] +
+          block_in_zone (space, address);
+  }
+  free (before);
+  return 0;
 }

@@ -1,8 +1,9 @@
 /* Zones, free-space bitmaps and block choosing.
  *
  * Nothing here is stored: recovery claims every file's runs again.  The caller
- * holds the store's lock, except to read "releases".  Runs come back through
- * journal_free, which waits until their release is durable.
+ * holds the store's lock, except to read "releases" and for space_used_end.
+ * Runs come back through journal_free, which waits until their release is
+ * durable.
  */
 
 #ifndef MEMFIS_SPACE_SPACE_H
@@ -10,6 +11,7 @@
 
 #include <stdatomic.h>
 
+#include "engine/client/memfis-types.h"
 #include "engine/layout/geometry.h"
 
 #define NO_ZONE UINT32_MAX
@@ -44,10 +46,21 @@ struct space_class {
   uint32_t longest;      /* No zone of the class has a longer free run. */
 };
 
+/* For each zone, its use in the top byte, and where the highest run that it has
+ * had since it was empty ends, in blocks.  Readers may still be in an older
+ * one.
+ */
+struct tide_marks {
+  struct tide_marks *older;
+  uint32_t count;
+  _Atomic uint32_t zones[];
+};
+
 struct space {
   struct geometry geometry;
   uint32_t run_limit;
   struct zone *zones;
+  struct tide_marks *_Atomic tide;
   struct space_class classes[CLASS_LIMIT];
   uint32_t free_zones, table_zones;
   uint32_t lowest_free; /* No free zone lies before it. */
@@ -132,10 +145,13 @@ bool space_is_closed (const struct space *space, uint64_t address);
 /* What files can still take, with KEEP_ZONES left free. */
 uint64_t space_free_bytes (const struct space *space, uint32_t keep_zones);
 
-/* Where the used blocks of ADDRESS's class end, looking no further than END. */
+/* About where the used blocks of ADDRESS's class end, looking no further than
+ * END. */
 uint64_t space_used_end (const struct space *space, uint64_t address,
                          uint64_t end);
 
-uint64_t space_block_number (const struct space *space, uint64_t address);
+/* Sets the first block of each.  Returns 0 or -ENOMEM. */
+int space_number_blocks (const struct space *space,
+                         struct memfis_extent *extents, size_t count);
 
 #endif

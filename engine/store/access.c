@@ -1,43 +1,6 @@
 #include "engine/store/access.h"
 
-bool
-is_in_group (const struct store_user *user, uint32_t gid)
-{
-  for (size_t i = 0; i < user->group_count; i++)
-    if (user->groups[i] == gid)
-      return true;
-  return user->gid == gid;
-}
-
-int
-check_access (const struct store_user *user, const struct inode *inode,
-              int mode)
-{
-  int granted = inode->mode;
-
-  if ((mode & W_OK) != 0 && (inode->flags & INODE_READ_ONLY) != 0)
-    return -EROFS;
-  if (user->is_kernel)
-    return 0;
-  if (user->uid == 0)
-    granted = S_ISDIR (inode->mode) || (inode->mode & 0111) != 0 ? 7 : 6;
-  else if (user->uid == inode->uid)
-    granted >>= 6;
-  else if (is_in_group (user, inode->gid))
-    granted >>= 3;
-  return (granted & mode) == mode ? 0 : -EACCES;
-}
-
-int
-check_data_access (const struct store_user *user, const struct inode *inode,
-                   int mode)
-{
-  if (S_ISDIR (inode->mode))
-    return -EISDIR;
-  if (!S_ISREG (inode->mode))
-    return S_ISLNK (inode->mode) ? -ELOOP : -ENXIO;
-  return check_access (user, inode, mode);
-}
+#include "engine/store/desks.h"
 
 int
 check_new_name (const struct store_user *user, const struct inode *folder)
@@ -59,13 +22,15 @@ check_removal (const struct store_user *user, const struct inode *folder,
 }
 
 int
-check_not_busy (const struct inode *inode, uint32_t flags)
+check_not_busy (struct store *store, const struct inode *inode, uint32_t flags)
 {
   const struct inode_body *body = inode_body (inode);
 
-  if (body == NULL)
+  if (is_leased (inode))
+    return -EBUSY;
+  if (flags & MEMFIS_FORCE)
     return 0;
-  return body->leases > 0 || (body->opens > 0 && (flags & MEMFIS_FORCE) == 0)
+  return (body != NULL && body->opens > 0) || desks_have_open (store, inode)
              ? -EBUSY
              : 0;
 }

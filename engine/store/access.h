@@ -1,12 +1,11 @@
-/* Permissions.  The caller holds the lock or is in an RCU section.  These
- * return 0 or the error to report.
+/* Who may make which change.  The caller holds the lock.  These return 0 or the
+ * error to report.
  */
 
 #ifndef MEMFIS_STORE_ACCESS_H
 #define MEMFIS_STORE_ACCESS_H
 
-#include <unistd.h>
-
+#include "engine/shared/permission.h"
 #include "engine/store/internal.h"
 
 static inline bool
@@ -29,16 +28,6 @@ is_leased (const struct inode *inode)
   return body != NULL && body->leases > 0;
 }
 
-bool is_in_group (const struct store_user *user, uint32_t gid);
-
-/* MODE is as for access(2).  Writing to a snapshot gives EROFS. */
-int check_access (const struct store_user *user, const struct inode *inode,
-                  int mode);
-
-/* Whether a regular file's data may be read or written, by MODE. */
-int check_data_access (const struct store_user *user, const struct inode *inode,
-                       int mode);
-
 int check_new_name (const struct store_user *user, const struct inode *folder);
 
 /* Whether VICTIM's name may be taken from FOLDER, or given to another. */
@@ -46,7 +35,8 @@ int check_removal (const struct store_user *user, const struct inode *folder,
                    const struct inode *victim);
 
 /* Whether the name of an open file may go; FLAGS may have MEMFIS_FORCE. */
-int check_not_busy (const struct inode *inode, uint32_t flags);
+int check_not_busy (struct store *store, const struct inode *inode,
+                    uint32_t flags);
 
 /* Whether USER may give these attributes to an inode of their own making. */
 int check_new_attributes (const struct store_user *user,

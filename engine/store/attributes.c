@@ -4,8 +4,11 @@
 
 #include "engine/store/access.h"
 #include "engine/store/data.h"
+#include "engine/store/look.h"
 
 #define XATTR_BYTES_LIMIT (128 * KIB)
+/* Beyond this, whoever retires a set also waits for the grace period. */
+#define RETIRED_BYTES_LIMIT (16 * MIB)
 
 static int
 find_for_change (struct store *store, const struct store_at *at,
@@ -37,7 +40,7 @@ change_pinned (struct change *change, const struct store_at *at,
       return result;
     change->now = clock_wall ();
   }
-  inode_begin (inode);
+  change_touch (change->store, inode);
   if ((set & (MEMFIS_SET_UID | MEMFIS_SET_GID)) != 0 &&
       !S_ISDIR (inode->mode)) {
     inode->mode = mode_without_set_id (inode->mode);
@@ -121,58 +124,53 @@ check_xattr_access (const struct store_user *user, const struct inode *inode,
   return check_access (user, inode, mode);
 }
 
-static struct xattr *
-xattrs_of (const struct inode *inode)
-{
-  const struct inode_body *body = inode_body (inode);
-
-  return body != NULL ? body->xattrs : NULL;
-}
-
 static ssize_t
-copy_value (const struct xattr *xattr, void *value, size_t size)
+copy_value (struct xattr xattr, void *value, size_t size)
 {
-  if (xattr == NULL)
+  if (xattr.name == NULL)
     return -ENODATA;
-  if (size > 0 && xattr->length > size)
+  if (size > 0 && xattr.length > size)
     return -ERANGE;
   if (size > 0)
-    memcpy (value, xattr->value, xattr->length);
-  return (ssize_t)xattr->length;
+    memcpy (value, xattr.value, xattr.length);
+  return (ssize_t)xattr.length;
 }
 
 ssize_t
 store_get_xattr (struct store *store, const struct store_at *at,
                  const char *name, void *value, size_t size)
 {
-  struct inode *inode;
+  struct sight sight;
+  struct seen seen;
   ssize_t result;
 
-  store_lock (store);
-  result = path_find (store, at, &inode);
-  if (result == 0)
-    result = check_xattr_access (at->user, inode, name, R_OK);
-  if (result == 0)
-    result = copy_value (xattr_find (xattrs_of (inode), name), value, size);
-  store_unlock (store);
+  look_begin (store, &sight);
+  do {
+    result = walk_find (&sight, at, &seen);
+    if (result == 0)
+      result = check_xattr_access (at->user, &seen.inode, name, R_OK);
+    if (result == 0 && !sight.is_spoilt)
+      result = copy_value (xattrs_find (seen.body.xattrs, name), value, size);
+  } while (look_again (store, &sight));
   return result;
 }
 
 static ssize_t
-copy_names (const struct store_user *user, const struct xattr *xattr,
+copy_names (const struct store_user *user, const struct xattrs *xattrs,
             char *names, size_t size)
 {
   size_t used = 0;
 
-  for (; xattr != NULL; xattr = xattr->next) {
-    const size_t length = strlen (xattr->name) + 1;
+  for (size_t i = 0; i < xattrs_count (xattrs); i++) {
+    const char *name = xattrs_at (xattrs, i).name;
+    const size_t length = strlen (name) + 1;
 
-    if (user->uid != 0 && starts_with (xattr->name, "trusted."))
+    if (user->uid != 0 && starts_with (name, "trusted."))
       continue;
     if (size > 0 && used + length > size)
       return -ERANGE;
     if (size > 0)
-      memcpy (names + used, xattr->name, length);
+      memcpy (names + used, name, length);
     used += length;
   }
   return (ssize_t)used;
@@ -182,14 +180,16 @@ ssize_t
 store_list_xattrs (struct store *store, const struct store_at *at, char *names,
                    size_t size)
 {
-  struct inode *inode;
+  struct sight sight;
+  struct seen seen;
   ssize_t result;
 
-  store_lock (store);
-  result = path_find (store, at, &inode);
-  if (result == 0)
-    result = copy_names (at->user, xattrs_of (inode), names, size);
-  store_unlock (store);
+  look_begin (store, &sight);
+  do {
+    result = walk_find (&sight, at, &seen);
+    if (result == 0 && !sight.is_spoilt)
+      result = copy_names (at->user, seen.body.xattrs, names, size);
+  } while (look_again (store, &sight));
   return result;
 }
 
@@ -197,13 +197,13 @@ static int
 check_xattr_change (const struct inode *inode, const char *name,
                     const void *value, size_t length, int flags)
 {
-  const struct xattr *old = xattr_find (xattrs_of (inode), name);
-  const size_t others = xattr_bytes (xattrs_of (inode), 0) -
-                        (old != NULL ? strlen (name) + old->length : 0);
+  const struct xattr old = xattrs_find (inode_xattrs (inode), name);
+  const size_t others = xattrs_bytes (inode_xattrs (inode)) -
+                        (old.name != NULL ? strlen (name) + old.length : 0);
 
-  if (old == NULL && (value == NULL || (flags & XATTR_REPLACE) != 0))
+  if (old.name == NULL && (value == NULL || (flags & XATTR_REPLACE) != 0))
     return -ENODATA;
-  if (old != NULL && (flags & XATTR_CREATE) != 0)
+  if (old.name != NULL && (flags & XATTR_CREATE) != 0)
     return -EEXIST;
   return value != NULL && others + strlen (name) + length > XATTR_BYTES_LIMIT
              ? -ENOSPC
@@ -215,6 +215,7 @@ store_set_xattr (struct store *store, const struct store_at *at,
                  const char *name, const void *value, size_t length,
                  int xattr_flags)
 {
+  const struct xattr xattr = { name, value, length };
   struct change change;
   struct inode *inode = NULL;
   int result;
@@ -233,16 +234,14 @@ store_set_xattr (struct store *store, const struct store_at *at,
     result = inode_pin (store, inode);
   if (result < 0)
     return change_end (&change, result);
-  result = xattr_set (&inode_body (inode)->xattrs, name, value, length);
+  change_touch (store, inode);
+  result = inode_set_xattr (&store->table, inode, &xattr);
   if (result == 0) {
-    /* From the copy, since the caller's buffer may change. */
-    const struct xattr *xattr = xattr_find (xattrs_of (inode), name);
-
-    record_xattr (records_for (store, inode), id_of (store, inode), name,
-                  xattr != NULL ? xattr->value : NULL, length);
-    inode_begin (inode);
+    record_xattr (records_for (store, inode), id_of (store, inode), &xattr);
     change_finish (&change, inode);
   }
   inode_unpin (store, inode);
+  if (store->table.retired_memory > RETIRED_BYTES_LIMIT)
+    table_collect (&store->table, &store->lock);
   return change_end (&change, result);
 }

@@ -2,9 +2,20 @@
 
 #include "engine/base/cause.h"
 #include "engine/store/access.h"
+#include "engine/store/desks.h"
+#include "engine/store/housekeeper.h"
+#include "engine/store/past.h"
 #include "engine/store/upkeep.h"
 
 #define CAPABILITY_XATTR "security.capability"
+
+int
+change_check_memory (struct store *store, uint64_t growth)
+{
+  return growth == 0 || table_make_room (&store->table, growth)
+             ? 0
+             : cause_refuse (ENOSPC, CAUSE_NO_RAM);
+}
 
 int
 change_admit (struct change *change, uint64_t log_bytes, uint64_t growth)
@@ -17,7 +28,8 @@ change_admit (struct change *change, uint64_t log_bytes, uint64_t growth)
     result = result < 0 ? result : 1;
   }
   change->now = clock_wall ();
-  return result;
+  return result >= 0 && change_check_memory (store, growth) < 0 ? -ENOSPC
+                                                                : result;
 }
 
 int
@@ -39,7 +51,7 @@ change_end (struct change *change, int result)
 
   if (result >= 0 && store->journal.failure == -ENOMEM)
     result = -ENOMEM;
-  upkeep_poke (store);
+  housekeeper_poke (store);
   store_unlock (store);
   return result;
 }
@@ -62,17 +74,37 @@ change_check_files (const struct store *store, uint64_t count)
 }
 
 void
-change_names_begin (struct store *store)
+change_touch (struct store *store, const struct inode *inode)
 {
-  if (store->name_changes++ == 0)
-    atomic_fetch_add (&store->name_sequence, 1);
+  pasts_keep (store, inode);
+  table_touch (&store->table, inode);
+}
+
+bool
+inode_can_claim (const struct store *store, const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  return !store->is_gated && (body == NULL || !body->is_claimed);
 }
 
 void
-change_names_end (struct store *store)
+inode_claim (struct store *store, struct inode *inode)
 {
-  if (--store->name_changes == 0)
-    atomic_fetch_add (&store->name_sequence, 1);
+  while (!inode_can_claim (store, inode))
+    pthread_cond_wait (&store->released, &store->lock);
+  change_touch (store, inode);
+  inode_body (inode)->is_claimed = true;
+  store->claims++;
+}
+
+void
+inode_unclaim (struct store *store, struct inode *inode)
+{
+  table_touch (&store->table, inode);
+  inode_body (inode)->is_claimed = false;
+  store->claims--;
+  pthread_cond_broadcast (&store->released);
 }
 
 static bool
@@ -83,24 +115,29 @@ is_held (const struct inode *inode)
   return body != NULL && body->holds > 0;
 }
 
+/* PLACE is NULL for news of INODE itself, and otherwise a name in it. */
 static void
-notify (struct change *change, const struct inode *inode, const char *name,
-        const struct inode *child)
+notify (struct change *change, const struct inode *inode,
+        const struct place *place)
 {
   struct store *store = change->store;
+  char name[MEMFIS_NAME_MAX + 1];
 
   if (store->watcher.changed == NULL || change->user->is_kernel ||
       !(is_held (inode) || id_of (store, inode) == ROOT_ID))
     return;
-  store->watcher.changed (store->watcher.context, id_of (store, inode), name,
-                          is_held (child));
+  if (place != NULL)
+    *(char *)mempcpy (name, place->name, place->length) = '\0';
+  store->watcher.changed (store->watcher.context, id_of (store, inode),
+                          place != NULL ? name : NULL,
+                          place != NULL && is_held (place->inode));
   store->notices++;
 }
 
 void
 change_notify (struct change *change, const struct inode *inode)
 {
-  notify (change, inode, NULL, NULL);
+  notify (change, inode, NULL);
 }
 
 void
@@ -109,7 +146,7 @@ change_finish (struct change *change, struct inode *inode)
   struct store *store = change->store;
 
   inode->ctime = change->now;
-  inode_end (inode, ++store->table.last_version);
+  inode_set_version (inode, ++store->table.last_version);
   record_inode (records_for (store, inode), id_of (store, inode), inode);
   change_notify (change, inode);
 }
@@ -117,22 +154,22 @@ change_finish (struct change *change, struct inode *inode)
 static bool
 has_capabilities (const struct inode *inode)
 {
-  return xattr_find (inode_body (inode)->xattrs, CAPABILITY_XATTR) != NULL;
+  return xattrs_find (inode_xattrs (inode), CAPABILITY_XATTR).name != NULL;
 }
 
 void
 change_drop_privileges (struct change *change, struct inode *inode,
                         uint32_t writer)
 {
+  static const struct xattr none = { .name = CAPABILITY_XATTR };
   struct store *store = change->store;
 
   if (writer != 0)
     inode->mode = mode_without_set_id (inode->mode);
-  if (has_capabilities (inode)) {
-    xattr_set (&inode_body (inode)->xattrs, CAPABILITY_XATTR, NULL, 0);
-    record_xattr (records_for (store, inode), id_of (store, inode),
-                  CAPABILITY_XATTR, NULL, 0);
-  }
+  if (has_capabilities (inode) &&
+      change_require (store,
+                      inode_set_xattr (&store->table, inode, &none) == 0))
+    record_xattr (records_for (store, inode), id_of (store, inode), &none);
 }
 
 bool
@@ -141,7 +178,7 @@ change_disarm (struct change *change, struct inode *inode, uint32_t writer)
   if (!has_capabilities (inode) &&
       (writer == 0 || mode_without_set_id (inode->mode) == inode->mode))
     return false;
-  inode_begin (inode);
+  change_touch (change->store, inode);
   change_drop_privileges (change, inode, writer);
   change_finish (change, inode);
   inode_settle (&change->store->table, inode);
@@ -173,7 +210,8 @@ change_set_attributes (struct change *change, struct inode *inode,
     inode->mode = (uint16_t)((inode->mode & S_IFMT) | permissions);
   }
   if (set & MEMFIS_SET_ATIME)
-    inode_set_atime (inode, time_or_now (change, attributes->atime));
+    inode_set_atime (&change->store->table, inode,
+                     time_or_now (change, attributes->atime));
   if (set & MEMFIS_SET_MTIME)
     inode->mtime = time_or_now (change, attributes->mtime);
 }
@@ -185,14 +223,15 @@ change_init_inode (struct change *change, struct inode *inode,
 {
   const bool inherits = folder != NULL && (folder->mode & S_ISGID) != 0;
 
+  table_touch (&change->store->table, inode);
   inode->uid = change->user->uid;
   inode->gid = inherits ? folder->gid : change->user->gid;
   inode->mtime = inode->ctime = change->now;
-  inode_set_atime (inode, change->now);
+  inode_set_atime (&change->store->table, inode, change->now);
   change_set_attributes (change, inode, attributes);
   if (inherits && S_ISDIR (inode->mode))
     inode->mode |= S_ISGID;
-  inode_end (inode, ++change->store->table.last_version);
+  inode_set_version (inode, ++change->store->table.last_version);
 }
 
 int
@@ -207,11 +246,13 @@ change_new_inode (struct change *change, const struct inode *folder,
     return result;
   if (change_check_files (change->store, 1) < 0)
     return -ENOSPC;
-  *inode = table_create_inode (table, 0, mode);
+  *inode = inode_create (table, 0, mode, 0);
   if (*inode == NULL)
-    return -ENOMEM;
-  if (S_ISDIR (mode))
+    return cause_refuse (ENOSPC, CAUSE_NO_RAM);
+  if (S_ISDIR (mode)) {
     inode_body (*inode)->links = 2;
+    inode_body (*inode)->folder.parent = table_id (table, *inode);
+  }
   change_init_inode (change, *inode, folder, attributes);
   return 0;
 }
@@ -223,35 +264,38 @@ touch_folder (struct change *change, struct inode *folder,
   struct store *store = change->store;
   struct inode_body *body = inode_body (folder);
 
-  inode_begin (folder);
+  change_touch (store, folder);
   body->links += arrived != NULL && S_ISDIR (arrived->mode);
   body->links -= left != NULL && S_ISDIR (left->mode);
   folder->mtime = folder->ctime = change->now;
-  inode_end (folder, ++store->table.last_version);
+  inode_set_version (folder, ++store->table.last_version);
   record_touch (&store->journal.pending, id_of (store, folder), folder);
   change_notify (change, folder);
 }
 
-static void
-drop_link (struct change *change, struct inode *inode)
+void
+change_drop (struct change *change, struct inode *inode)
 {
   struct store *store = change->store;
-  struct inode_body *body = inode_body (inode);
+  const bool is_folder = S_ISDIR (inode->mode);
+  struct inode_body *body;
 
-  if (body == NULL || body->links == 1 || S_ISDIR (inode->mode))
+  change_touch (store, inode);
+  if (is_folder)
+    pasts_keep_last (store, inode);
+  if (is_folder || inode_links (inode) == 1) {
     record_drop (&store->journal.pending, id_of (store, inode));
+    change_require (store, desks_keep (store, inode) == 0);
+  }
+  body = inode_body (inode);
   if (body == NULL) {
     inode_free_blocks (store, inode);
-    table_destroy_inode (&store->table, inode);
+    inode_destroy (&store->table, inode);
     return;
   }
-  inode_begin (inode);
-  body->links--;
-  if (S_ISDIR (inode->mode)) {
-    body->links = 0;
-    body->folder.entry = NULL;
-    body->folder.parent = id_of (store, inode);
-  }
+  body->links = is_folder ? 0 : body->links - 1;
+  if (is_folder)
+    table_set_parent (&store->table, inode, inode, NULL, 0);
   /* A crash may bring it back, so writes through open files have to wait. */
   if (body->links == 0)
     body->barrier = journal_ticket (&store->journal);
@@ -259,31 +303,36 @@ drop_link (struct change *change, struct inode *inode)
   inode_let_go (store, inode);
 }
 
+static struct folder_name
+name_at (const struct store *store, const struct place *place,
+         const struct inode *inode)
+{
+  return (struct folder_name){ place->name, (uint32_t)place->length,
+                               id_of (store, inode) };
+}
+
 static bool
-point_name (struct change *change, struct place *place, struct inode *inode,
-            bool is_new)
+point_name (struct change *change, const struct place *place,
+            struct inode *inode, bool is_new)
 {
   struct store *store = change->store;
+  struct table *table = &store->table;
+  const struct folder_name name = name_at (store, place, inode);
+  const uint32_t parent = id_of (store, place->folder);
   struct inode_body *body = inode_body (inode);
+  int result = table_set_name (table, place->folder, &name);
 
-  if (S_ISDIR (inode->mode))
-    body->folder.parent = id_of (store, place->folder);
-  if (place->entry != NULL)
-    atomic_store_explicit (&place->entry->id, id_of (store, inode),
-                           memory_order_release);
-  else
-    place->entry = table_add_entry (&store->table, place->folder, place->name,
-                                    place->length, id_of (store, inode));
-  if (!change_require (store, place->entry != NULL))
+  if (result == 0 && S_ISDIR (inode->mode))
+    result =
+        table_set_parent (table, inode, place->folder, name.text, name.length);
+  if (!change_require (store, result == 0))
     return false;
-  if (S_ISDIR (inode->mode))
-    body->folder.entry = place->entry;
   if (is_new && body != NULL)
     body->born = journal_ticket (&store->journal);
   if (is_new)
-    record_whole (&store->journal.pending, place->entry, inode);
+    record_whole (&store->journal.pending, table, parent, &name);
   else
-    record_link (&store->journal.pending, place->entry);
+    record_link (&store->journal.pending, parent, &name);
   return true;
 }
 
@@ -292,9 +341,11 @@ static void
 set_name (struct change *change, struct place *place, struct inode *inode,
           bool is_new)
 {
+  pasts_keep_name (change->store, place->folder, place->name, place->length,
+                   place->inode);
   if (!point_name (change, place, inode, is_new))
     return;
-  notify (change, place->folder, place->entry->name, place->inode);
+  notify (change, place->folder, place);
   touch_folder (change, place->folder, inode, place->inode);
   place->inode = inode;
 }
@@ -303,12 +354,13 @@ static void
 clear_name (struct change *change, struct place *place)
 {
   struct store *store = change->store;
+  const struct folder_name name = name_at (store, place, place->inode);
 
-  record_unlink (&store->journal.pending, place->entry);
-  notify (change, place->folder, place->entry->name, place->inode);
-  table_remove_entry (&store->table, place->entry);
+  pasts_keep_name (store, place->folder, name.text, name.length, place->inode);
+  record_unlink (&store->journal.pending, id_of (store, place->folder), &name);
+  notify (change, place->folder, place);
+  table_remove_name (&store->table, place->folder, name.text, name.length);
   touch_folder (change, place->folder, NULL, place->inode);
-  place->entry = NULL;
   place->inode = NULL;
 }
 
@@ -321,7 +373,7 @@ change_link (struct change *change, struct place *place, struct inode *inode,
   inode_settle (&change->store->table, inode);
   set_name (change, place, inode, is_new);
   if (old != NULL)
-    drop_link (change, old);
+    change_drop (change, old);
 }
 
 void
@@ -339,13 +391,13 @@ change_unlink (struct change *change, struct place *place)
   struct inode *inode = place->inode;
 
   clear_name (change, place);
-  drop_link (change, inode);
+  change_drop (change, inode);
 }
 
 static void
 note_move (struct change *change, struct inode *inode)
 {
-  inode_begin (inode);
+  change_touch (change->store, inode);
   change_finish (change, inode);
 }
 
@@ -382,5 +434,7 @@ change_check_place (const struct change *change, const struct place *place)
   if (place->inode == NULL)
     return check_new_name (change->user, place->folder);
   result = check_removal (change->user, place->folder, place->inode);
-  return result < 0 ? result : check_not_busy (place->inode, MEMFIS_FORCE);
+  return result < 0
+             ? result
+             : check_not_busy (change->store, place->inode, MEMFIS_FORCE);
 }

@@ -31,6 +31,9 @@ struct change {
   size_t log_length; /* Before the first of them. */
 };
 
+/* Whether the table's RAM has room for GROWTH more. */
+int change_check_memory (struct store *store, uint64_t growth);
+
 /* Takes the lock, also if it fails, and then does change_admit. */
 int change_begin (struct change *change, struct store *store,
                   const struct store_user *user, uint64_t growth);
@@ -47,9 +50,14 @@ bool change_require (struct store *store, bool ok);
 /* Whether the store may have COUNT more inodes. */
 int change_check_files (const struct store *store, uint64_t count);
 
-/* Around a change of several names.  They nest. */
-void change_names_begin (struct store *store);
-void change_names_end (struct store *store);
+/* Comes before any change to an inode that exists, but for tidying. */
+void change_touch (struct store *store, const struct inode *inode);
+
+/* For a pinned inode; see internal.h.  Waiting for the claim releases the lock.
+ */
+bool inode_can_claim (const struct store *store, const struct inode *inode);
+void inode_claim (struct store *store, struct inode *inode);
+void inode_unclaim (struct store *store, struct inode *inode);
 
 /* Whether a file may take PLACE, whatever is there now. */
 int change_check_place (const struct change *change, const struct place *place);
@@ -66,11 +74,11 @@ void change_init_inode (struct change *change, struct inode *inode,
                         const struct inode *folder,
                         const struct memfis_attributes *attributes);
 
-/* Between inode_begin and change_finish: sets all but the size. */
+/* Between change_touch and change_finish: sets all but the size. */
 void change_set_attributes (struct change *change, struct inode *inode,
                             const struct memfis_attributes *attributes);
 
-/* Between inode_begin and change_finish, for a pinned inode: takes away its
+/* Between change_touch and change_finish, for a pinned inode: takes away its
  * capabilities and, unless the WRITER is root, its set-id bits.
  */
 void change_drop_privileges (struct change *change, struct inode *inode,
@@ -82,7 +90,7 @@ void change_drop_privileges (struct change *change, struct inode *inode,
 bool change_disarm (struct change *change, struct inode *inode,
                     uint32_t writer);
 
-/* Ends what inode_begin began, with a new ctime and version. */
+/* Ends what change_touch began, with a new ctime and version. */
 void change_finish (struct change *change, struct inode *inode);
 
 /* Gives PLACE to an inode whose link count already includes it, and takes it
@@ -91,6 +99,9 @@ void change_finish (struct change *change, struct inode *inode);
 void change_link (struct change *change, struct place *place,
                   struct inode *inode, bool is_new);
 void change_unlink (struct change *change, struct place *place);
+
+/* Takes one link from an inode, and destroys it with the last. */
+void change_drop (struct change *change, struct inode *inode);
 
 /* For a free name in a folder that nobody can see yet, and keeps its times. */
 void change_link_quietly (struct change *change, struct place *place,

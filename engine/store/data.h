@@ -52,6 +52,8 @@ struct view {
   /* These two are read before the extent. */
   uint64_t releases, moved_bytes;
   uint64_t version;
+  uint64_t clock; /* Of the sight. */
+  bool is_claimed;
 };
 
 static inline struct view
@@ -65,14 +67,9 @@ view_begin (struct store *store, uint32_t flags)
 
 /* How far a reader of a large file has been fetched for. */
 struct read_stream {
+  atomic_bool is_busy; /* Threads may share one; the second does without. */
   uint64_t next, fetched, window;
 };
-
-static inline struct run
-extent_run (const struct extent *extent)
-{
-  return (struct run){ extent->address, extent->capacity, extent->size_class };
-}
 
 /* Files are laid out in windows of EXTENT_LIMIT, which no new extent crosses.
  */
@@ -86,6 +83,17 @@ window_end (uint64_t offset)
 uint64_t extent_room_end (const struct extent_map *map, size_t index);
 
 /* read.c; the caller holds no lock. */
+
+/* Within a look: fills in VIEW for the extent or hole at OFFSET, and returns
+ * where that ends.
+ */
+uint64_t view_take (struct view *view, struct sight *sight,
+                    const struct seen *seen, uint64_t offset);
+
+/* Reads all SIZE bytes of the version whose start VIEW saw, with no pin.  Gives
+ * -EIDRM if a writer got in the way, or there is damage to report.
+ */
+int data_read_whole (const struct view *view, void *buffer, uint64_t size);
 
 /* Reads from a pinned inode; a NULL BUFFER only checks.  STREAM may be NULL. */
 ssize_t data_read (struct store *store, struct inode *inode, void *buffer,

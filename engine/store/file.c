@@ -5,6 +5,10 @@
 #include <stdlib.h>
 
 #include "engine/store/access.h"
+#include "engine/store/desks.h"
+#include "engine/store/direct.h"
+#include "engine/store/housekeeper.h"
+#include "engine/store/look.h"
 #include "engine/store/upkeep.h"
 
 static int
@@ -33,6 +37,8 @@ detach (struct store_file *file)
   store->open_files--;
   if (is_writable (file->flags) && --body->writers == 0 && body->links > 0)
     tidy_if_wanted (store, file->inode);
+  if (file->is_adopted && body->is_kept)
+    desks_let_go (store);
   inode_unpin (store, file->inode);
 }
 
@@ -131,15 +137,7 @@ check_put (struct store *store, const struct store_at *at)
   int result;
 
   store_lock (store);
-  result = path_resolve (store, at, false, &place);
-  if (place.is_short && (at->flags & MEMFIS_PARENTS) != 0) {
-    place.wants_folder = false;
-    result = path_check_names (store, place.name);
-  }
-  if (result == 0)
-    result = check_condition (place.inode, at->if_version);
-  if (result == 0 && place.inode != NULL && (at->flags & MEMFIS_NOREPLACE) != 0)
-    result = -EEXIST;
+  result = parents_foresee (store, at, &place);
   if (result == 0)
     result = change_check_place (&change, &place);
   store_unlock (store);
@@ -154,34 +152,41 @@ check_reservation (struct store *store, struct store_at at, int64_t size)
   return size > (int64_t)EXTENT_LIMIT ? check_put (store, &at) : 0;
 }
 
+static struct store_file *
+make_file (struct store *store, const struct store_user *user, int flags)
+{
+  struct store_file *file = malloc (sizeof *file);
+
+  if (file != NULL)
+    *file = (struct store_file){
+      .store = store,
+      .user = { .uid = user->uid,
+                .gid = user->gid,
+                .is_kernel = user->is_kernel },
+      .by.user = &file->user,
+      .flags = flags,
+    };
+  return file;
+}
+
 static int
 new_file (struct store *store, const struct store_user *user, int flags,
           struct store_file **made)
 {
-  struct store_file *file = malloc (sizeof *file);
-
-  if (file == NULL)
+  *made = make_file (store, user, flags);
+  if (*made == NULL)
     return -ENOMEM;
-  if (!allowance_take (&store->descriptors, user->uid, 1)) {
-    free (file);
-    return -EMFILE;
-  }
-  *file = (struct store_file){
-    .store = store,
-    .user = { .uid = user->uid,
-              .gid = user->gid,
-              .is_kernel = user->is_kernel },
-    .by.user = &file->user,
-    .flags = flags,
-  };
-  *made = file;
-  return 0;
+  if (allowance_take (&store->descriptors, user->uid, 1))
+    return 0;
+  free (*made);
+  return -EMFILE;
 }
 
 static void
 free_file (struct store_file *file)
 {
-  allowance_return (&file->store->descriptors, file->user.uid, 1);
+  if (!file->is_adopted)
+    allowance_return (&file->store->descriptors, file->user.uid, 1);
   free (file);
 }
 
@@ -195,7 +200,7 @@ end_opening (struct store_file *file, struct patch *reserved, int result,
   patch_discard (reserved);
   if (result < 0 && file->inode != NULL)
     detach (file);
-  upkeep_poke (store);
+  housekeeper_poke (store);
   store_unlock (store);
   if (result < 0)
     free_file (file);
@@ -210,7 +215,7 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
             struct store_file **opened, struct memfis_stat *stat)
 {
   struct store_at at = *wanted;
-  struct store_file *file;
+  struct store_file *file = NULL;
   struct patch reserved;
   struct inode *inode;
   int result;
@@ -220,7 +225,7 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
   if (flags & O_NOFOLLOW)
     at.flags |= MEMFIS_NOFOLLOW;
   result = check_reservation (store, at, size);
-  if (result == 0)
+  if (result >= 0)
     result = new_file (store, at.user,
                        size >= 0 ? flags | O_CREAT | O_EXCL : flags, &file);
   if (result < 0)
@@ -243,6 +248,27 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
   if (result == 0)
     result = inode_report (store, file->inode, at.flags, stat);
   return end_opening (file, &reserved, result, opened);
+}
+
+int
+store_adopt (struct store *store, const struct store_user *user, uint32_t id,
+             struct store_file **opened)
+{
+  struct store_file *file = make_file (store, user, O_RDONLY);
+  struct patch nothing;
+  struct inode *inode;
+  int result = -EBADF;
+
+  if (file == NULL)
+    return -ENOMEM;
+  file->is_adopted = true;
+  patch_init (&nothing, store, NULL, 0);
+  store_lock (store);
+  inode = table_live_inode (&store->table, id);
+  if (inode != NULL && S_ISREG (inode->mode) &&
+      (inode_links (inode) > 0 || inode_body (inode)->is_kept))
+    result = attach (file, inode);
+  return end_opening (file, &nothing, result, opened);
 }
 
 static int
@@ -322,8 +348,8 @@ store_publish (struct store_file *file, const struct store_at *at,
   if (result == 0) {
     result = place.inode != NULL;
     file->is_draft = false;
-    inode_body (inode)->links = 1;
     change_init_inode (&change, inode, place.folder, attributes);
+    inode_body (inode)->links = 1;
     change_link (&change, &place, inode, true);
     inode_report (store, inode, at->flags, stat);
   }
@@ -336,7 +362,7 @@ store_close (struct store_file *file)
 {
   store_lock (file->store);
   detach (file);
-  upkeep_poke (file->store);
+  housekeeper_poke (file->store);
   store_unlock (file->store);
   free_file (file);
 }
@@ -362,7 +388,7 @@ store_read (struct store_file *file, void *buffer, size_t length,
     file->position += (uint64_t)result;
   if (result >= 0 && (file->flags & O_NOATIME) == 0 &&
       (inode->flags & INODE_READ_ONLY) == 0)
-    inode_set_atime (inode, clock_wall ());
+    inode_set_atime (&file->store->table, inode, clock_wall ());
   return result;
 }
 
@@ -394,46 +420,24 @@ store_write (struct store_file *file, const void *data, size_t length,
   return result;
 }
 
-static int64_t
-seek_data_or_hole (const struct inode *inode, uint64_t offset, bool wants_data)
-{
-  const struct extent_map *map = &inode_body (inode)->extents;
-
-  if (offset >= inode->size)
-    return -ENXIO;
-  for (size_t i = extent_map_seek_data (map, offset); i < map->count; i++) {
-    const struct extent *extent = &map->items[i];
-
-    if (wants_data && extent->length > 0)
-      return (int64_t)MAX (offset, extent->offset);
-    if (!wants_data && extent->offset > offset)
-      break;
-    if (!wants_data)
-      offset = extent_end (extent);
-  }
-  return wants_data ? -ENXIO : (int64_t)offset;
-}
-
 int64_t
 store_seek (struct store_file *file, int64_t offset, int whence)
 {
-  int64_t result = -EINVAL;
+  struct store *store = file->store;
+  int64_t result = -EINPROGRESS;
 
-  store_lock (file->store);
-  if (whence == SEEK_DATA || whence == SEEK_HOLE)
-    result =
-        seek_data_or_hole (file->inode, (uint64_t)offset, whence == SEEK_DATA);
-  else if (whence == SEEK_SET || whence == SEEK_CUR || whence == SEEK_END) {
-    const uint64_t base = whence == SEEK_SET   ? 0
-                          : whence == SEEK_CUR ? file->position
-                                               : file->inode->size;
+  while (result == -EINPROGRESS) {
+    struct sight sight;
+    struct seen seen;
 
-    if (__builtin_add_overflow ((int64_t)base, offset, &result) || result < 0)
-      result = -EINVAL;
+    look_begin (store, &sight);
+    do
+      if (see_inode (&sight, id_of (store, file->inode), &seen))
+        result = see_seek (&sight, &seen, file->position, &offset, whence);
+    while (look_again (store, &sight));
   }
   if (result >= 0)
     file->position = (uint64_t)result;
-  store_unlock (file->store);
   return result;
 }
 
@@ -465,12 +469,31 @@ store_allocate (struct store_file *file, int mode, uint64_t offset,
   return result;
 }
 
+/* Returns whether a write is under way.  The count is of that moment too. */
+static bool
+look_at_file (const struct store_file *file, struct memfis_stat *stat,
+              uint32_t *overwrites)
+{
+  const uint32_t id = id_of (file->store, file->inode);
+  struct sight sight;
+  struct seen seen;
+
+  look_begin (file->store, &sight);
+  do {
+    *overwrites = inode_body (file->inode)->overwrites;
+    see_inode (&sight, id, &seen);
+  } while (look_again (file->store, &sight));
+  if (stat != NULL)
+    seen_stat (&sight, &seen, stat);
+  return seen.body.is_claimed;
+}
+
 void
 store_file_stat (struct store_file *file, struct memfis_stat *stat)
 {
-  store_lock (file->store);
-  inode_report (file->store, file->inode, 0, stat);
-  store_unlock (file->store);
+  uint32_t overwrites;
+
+  look_at_file (file, stat, &overwrites);
 }
 
 int
@@ -479,16 +502,18 @@ store_file_mark (struct store_file *file, uint32_t flags,
 {
   struct store *store = file->store;
   const struct inode_body *body = inode_body (file->inode);
-  int result;
 
+  if (!look_at_file (file, stat, &file->overwrites))
+    return 0;
+  if (flags & STORE_NOWAIT)
+    return -EWOULDBLOCK;
   store_lock (store);
-  while (body->is_claimed && (flags & STORE_NOWAIT) == 0)
+  while (body->is_claimed)
     pthread_cond_wait (&store->released, &store->lock);
   file->overwrites = body->overwrites;
-  result = body->is_claimed ? -EWOULDBLOCK
-                            : inode_report (store, file->inode, 0, stat);
+  inode_report (store, file->inode, 0, stat);
   store_unlock (store);
-  return result;
+  return 0;
 }
 
 bool

@@ -14,9 +14,10 @@ struct store_file {
   struct store_at by;     /* That user, and no path. */
   int flags;
   bool is_draft;
+  bool is_adopted;     /* It is not counted against the limit on descriptors. */
   uint32_t overwrites; /* The inode's, at store_file_mark. */
   uint64_t position;
-  struct read_stream stream; /* Under the lock. */
+  struct read_stream stream;
 };
 
 static inline bool

@@ -8,14 +8,17 @@
  *    size or map.  So the holder may read them with no lock.
  * 4. Readers claim nothing.  Just before they copy, they check that the blocks
  *    are still the file's.
- * 5. Lookups take no lock.  A step that changes several names makes
- *    name_sequence odd meanwhile, and a lookup that overlaps it starts again.
+ * 5. Readers take no lock, here or in clients; see shared/image.h.  They see
+ *    what a hold of the lock has changed when it ends.
+ * 6. No hold of the lock is long.  Work that grows with the store goes in
+ *    slices, with store_pause between them.
  */
 
 #ifndef MEMFIS_STORE_INTERNAL_H
 #define MEMFIS_STORE_INTERNAL_H
 
 #include <errno.h>
+#include <unistd.h>
 #include <urcu/list.h>
 
 #include "engine/base/allowance.h"
@@ -24,6 +27,10 @@
 #include "engine/journal/journal.h"
 #include "engine/store/admin.h"
 #include "engine/store/lease.h"
+
+#define PAUSE_MICROSECONDS 50
+#define CAUSE_NO_RAM                                                           \
+  "the file table has all the RAM that it may; see memfisd --max-memory"
 
 struct id_list {
   uint32_t *ids;
@@ -35,7 +42,6 @@ struct store {
   const struct profile *profile;
   struct device *device;
   struct cache *cache;
-  _Atomic uint32_t name_sequence;
   struct table table;
 
   pthread_mutex_t lock;
@@ -44,19 +50,31 @@ struct store {
   struct space space;
   struct journal journal;
   struct records unrecorded; /* For inodes with no name. */
-  struct readahead readahead;
   struct logger logger;
   uint32_t owner;
+  uint32_t slice_items;
   bool is_salvage;
 
   struct allowance descriptors, attachments;
   uint32_t open_files;
   uint32_t last_generation;
-  uint32_t name_changes; /* Nested calls of change_names_begin. */
   uint64_t folder_moves;
   uint32_t claims;
-  bool is_gated; /* A clone is waiting for the claims to end. */
-  struct cds_list_head leases;
+  bool is_stilling; /* A clone is making writers stand still. */
+  bool is_gated;    /* It is waiting for the claims to end. */
+  struct cds_list_head leases, pasts;
+
+  struct cds_list_head seats;
+  struct id_list kept;
+  uint64_t direct_calls, direct_hits;
+
+  pthread_mutex_t readahead_lock; /* Readers only try it. */
+  struct readahead readahead;
+
+  pthread_t housekeeper;
+  pthread_cond_t housekeeper_wanted;
+  bool has_housekeeper, dismisses_housekeeper;
+  bool shows_life; /* Clients can tell when memfisd dies. */
 
   pthread_rwlock_t watch_lock; /* Read-locked around the watcher's drain. */
   struct store_watcher watcher;
@@ -99,7 +117,23 @@ store_lock (struct store *store)
 static inline void
 store_unlock (struct store *store)
 {
+  table_publish (&store->table);
   pthread_mutex_unlock (&store->lock);
+}
+
+/* The mutex is not fair: this gives those who wait for it time to take it. */
+static inline void
+store_pause (struct store *store)
+{
+  store_unlock (store);
+  usleep (PAUSE_MICROSECONDS);
+  store_lock (store);
+}
+
+static inline struct run
+extent_run (const struct extent *extent)
+{
+  return (struct run){ extent->address, extent->capacity, extent->size_class };
 }
 
 /* Where an inode's changes are to be recorded. */

@@ -5,27 +5,31 @@
 #include "engine/store/data.h"
 #include "engine/store/upkeep.h"
 
+/* Cache that costs as much to search as one item of other work. */
+#define FORGOTTEN_PER_ITEM (128 * KIB)
+
 /* The plugin has checked the peer; its changes are news to the mount. */
 static const struct store_user holder;
 
+/* With the lock, which it releases meanwhile.  The holder stands still. */
 static void
 forget_cached (struct store *store, const struct inode *inode)
 {
   const struct extent_map *map = &inode_body (inode)->extents;
+  uint64_t offset = 0, bytes = 0;
+  size_t index;
 
-  for (size_t i = 0; i < map->count; i++)
-    cache_forget (store->cache, map->items[i].address, map->items[i].capacity);
-}
+  while ((index = extent_map_seek (map, offset)) < map->count) {
+    const struct extent extent = *extent_at (map, index);
 
-/* Moves the flag FROM of every extent to the flag TO. */
-static void
-convert_flags (struct inode *inode, uint8_t from, uint8_t to)
-{
-  const struct extent_map *map = &inode_body (inode)->extents;
-
-  for (size_t i = 0; i < map->count; i++)
-    if (map->items[i].flags & from)
-      map->items[i].flags = (uint8_t)((map->items[i].flags & ~from) | to);
+    cache_forget (store->cache, extent.address, extent.capacity);
+    offset = extent.offset + 1;
+    bytes += extent.capacity;
+    if (bytes >= FORGOTTEN_PER_ITEM * store->slice_items) {
+      bytes = 0;
+      store_pause (store);
+    }
+  }
 }
 
 static int
@@ -44,6 +48,7 @@ grant (struct store_lease *lease, struct change *change)
   if (body->writers > 0 || body->is_write_leased ||
       (writable && body->leases > 0))
     return -EBUSY;
+  change_touch (store, inode);
   body->leases++;
   body->is_write_leased = writable;
   lease->info.size = inode->size;
@@ -51,7 +56,8 @@ grant (struct store_lease *lease, struct change *change)
   if (writable) {
     body->overwrites++;
     change_disarm (change, inode, lease->info.uid);
-    convert_flags (inode, EXTENT_SUMMED, EXTENT_SUSPENDED);
+    inode_convert_extents (&store->table, inode, EXTENT_SUMMED,
+                           EXTENT_SUSPENDED);
     record_unsum (&store->journal.pending, id_of (store, inode));
     inode_settle (&store->table, inode);
   }
@@ -198,9 +204,9 @@ fits_in_map (const struct extent_map *map, const struct extent *extent)
 
   return extent->length <= extent->capacity &&
          (before == 0 ||
-          extent_end (&map->items[before - 1]) <= extent->offset) &&
+          extent_end (extent_at (map, before - 1)) <= extent->offset) &&
          (after == map->count ||
-          extent_end (extent) <= map->items[after].offset);
+          extent_end (extent) <= extent_at (map, after)->offset);
 }
 
 /* Notes one item's edits in PATCH. */
@@ -264,7 +270,7 @@ store_lease_update (struct store_lease *lease,
   result = change_admit (&change, 2 * count * RECORD_EXTENT_BYTES, growth);
   if (result < 0)
     return change_end (&change, result);
-  inode_begin (inode);
+  change_touch (store, inode);
   result = 0;
   for (size_t i = 0; i < count && result == 0; i++) {
     struct patch patch;
@@ -300,9 +306,10 @@ store_lease_yield (struct store_lease *lease)
   struct store *store = lease->store;
 
   store_lock (store);
-  if (lease->recall == RECALL_ASKED) {
-    /* The clone will read through the cache, which the holder went past. */
+  /* The clone will read through the cache, which the holder went past. */
+  if (lease->recall == RECALL_ASKED)
     forget_cached (store, lease->inode);
+  if (lease->recall == RECALL_ASKED) {
     lease->recall = RECALL_GRANTED;
     pthread_cond_broadcast (&store->released);
   }
@@ -320,11 +327,8 @@ end_writing (struct store_lease *lease, struct change *change, bool clean)
   for (size_t i = 0; i < lease->spare_count; i++)
     space_release (&store->space, lease->spares[i]);
   if (!clean)
-    convert_flags (inode, EXTENT_SUSPENDED, 0);
-  /* Read-ahead for neighbours may have brought in bytes that are stale now. */
-  forget_cached (store, inode);
+    inode_convert_extents (&store->table, inode, EXTENT_SUSPENDED, 0);
   inode_body (inode)->is_write_leased = false;
-  inode_begin (inode);
   inode->mtime = change->now;
   change_finish (change, inode);
 }
@@ -333,10 +337,15 @@ void
 store_lease_close (struct store_lease *lease, bool clean)
 {
   struct store *store = lease->store;
-  struct change change;
+  struct change change = { .store = store, .user = &holder };
 
+  store_lock (store);
+  /* Read-ahead for neighbours may have brought in bytes that are stale now. */
+  if (lease->info.writable)
+    forget_cached (store, lease->inode);
   /* If the store has failed, the lease ends all the same. */
-  change_begin (&change, store, &holder, 0);
+  change_admit (&change, 0, 0);
+  change_touch (store, lease->inode);
   cds_list_del (&lease->link);
   inode_body (lease->inode)->leases--;
   if (lease->info.writable) {
@@ -360,7 +369,7 @@ store_lease_abandon (struct store_lease *lease)
 
   if (change_begin (&change, lease->store, &holder, 0) == 0 &&
       lease->info.writable) {
-    inode_begin (inode);
+    change_touch (lease->store, inode);
     inode->mtime = change.now;
     change_drop_privileges (&change, inode, lease->info.uid);
     change_finish (&change, inode);

@@ -1,93 +1,55 @@
 /* Questions about names, which never reach the device. */
 
+#include <string.h>
+
 #include "engine/store/access.h"
 #include "engine/store/data.h"
+#include "engine/store/look.h"
 
-#define PAGE_LIMIT 1024
+static int
+stat_and_hold (struct store *store, const struct store_at *at,
+               struct memfis_stat *stat)
+{
+  struct inode *inode;
+  int result;
+
+  store_lock (store);
+  result = path_find (store, at, &inode);
+  if (result == 0)
+    result = inode_report (store, inode, at->flags, stat);
+  store_unlock (store);
+  return result;
+}
 
 int
 store_stat (struct store *store, const struct store_at *at,
             struct memfis_stat *stat)
 {
-  struct snapshot snapshot;
+  struct sight sight;
+  struct seen seen;
   int result;
 
-  if (at->flags & STORE_HOLD) {
-    store_lock (store);
-    result = path_find (store, at, &snapshot.inode);
-    if (result == 0)
-      result = inode_report (store, snapshot.inode, at->flags, stat);
-    store_unlock (store);
-    return result;
-  }
-  result = path_snapshot (store, at, false, &snapshot);
+  if (at->flags & STORE_HOLD)
+    return stat_and_hold (store, at, stat);
+  look_begin (store, &sight);
+  do
+    result = walk_find (&sight, at, &seen);
+  while (look_again (store, &sight));
   if (result == 0 && stat != NULL)
-    *stat = snapshot.stat;
+    seen_stat (&sight, &seen, stat);
   return result;
-}
-
-/* Takes the lock, also if it fails. */
-static int
-lock_and_find (struct store *store, const struct store_at *at,
-               struct inode **inode)
-{
-  store_lock (store);
-  return path_find (store, at, inode);
 }
 
 int
 store_access (struct store *store, const struct store_at *at, int mode)
 {
-  struct inode *inode;
-  int result = lock_and_find (store, at, &inode);
-
-  if (result == 0)
-    result = (mode & ~(R_OK | W_OK | X_OK)) != 0
-                 ? -EINVAL
-                 : check_access (at->user, inode, mode);
-  store_unlock (store);
-  return result;
-}
-
-static int
-write_location (struct store *store, const struct place *place,
-                char path[MEMFIS_PATH_MAX + 1])
-{
-  const struct inode *folder =
-      place->folder != NULL ? place->folder : place->inode;
-  const size_t length = place->folder == NULL ? 0
-                        : place->is_short     ? strlen (place->name)
-                                              : place->length;
-  size_t used;
-
-  table_path_within (&store->table, NULL, inode_body (folder)->folder.entry,
-                     path);
-  used = strlen (path);
-  if (used + 1 + length > MEMFIS_PATH_MAX)
-    return -ENAMETOOLONG;
-  if (length > 0) {
-    path[used++] = '/';
-    *(char *)mempcpy (path + used, place->name, length) = '\0';
-  }
-  if (path[0] == '/')
-    memmove (path, path + 1, strlen (path));
-  return 0;
-}
-
-int
-store_locate (struct store *store, const struct store_at *at, bool follow,
-              char path[MEMFIS_PATH_MAX + 1])
-{
-  struct place place;
+  struct sight sight;
   int result;
 
-  store_lock (store);
-  result = path_resolve (store, at, follow, &place);
-  if (result == 0 && place.folder == NULL && !S_ISDIR (place.inode->mode))
-    result = -ENOTDIR;
-  if (result == 0 || place.is_short)
-    result = write_location (store, &place, path);
-  store_unlock (store);
+  look_begin (store, &sight);
+  do
+    result = walk_access (&sight, at, mode);
+  while (look_again (store, &sight));
   return result;
 }
 
@@ -138,48 +100,43 @@ store_is_held (struct store *store, uint64_t id)
   return is_held;
 }
 
-static int
-list_page (struct store *store, const struct inode *folder, uint32_t flags,
-           const char *after, store_list_visitor *visit, void *context)
+static ssize_t
+list_and_hold (struct store *store, const struct store_at *at,
+               const char *after, struct memfis_entry *entries, size_t count)
 {
-  struct folder_cursor cursor =
-      folder_seek (&inode_body (folder)->folder.index, after);
-  const struct entry *entry;
+  struct table *table = &store->table;
+  ssize_t result = -ENOMEM;
 
-  for (size_t count = 0; (entry = folder_next (&cursor)) != NULL; count++) {
-    struct inode *inode = table_target (&store->table, entry);
-    struct memfis_stat stat;
-
-    if (count == PAGE_LIMIT)
-      return 1;
-    if (inode_report (store, inode, flags, &stat) < 0)
-      return count > 0 ? 1 : -ENOMEM;
-    if (!visit (context, entry->name, &stat)) {
-      if (flags & STORE_HOLD) {
-        inode_body (inode)->holds--;
-        inode_let_go (store, inode);
-      }
-      return 1;
-    }
-  }
-  return 0;
+  store_lock (store);
+  /* With room for their bodies, no hold fails. */
+  if (heap_reserve (
+          &table->heap,
+          (uint32_t)(2 * count * sizeof (struct inode_body) / SLAB_BYTES) +
+              1) == 0)
+    result = walk_list (table_sight (table), at, after, entries, count);
+  for (ssize_t i = 0; i < result; i++)
+    inode_report (store, table_inode (table, (uint32_t)entries[i].stat.id),
+                  STORE_HOLD, &entries[i].stat);
+  store_unlock (store);
+  return result;
 }
 
-int
+ssize_t
 store_list (struct store *store, const struct store_at *at, const char *after,
-            store_list_visitor *visit, void *context)
+            struct memfis_entry *entries, size_t count)
 {
-  struct inode *folder;
-  int result = lock_and_find (store, at, &folder);
+  char start[MEMFIS_NAME_MAX + 1];
+  struct sight sight;
+  ssize_t result;
 
-  /* A page has attributes too, which take the right to search. */
-  if (result == 0)
-    result = S_ISDIR (folder->mode)
-                 ? check_access (at->user, folder, R_OK | X_OK)
-                 : -ENOTDIR;
-  if (result == 0)
-    result = list_page (store, folder, at->flags, after, visit, context);
-  store_unlock (store);
+  *(char *)mempcpy (start, after, strnlen (after, MEMFIS_NAME_MAX)) = '\0';
+  count = MIN (count, MEMFIS_PAGE_MAX);
+  if (at->flags & STORE_HOLD)
+    return list_and_hold (store, at, start, entries, count);
+  look_begin (store, &sight);
+  do
+    result = walk_list (&sight, at, start, entries, count);
+  while (look_again (store, &sight));
   return result;
 }
 
@@ -187,17 +144,13 @@ ssize_t
 store_read_link (struct store *store, const struct store_at *at,
                  char target[MEMFIS_PATH_MAX + 1])
 {
-  struct store_at itself = *at;
-  struct inode *inode;
+  struct sight sight;
   ssize_t result;
 
-  itself.flags |= MEMFIS_NOFOLLOW;
-  result = lock_and_find (store, &itself, &inode);
-  if (result == 0)
-    result = S_ISLNK (inode->mode) ? (ssize_t)inode->size : -EINVAL;
-  if (result > 0)
-    memcpy (target, inode_body (inode)->target, (size_t)result + 1);
-  store_unlock (store);
+  look_begin (store, &sight);
+  do
+    result = walk_read_link (&sight, at, target);
+  while (look_again (store, &sight));
   return result;
 }
 
@@ -206,18 +159,19 @@ store_extents (struct store *store, const struct store_at *at, uint64_t offset,
                struct memfis_extent *extents, size_t count)
 {
   struct inode *inode;
-  ssize_t result = lock_and_find (store, at, &inode);
+  int result;
 
-  if (result == 0)
-    result = (ssize_t)data_describe (store, inode, offset, extents,
-                                     MIN (count, PAGE_LIMIT));
-  for (ssize_t i = 0; i < result; i++) {
-    extents[i].first_block =
-        space_block_number (&store->space, extents[i].address);
-    /* The checksum of a short file would give its bytes away. */
-    if (check_access (at->user, inode, R_OK) < 0)
-      extents[i].checksum = 0;
+  store_lock (store);
+  result = path_find (store, at, &inode);
+  if (result == 0) {
+    count = data_describe (store, inode, offset, extents,
+                           MIN (count, MEMFIS_PAGE_MAX));
+    result = space_number_blocks (&store->space, extents, count);
   }
+  /* The checksum of a short file would give its bytes away. */
+  if (result == 0 && check_access (at->user, inode, R_OK) < 0)
+    for (size_t i = 0; i < count; i++)
+      extents[i].checksum = 0;
   store_unlock (store);
-  return result;
+  return result < 0 ? result : (ssize_t)count;
 }

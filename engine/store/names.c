@@ -1,6 +1,6 @@
 /* Making, linking and renaming. */
 
-#include <stdlib.h>
+#include <string.h>
 
 #include "engine/store/access.h"
 #include "engine/store/parents.h"
@@ -39,10 +39,10 @@ check_free_place (const struct store_user *user, const struct place *place,
   return check_new_name (user, place->folder);
 }
 
-/* Takes over *TARGET if it succeeds. */
 static int
 make (struct change *change, struct place *place, uint32_t type,
-      const struct memfis_attributes *attributes, uint64_t rdev, char **target)
+      const struct memfis_attributes *attributes, uint64_t rdev,
+      const char *target)
 {
   const uint32_t permissions = type == S_IFDIR ? 0755 : 0644;
   struct inode *inode;
@@ -58,9 +58,12 @@ make (struct change *change, struct place *place, uint32_t type,
     inode_body (inode)->rdev = rdev;
   if (type == S_IFLNK) {
     inode->mode = S_IFLNK | 0777;
-    inode->size = strlen (*target);
-    inode_body (inode)->target = *target;
-    *target = NULL;
+    inode->size = strlen (target);
+    if (inode_set_text (&change->store->table, inode, target, inode->size) <
+        0) {
+      inode_destroy (&change->store->table, inode);
+      return -ENOMEM;
+    }
   }
   change_link (change, place, inode, true);
   return 0;
@@ -74,19 +77,13 @@ store_make (struct store *store, const struct store_at *at, uint32_t type,
   struct change change;
   struct place place;
   struct inode *found;
-  char *copy = NULL;
   int result = check_kind (at->user, type, target);
 
   if (result < 0)
     return result;
-  if (type == S_IFLNK) {
-    copy = strdup (target);
-    if (copy == NULL)
-      return -ENOMEM;
-  }
   result = change_begin (&change, store, at->user,
                          NEW_NAME_GROWTH + parents_growth (at) +
-                             (copy != NULL ? strlen (copy) : 0));
+                             (type == S_IFLNK ? strlen (target) : 0));
   if (type == S_IFDIR &&
       (at->flags & (MEMFIS_PARENTS | MEMFIS_NOREPLACE)) == MEMFIS_PARENTS &&
       path_find (store, at, &found) == 0 && S_ISDIR (found->mode))
@@ -94,10 +91,9 @@ store_make (struct store *store, const struct store_at *at, uint32_t type,
   if (result == 0)
     result = parents_prepare (&change, at, false, &place);
   if (result == 0)
-    result = make (&change, &place, type, attributes, rdev, &copy);
+    result = make (&change, &place, type, attributes, rdev, target);
   if (result == 0 && place.inode != NULL)
     result = inode_report (store, place.inode, at->flags, stat);
-  free (copy);
   return parents_end (&change, result);
 }
 
@@ -151,7 +147,7 @@ store_link (struct store *store, const struct store_at *from,
   if (result == 0)
     result = inode_pin (store, source.inode);
   if (result == 0) {
-    inode_begin (source.inode);
+    change_touch (store, source.inode);
     inode_body (source.inode)->links++;
     change_finish (&change, source.inode);
     change_link (&change, &place, source.inode, false);
@@ -166,8 +162,7 @@ is_within (struct store *store, const struct inode *folder,
            const struct inode *ancestor)
 {
   for (;;) {
-    const struct inode *parent =
-        table_inode (&store->table, inode_body (folder)->folder.parent);
+    const struct inode *parent = table_parent (&store->table, folder);
 
     if (folder == ancestor || folder == parent)
       return folder == ancestor;
@@ -211,7 +206,7 @@ check_victim (const struct change *change, const struct place *from,
     return S_ISDIR (victim->mode) ? -EISDIR : -ENOTDIR;
   if (S_ISDIR (victim->mode) && victim->size > 0)
     return -ENOTEMPTY;
-  return check_not_busy (victim, MEMFIS_FORCE);
+  return check_not_busy (change->store, victim, MEMFIS_FORCE);
 }
 
 static int
@@ -232,9 +227,7 @@ rename_places (struct change *change, struct place *from, struct place *to,
                       : check_victim (change, from, to);
   if (result < 0)
     return result;
-  change_names_begin (change->store);
   change_rename (change, from, to, exchange);
-  change_names_end (change->store);
   return 0;
 }
 

@@ -28,10 +28,8 @@ make_parent (struct change *change, struct place *place)
     result = change_new_inode (change, above, S_IFDIR | 0755, NULL, &folder);
   if (result < 0)
     return result;
-  if (change->made_count == 0) {
+  if (change->made_count == 0)
     change->log_length = change->store->journal.pending.length;
-    change_names_begin (change->store);
-  }
   change->made[change->made_count++] =
       (struct made_parent){ *place, above->mtime, above->ctime,
                             above->version };
@@ -59,6 +57,30 @@ make_parents (struct change *change, const struct store_at *at, bool follow,
   return result;
 }
 
+static int
+check_conditions (const struct store_at *at, const struct place *place)
+{
+  const int result = check_condition (place->inode, at->if_version);
+
+  return result == 0 && place->inode != NULL &&
+                 (at->flags & MEMFIS_NOREPLACE) != 0
+             ? -EEXIST
+             : result;
+}
+
+int
+parents_foresee (struct store *store, const struct store_at *at,
+                 struct place *place)
+{
+  int result = path_resolve (store, at, false, place);
+
+  if (place->is_short && (at->flags & MEMFIS_PARENTS) != 0) {
+    place->wants_folder = false;
+    result = path_check_names (store, place->name);
+  }
+  return result < 0 ? result : check_conditions (at, place);
+}
+
 int
 parents_prepare (struct change *change, const struct store_at *at, bool follow,
                  struct place *place)
@@ -70,12 +92,7 @@ parents_prepare (struct change *change, const struct store_at *at, bool follow,
     if (result == 0)
       result = make_parents (change, at, follow, place);
   }
-  if (result == 0)
-    result = check_condition (place->inode, at->if_version);
-  if (result == 0 && place->inode != NULL &&
-      (at->flags & MEMFIS_NOREPLACE) != 0)
-    return -EEXIST;
-  return result;
+  return result < 0 ? result : check_conditions (at, place);
 }
 
 static void
@@ -87,10 +104,9 @@ unmake_parents (struct change *change)
 
     place_refresh (change->store, &made->place);
     change_unlink (change, &made->place);
-    inode_begin (above);
     above->mtime = made->mtime;
     above->ctime = made->ctime;
-    inode_end (above, made->version);
+    inode_set_version (above, made->version);
   }
   change->store->journal.pending.length = change->log_length;
 }
@@ -98,11 +114,9 @@ unmake_parents (struct change *change)
 int
 parents_conclude (struct change *change, int result)
 {
-  if (change->made_count > 0) {
-    if (result < 0 && change->store->journal.failure == 0)
-      unmake_parents (change);
-    change_names_end (change->store);
-  }
+  if (change->made_count > 0 && result < 0 &&
+      change->store->journal.failure == 0)
+    unmake_parents (change);
   free (change->made);
   change->made = NULL;
   change->made_count = change->made_capacity = 0;

@@ -10,6 +10,12 @@
 /* What AT's missing parents may add to the table. */
 uint64_t parents_growth (const struct store_at *at);
 
+/* As parents_prepare, with no FOLLOW, but makes nothing.  If parents are to be
+ * made, PLACE is that of the first.
+ */
+int parents_foresee (struct store *store, const struct store_at *at,
+                     struct place *place);
+
 /* Resolves a name that is to be made or replaced, checks its condition and
  * MEMFIS_NOREPLACE, and makes missing parents if asked to.
  */

@@ -25,12 +25,12 @@
 uint64_t
 extent_room_end (const struct extent_map *map, size_t index)
 {
-  const struct extent *extent = &map->items[index];
+  const struct extent *extent = extent_at (map, index);
   uint64_t end =
       MIN (extent->offset + extent->capacity, window_end (extent->offset));
 
   if (index + 1 < map->count)
-    end = MIN (end, extent[1].offset);
+    end = MIN (end, extent_at (map, index + 1)->offset);
   return MAX (end, extent_end (extent));
 }
 
@@ -259,7 +259,9 @@ patch_admit (struct change *change, const struct patch *patch, uint64_t growth)
     growth += TABLE_UNPLAIN_BYTES;
   if (patch->flags & STORE_NOWAIT) {
     change->now = clock_wall ();
-    return journal_admit (&change->store->journal, growth, growth, false);
+    return change_check_memory (change->store, growth) < 0
+               ? -ENOSPC
+               : journal_admit (&change->store->journal, growth, growth, false);
   }
   /* Many removals make few records, and must not fail for want of room. */
   return change_admit (change,
@@ -294,17 +296,21 @@ remove_extents (struct store *store, struct inode *inode,
 {
   const struct extent_map *map = &inode_body (inode)->extents;
   const uint64_t offset = edits[0].extent.offset;
-  const struct extent *old = extent_map_find (map, offset);
+  const size_t first = extent_map_seek (map, offset);
+  uint64_t end = offset;
   size_t done = 0;
 
-  count = MIN (count, map->count - (size_t)(old - map->items));
-  for (; done < count && edits[done].kind == EDIT_REMOVE &&
-         edits[done].extent.offset == old[done].offset;
-       done++)
-    journal_free (&store->journal, extent_run (&old[done]));
-  record_punch (records, id_of (store, inode), offset,
-                old[done - 1].offset + 1);
-  inode_remove_extents (&store->table, inode, offset, old[done - 1].offset + 1);
+  for (; done < MIN (count, map->count - first); done++) {
+    const struct extent *old = extent_at (map, first + done);
+
+    if (edits[done].kind != EDIT_REMOVE ||
+        edits[done].extent.offset != old->offset)
+      break;
+    journal_free (&store->journal, extent_run (old));
+    end = old->offset + 1;
+  }
+  record_punch (records, id_of (store, inode), offset, end);
+  inode_remove_extents (&store->table, inode, offset, end);
   return done;
 }
 
@@ -362,7 +368,7 @@ patch_apply (struct change *change, struct patch *patch)
 {
   struct inode *inode = patch->inode;
 
-  inode_begin (inode);
+  change_touch (change->store, inode);
   if (!keeps_time (change, patch))
     inode->mtime = change->now;
   inode->size = patch->size;

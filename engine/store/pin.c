@@ -1,6 +1,6 @@
 #include "engine/store/pin.h"
 
-#include "engine/store/data.h"
+#include "engine/shared/seen.h"
 
 void
 inode_free_blocks (struct store *store, const struct inode *inode)
@@ -9,7 +9,34 @@ inode_free_blocks (struct store *store, const struct inode *inode)
   const struct extent_map *map = inode_extents (inode, &scratch);
 
   for (size_t i = 0; i < map->count; i++)
-    journal_free (&store->journal, extent_run (&map->items[i]));
+    journal_free (&store->journal, extent_run (extent_at (map, i)));
+}
+
+int
+inode_share_extent (struct store *store, struct inode *inode,
+                    const struct extent *extent)
+{
+  if (space_share (&store->space, extent_run (extent), extent->length) < 0)
+    return -ENOMEM;
+  if (inode_set_extent (&store->table, inode, extent) == 0)
+    return 0;
+  space_release (&store->space, extent_run (extent));
+  return -ENOMEM;
+}
+
+int
+inode_copy_details (struct store *store, struct inode *inode,
+                    const struct inode *source, struct xattrs *xattrs)
+{
+  struct table *table = &store->table;
+
+  inode_share_xattrs (table, inode, xattrs);
+  if (S_ISCHR (source->mode) || S_ISBLK (source->mode))
+    inode_body (inode)->rdev = inode_body (source)->rdev;
+  return S_ISLNK (source->mode)
+             ? inode_set_text (table, inode, inode_text (table, source),
+                               source->size)
+             : 0;
 }
 
 void
@@ -19,7 +46,7 @@ inode_let_go (struct store *store, struct inode *inode)
 
   if (body != NULL && body->links == 0 && body->pins == 0 && body->holds == 0) {
     inode_free_blocks (store, inode);
-    table_destroy_inode (&store->table, inode);
+    inode_destroy (&store->table, inode);
   }
   else
     inode_settle (&store->table, inode);
@@ -30,6 +57,7 @@ inode_report (struct store *store, struct inode *inode, uint32_t flags,
               struct memfis_stat *stat)
 {
   struct inode_body *body = NULL;
+  struct seen seen;
 
   if (flags & STORE_HOLD) {
     body = inode_expand (&store->table, inode);
@@ -38,8 +66,9 @@ inode_report (struct store *store, struct inode *inode, uint32_t flags,
     if (body->holds++ == 0)
       body->generation = ++store->last_generation;
   }
-  if (stat != NULL)
-    inode_stat (&store->table, inode, stat, NULL);
+  if (stat != NULL &&
+      see_inode (table_sight (&store->table), id_of (store, inode), &seen))
+    seen_stat (&store->table.sight, &seen, stat);
   if (stat != NULL && body != NULL)
     stat->reserved[0] = body->generation;
   return 0;
@@ -61,29 +90,4 @@ inode_unpin (struct store *store, struct inode *inode)
 {
   inode_body (inode)->pins--;
   inode_let_go (store, inode);
-}
-
-bool
-inode_can_claim (const struct store *store, const struct inode *inode)
-{
-  const struct inode_body *body = inode_body (inode);
-
-  return !store->is_gated && (body == NULL || !body->is_claimed);
-}
-
-void
-inode_claim (struct store *store, struct inode *inode)
-{
-  while (!inode_can_claim (store, inode))
-    pthread_cond_wait (&store->released, &store->lock);
-  inode_body (inode)->is_claimed = true;
-  store->claims++;
-}
-
-void
-inode_unclaim (struct store *store, struct inode *inode)
-{
-  inode_body (inode)->is_claimed = false;
-  store->claims--;
-  pthread_cond_broadcast (&store->released);
 }

@@ -4,6 +4,8 @@
 
 #include "engine/base/checksum.h"
 #include "engine/store/data.h"
+#include "engine/store/locate.h"
+#include "engine/store/look.h"
 
 static void
 read_ahead (struct store *store, const struct extent *extent, bool missed)
@@ -11,19 +13,20 @@ read_ahead (struct store *store, const struct extent *extent, bool missed)
   const struct readahead_range read = { extent->address,
                                         extent->address + extent->length };
   enum readahead_cause cause = READAHEAD_FIRST_USE;
-  struct readahead_range fetch;
+  struct readahead_range fetch = read;
 
   if (missed)
     cause =
         cache_is_warming (store->cache) ? READAHEAD_COLD_MISS : READAHEAD_MISS;
-  store_lock (store);
-  fetch = readahead_advise (&store->readahead, read, cause);
+  if (pthread_mutex_trylock (&store->readahead_lock) == 0) {
+    fetch = readahead_advise (&store->readahead, read, cause);
+    pthread_mutex_unlock (&store->readahead_lock);
+  }
   if (fetch.end > read.end)
     fetch.end = readahead_adapts (&store->readahead)
                     ? MAX (read.end, space_used_end (&store->space,
                                                      read.address, fetch.end))
                     : MIN (fetch.end, geometry_bytes (&store->space.geometry));
-  store_unlock (store);
   if (fetch.address < fetch.end)
     cache_fetch (store->cache, fetch.address, fetch.end);
 }
@@ -51,7 +54,7 @@ data_read_extent (const struct view *view, uint32_t offset, void *buffer,
     .address = extent->address,
     .length = extent->length,
     .checksum = extent->checksum,
-    .has_checksum = (extent->flags & (EXTENT_SUMMED | EXTENT_SUSPENDED)) != 0,
+    .has_checksum = extent_has_checksum (extent),
     .is_current = is_current,
     .context = view,
   };
@@ -76,58 +79,141 @@ data_read_extent (const struct view *view, uint32_t offset, void *buffer,
   return MIN (result, 0);
 }
 
-/* Fetches the extents of a large file that a reader in order will want next. */
-static void
-follow_stream (struct store *store, const struct extent_map *map,
-               uint64_t offset, uint64_t end, struct read_stream *stream)
+static bool
+find_extent (const struct view *view, uint64_t offset, struct extent *extent)
 {
-  const uint64_t most = store->readahead.most;
-  uint64_t until;
+  struct sight sight;
+  struct seen seen;
+  bool is_found;
 
-  if (offset != stream->next)
-    *stream = (struct read_stream){ .fetched = offset };
-  else if (offset > 0)
-    stream->window = MIN (most, MAX (EXTENT_LIMIT, 2 * stream->window));
-  until = MIN (end, offset + most) + stream->window;
-  for (size_t i = extent_map_seek_data (map, MAX (offset, stream->fetched));
-       i < map->count && map->items[i].offset < until; i++) {
-    const struct extent *extent = &map->items[i];
-
-    cache_fetch (store->cache, extent->address,
-                 extent->address + extent->length);
-    stream->fetched = extent_end (extent);
-  }
+  look_begin (view->store, &sight);
+  do
+    is_found = see_inode (&sight, id_of (view->store, view->inode), &seen) &&
+               see_extent (&sight, &seen, offset, extent);
+  while (look_again (view->store, &sight));
+  return is_found;
 }
 
-/* Returns where the extent, or the hole, at OFFSET ends; END at most. */
-static uint64_t
-take_view (struct view *view, uint64_t offset, uint64_t end,
-           struct read_stream *stream)
+/* Fetches the extents of a large file that a reader in order will want next. */
+static void
+follow_stream (const struct view *view, uint64_t offset, uint64_t stop,
+               uint64_t end, struct read_stream *stream)
 {
-  const struct inode_body *body = inode_body (view->inode);
-  const struct extent_map *map = &body->extents;
-  const size_t index = extent_map_seek_data (map, offset);
-  uint64_t stop = MIN (end, view->inode->size);
+  const uint64_t most = view->store->readahead.most;
+  struct extent extent;
+  uint64_t until;
 
-  view->version = view->inode->version;
-  view->reads_ahead = stream != NULL && map->count == 1;
-  if (index < map->count && map->items[index].offset <= offset) {
-    view->extent = map->items[index];
-    stop = MIN (stop, extent_end (&view->extent));
+  if (atomic_exchange_explicit (&stream->is_busy, true, memory_order_acquire))
+    return;
+  if (offset != stream->next)
+    stream->window = stream->fetched = 0;
+  else if (offset > 0)
+    stream->window = MIN (most, MAX (EXTENT_LIMIT, 2 * stream->window));
+  stream->fetched = MAX (offset, stream->fetched);
+  until = MIN (end, offset + most) + stream->window;
+  while (stream->fetched < until &&
+         find_extent (view, stream->fetched, &extent) &&
+         extent.offset < until) {
+    cache_fetch (view->store->cache, extent.address,
+                 extent.address + extent.length);
+    stream->fetched = extent_end (&extent);
   }
-  else if (index < map->count)
-    stop = MIN (stop, map->items[index].offset);
+  stream->next = stop;
+  atomic_store_explicit (&stream->is_busy, false, memory_order_release);
+}
+
+uint64_t
+view_take (struct view *view, struct sight *sight, const struct seen *seen,
+           uint64_t offset)
+{
+  const uint64_t stop = see_stretch (sight, seen, offset, &view->extent);
+
+  if (sight->is_spoilt)
+    return offset;
+  view->inode = table_inode (&view->store->table, seen->id);
+  view->version = seen->inode.version;
+  view->clock = sight->clock;
+  view->is_claimed = seen->body.is_claimed;
+  view->reads_ahead = seen->body.extents.count == 1;
   /* The plugin writes behind the cache's back, and tells us afterwards. */
-  if (body->is_write_leased) {
+  if (seen->body.is_write_leased) {
     view->flags |= DATA_DIRECT;
     view->extent.flags = 0;
   }
-  if (stream != NULL && map->count > 1 && (view->flags & DATA_DIRECT) == 0 &&
-      offset < stop) {
-    follow_stream (view->store, map, offset, end, stream);
-    stream->next = stop;
-  }
   return stop;
+}
+
+/* The same as a look of its own.  An inode that has gone has version 0. */
+static uint64_t
+view_at (struct view *view, const struct inode *inode, uint64_t offset)
+{
+  struct sight sight;
+  struct seen seen;
+  uint64_t stop;
+
+  look_begin (view->store, &sight);
+  do
+    stop = see_inode (&sight, id_of (view->store, inode), &seen)
+               ? view_take (view, &sight, &seen, offset)
+               : offset;
+  while (look_again (view->store, &sight));
+  return stop;
+}
+
+/* Reads from OFFSET to STOP, within what VIEW saw.  STREAM may be NULL. */
+static int
+read_stretch (struct view *view, uint8_t *buffer, uint64_t offset,
+              uint64_t stop, uint64_t end, struct read_stream *stream)
+{
+  if (stream == NULL)
+    view->reads_ahead = false;
+  else if (!view->reads_ahead && (view->flags & DATA_DIRECT) == 0)
+    follow_stream (view, offset, stop, end, stream);
+  if (view->extent.length > 0)
+    return data_read_extent (view, (uint32_t)(offset - view->extent.offset),
+                             buffer, (uint32_t)(stop - offset));
+  if (buffer != NULL)
+    memset (buffer, 0, stop - offset);
+  return 0;
+}
+
+/* A write in place has the claim first, and a new version last. */
+static bool
+is_unchanged (const struct view *view)
+{
+  struct sight sight = { .image = &view->store->table.image,
+                         .clock = view->clock };
+  struct view now = view_begin (view->store, 0);
+
+  if (view->clock != UINT64_MAX &&
+      sight_check (&sight, id_of (view->store, view->inode)))
+    return true;
+  atomic_thread_fence (memory_order_acquire);
+  view_at (&now, view->inode, 0);
+  return now.version == view->version && !now.is_claimed;
+}
+
+int
+data_read_whole (const struct view *first, void *buffer, uint64_t size)
+{
+  const bool is_single = extent_end (&first->extent) == size;
+  struct read_stream stream = { 0 };
+  struct view view = *first;
+  int result = first->is_claimed ? -EIDRM : 0;
+
+  for (uint64_t at = 0, stop = size; at < size && result == 0; at = stop) {
+    if (!is_single) {
+      view = view_begin (first->store, first->flags);
+      stop = view_at (&view, first->inode, at);
+    }
+    result = view.version == first->version
+                 ? read_stretch (&view, (uint8_t *)buffer + at, at, stop, size,
+                                 &stream)
+                 : -EIDRM;
+  }
+  if (result == 0)
+    return is_unchanged (first) ? 0 : -EIDRM;
+  return result == -EBADMSG || result == -EIO ? -EIDRM : result;
 }
 
 /* A checksum also fails if the extent lost it, and was overwritten, meanwhile.
@@ -161,7 +247,7 @@ report_damage (struct store *store, struct inode *inode, int result)
   inode->flags |= INODE_DAMAGE_LOGGED;
   store_unlock (store);
   if (!was_logged) {
-    table_path (&store->table, id_of (store, inode), path);
+    locate_inode (store, id_of (store, inode), path);
     log_line (&store->logger, LOG_LEVEL_ERROR, "%s is damaged: %s", path,
               result == -EBADMSG   ? "a block fails its checksum"
               : result == -EUCLEAN ? "part of its block map is lost"
@@ -183,20 +269,13 @@ data_read (struct store *store, struct inode *inode, void *buffer,
   while (at < end) {
     uint8_t *to = buffer != NULL ? (uint8_t *)buffer + (at - offset) : NULL;
     struct view view = view_begin (store, flags);
-    uint64_t stop;
-    int result = 0;
+    const uint64_t stretch_end = view_at (&view, inode, at);
+    const uint64_t stop = MIN (end, stretch_end);
+    int result;
 
-    view.inode = inode;
-    store_lock (store);
-    stop = take_view (&view, at, end, stream);
-    store_unlock (store);
     if (stop <= at)
       break;
-    if (view.extent.length > 0)
-      result = data_read_extent (&view, (uint32_t)(at - view.extent.offset), to,
-                                 (uint32_t)(stop - at));
-    else if (to != NULL)
-      memset (to, 0, stop - at);
+    result = read_stretch (&view, to, at, stop, end, stream);
     if (result == 0)
       at = stop;
     else if (result == -EIO ||
@@ -233,7 +312,7 @@ data_describe (struct store *store, const struct inode *inode, uint64_t offset,
 
   count = MIN (count, map->count - first);
   for (size_t i = 0; i < count; i++) {
-    const struct extent *extent = &map->items[first + i];
+    const struct extent *extent = extent_at (map, first + i);
 
     extents[i] = (struct memfis_extent){
       .offset = extent->offset,
@@ -243,7 +322,7 @@ data_describe (struct store *store, const struct inode *inode, uint64_t offset,
       .block_size = store->space.geometry.block_size[extent->size_class],
       .checksum = extent->checksum,
     };
-    if (extent->flags & (EXTENT_SUMMED | EXTENT_SUSPENDED))
+    if (extent_has_checksum (extent))
       extents[i].flags |= MEMFIS_EXTENT_CHECKSUM;
     if (space_is_shared (&store->space, extent->address))
       extents[i].flags |= MEMFIS_EXTENT_SHARED;

@@ -1,12 +1,10 @@
 /* Removing a name, or a whole folder. */
 
-#include <sched.h>
+#include "engine/store/remove.h"
 
 #include "engine/store/access.h"
 #include "engine/store/change.h"
-
-/* Steps in one hold of the lock. */
-#define SLICE 256
+#include "engine/store/housekeeper.h"
 
 /* A folder that is being emptied from the leaves up.  Between slices the three
  * inodes are pinned, unless NULL.
@@ -26,12 +24,6 @@ has_names (const struct inode *inode)
   return S_ISDIR (inode->mode) && inode->size > 0;
 }
 
-static struct inode *
-parent_of (const struct store *store, const struct inode *folder)
-{
-  return table_inode (&store->table, inode_body (folder)->folder.parent);
-}
-
 /* A snapshot goes as a whole, at the word of whoever owns its top. */
 static int
 check_inner_removal (const struct removal *removal, const struct place *place)
@@ -44,17 +36,22 @@ check_inner_removal (const struct removal *removal, const struct place *place)
   else
     result = check_removal (user, place->folder, place->inode);
   return result < 0 ? result
-                    : check_not_busy (place->inode, removal->at->flags);
+                    : check_not_busy (removal->change.store, place->inode,
+                                      removal->at->flags);
 }
 
 static int
 empty_some (struct removal *removal)
 {
-  struct store *store = removal->change.store;
+  struct table *table = &removal->change.store->table;
+  const uint64_t slice = removal->change.store->slice_items;
 
-  for (size_t steps = 0; steps < SLICE && has_names (removal->top); steps++) {
+  for (uint64_t items = 0; items < slice && has_names (removal->top); items++) {
     struct inode *folder = removal->folder;
-    struct place place = { .folder = folder };
+    char text[MEMFIS_NAME_MAX + 1];
+    struct names_cursor cursor;
+    struct folder_name name;
+    struct place place;
     int result;
 
     if (removal->snapshot == NULL && (folder->flags & INODE_READ_ONLY) != 0)
@@ -62,17 +59,22 @@ empty_some (struct removal *removal)
     if (!has_names (folder)) {
       if (folder == removal->snapshot)
         removal->snapshot = NULL;
-      removal->folder = parent_of (store, folder);
+      removal->folder = table_parent (table, folder);
       continue;
     }
-    place.entry = folder_last (&inode_body (folder)->folder.index);
-    place.inode = table_target (&store->table, place.entry);
+    table_seek (table, folder, "", &cursor);
+    table_next (&cursor, &name, text);
+    place = (struct place){ .folder = folder,
+                            .name = text,
+                            .length = name.length,
+                            .inode = table_inode (table, name.id) };
     result = check_inner_removal (removal, &place);
     if (result < 0) {
-      table_path_within (&store->table, removal->top, place.entry,
-                         removal->member);
+      table_write_path (table, removal->top, folder, text, name.length,
+                        removal->member);
       return result;
     }
+    items += inode_extra_bytes (place.inode) / RECORD_FILE_BYTES;
     if (has_names (place.inode))
       removal->folder = place.inode;
     else
@@ -82,7 +84,8 @@ empty_some (struct removal *removal)
 }
 
 static int
-check_top (const struct store_at *at, const struct place *place)
+check_top (struct store *store, const struct store_at *at,
+           const struct place *place)
 {
   bool is_folder;
   int result;
@@ -101,7 +104,7 @@ check_top (const struct store_at *at, const struct place *place)
     return -ENOTDIR;
   if (has_names (place->inode) && (at->flags & MEMFIS_RECURSIVE) == 0)
     return -ENOTEMPTY;
-  return check_not_busy (place->inode, at->flags);
+  return check_not_busy (store, place->inode, at->flags);
 }
 
 /* Returns 1 if more is left. */
@@ -118,7 +121,7 @@ remove_some (struct removal *removal)
   if (result == 0 && removal->top == NULL)
     result = check_condition (place.inode, at->if_version);
   if (result == 0)
-    result = check_top (at, &place);
+    result = check_top (store, at, &place);
   if (result < 0)
     return result;
   /* The folder that it had come to may have left the tree. */
@@ -152,6 +155,14 @@ pin_folder (struct store *store, struct inode *folder)
   inode_pin (store, folder);
 }
 
+static void
+pause_removal (struct store *store)
+{
+  housekeeper_poke (store);
+  store_pause (store);
+  journal_give_way (&store->journal);
+}
+
 int
 store_remove_tree (struct store *store, const struct store_at *at,
                    char member[MEMFIS_PATH_MAX + 1])
@@ -166,11 +177,9 @@ store_remove_tree (struct store *store, const struct store_at *at,
     const struct removal paused = removal;
 
     for_each_folder (store, &paused, pin_folder);
-    change_end (&removal.change, 0);
-    /* The mutex is not fair: give those who wait for it time to take it. */
-    sched_yield ();
-    result = change_begin (&removal.change, store, at->user, 0);
-    if (result == 0)
+    pause_removal (store);
+    result = change_admit (&removal.change, 0, 0);
+    if (result >= 0)
       result = remove_some (&removal);
     for_each_folder (store, &paused, inode_unpin);
   }
@@ -183,4 +192,38 @@ store_remove (struct store *store, const struct store_at *at)
   char member[MEMFIS_PATH_MAX + 1];
 
   return store_remove_tree (store, at, member);
+}
+
+void
+remove_unfinished (struct store *store, struct inode *top)
+{
+  static const struct store_user root;
+  static const struct store_at by_force = { .flags = MEMFIS_FORCE };
+  char member[MEMFIS_PATH_MAX + 1];
+  struct removal removal = { .change = { .store = store, .user = &root },
+                             .at = &by_force,
+                             .top = top,
+                             .folder = top,
+                             .member = member };
+
+  while (change_admit (&removal.change, 0, 0) >= 0 &&
+         empty_some (&removal) == 0) {
+    if (!has_names (top)) {
+      change_drop (&removal.change, top);
+      return;
+    }
+    pause_removal (store);
+  }
+}
+
+void
+remove_leftovers (struct store *store)
+{
+  for (uint32_t id = ROOT_ID + 1;
+       store->journal.met_unfinished && id < store->table.id_end; id++) {
+    struct inode *inode = table_live_inode (&store->table, id);
+
+    if (inode != NULL && (inode->flags & INODE_UNFINISHED) != 0)
+      remove_unfinished (store, inode);
+  }
 }

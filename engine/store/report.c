@@ -1,7 +1,12 @@
 /* Reports on space and activity. */
 
 #include "engine/base/array.h"
-#include "engine/store/internal.h"
+#include "engine/store/change.h"
+#include "engine/store/desks.h"
+
+/* What a file is taken to cost, until there are enough to tell. */
+#define USUAL_FILE_BYTES 100
+#define TELLING_FILES 1000
 
 _Static_assert(MEMFIS_CLASS_MAX == CLASS_LIMIT, "every class is reported");
 
@@ -22,6 +27,21 @@ unshared_bytes (const struct store *store, uint32_t size_class)
 
   return MIN (bytes - MIN (bytes, state->shared_bytes),
               state->used * store->space.geometry.block_size[size_class]);
+}
+
+static uint64_t
+files_that_fit (const struct store *store)
+{
+  const struct table *table = &store->table;
+  const uint64_t used = table_memory (table), files = table->inode_count - 1;
+  const uint64_t limit = store->profile->file_limit;
+  const uint64_t each = divide_up (
+      used + (uint64_t)TELLING_FILES * USUAL_FILE_BYTES, files + TELLING_FILES);
+
+  if (!table_allows (table, NEW_NAME_GROWTH))
+    return 0;
+  return MIN ((table->memory_limit - used - NEW_NAME_GROWTH) / each + 1,
+              limit - MIN (limit, files));
 }
 
 void
@@ -46,6 +66,9 @@ store_usage (struct store *store, struct memfis_usage *usage)
     .file_limit = store->profile->file_limit,
     .name_limit = store->profile->name_limit,
     .class_count = geometry->class_count,
+    .memory_bytes = table_memory (&store->table),
+    .memory_limit = store->table.memory_limit,
+    .free_files = files_that_fit (store),
   };
   for (uint32_t i = 0; i < geometry->class_count; i++)
     usage->classes[i] = (struct memfis_class_usage){
@@ -86,10 +109,11 @@ list_counters (struct store *store, const struct cache_counters *cache,
                struct store_counter *counters)
 {
   const struct journal *journal = &store->journal;
+  const uint64_t open_files = store->open_files + desks_count (store);
   const struct store_counter list[] = {
     { "files", "Inodes of every type", true, store->table.inode_count - 1 },
     { "names", "Names in all folders", true, store->table.entry_count },
-    { "open_files", "Open descriptors", true, store->open_files },
+    { "open_files", "Open descriptors", true, open_files },
     { "read_only", "1 if the store takes no changes", true,
       store_health (store) < 0 },
     { "table_bytes", "Size of a checkpoint", true, store->table.bytes },
@@ -107,7 +131,8 @@ list_counters (struct store *store, const struct cache_counters *cache,
     { "cache_bytes", "Size of the cache", true, cache->capacity },
     { "cache_used_bytes", "Cache in use", true, cache->used },
     { "cache_dirty_bytes", "Cache not yet written", true, cache->dirty },
-    { "cache_hits", "Reads served from the cache", false, cache->hits },
+    { "cache_hits", "Reads served from the cache", false,
+      cache->hits + store->direct_hits },
     { "cache_misses", "Reads that had to wait", false, cache->misses },
     { "device_reads", "Read requests", false, device->reads },
     { "device_writes", "Write requests", false, device->writes },
@@ -117,6 +142,14 @@ list_counters (struct store *store, const struct cache_counters *cache,
     { "device_written_bytes", "Bytes written", false, device->written_bytes },
     { "device_reconnects", "Connections made again", false,
       device->reconnects },
+    { "direct_calls", "Calls that clients answered by themselves", false,
+      store->direct_calls },
+    { "memory_bytes", "RAM that the file table uses", true,
+      table_memory (&store->table) },
+    { "memory_limit_bytes", "RAM that it may use", true,
+      store->table.memory_limit },
+    { "free_files", "About how many more files fit in that", true,
+      files_that_fit (store) },
   };
 
   _Static_assert(ARRAY_LENGTH (list) <= STORE_COUNTER_LIMIT, "they all fit");

@@ -33,8 +33,8 @@ punch (struct patch *patch, uint64_t offset, uint64_t end, uint8_t flags)
   patch_note_overwrite (patch, offset);
   for (size_t i = MIN (extent_map_seek_data (map, offset),
                        extent_map_seek (map, offset));
-       i < map->count && map->items[i].offset < end && result == 0; i++) {
-    const struct extent *extent = &map->items[i];
+       i < map->count && extent_at (map, i)->offset < end && result == 0; i++) {
+    const struct extent *extent = extent_at (map, i);
     const uint64_t from = MAX (offset, extent->offset);
 
     if (end < extent_end (extent))
@@ -58,14 +58,14 @@ reserve (struct patch *patch, uint64_t offset, uint64_t end)
     uint64_t stop = next > 0 ? extent_room_end (map, next - 1) : 0;
 
     if (offset < stop) {
-      struct extent extent = map->items[next - 1];
+      struct extent extent = *extent_at (map, next - 1);
 
       extent.flags |= EXTENT_RESERVED;
       if (extent_end (&extent) < MIN (stop, end))
         result = patch_note (patch, EDIT_UPDATE, &extent);
     }
     else {
-      stop = next < map->count ? MIN (end, map->items[next].offset) : end;
+      stop = next < map->count ? MIN (end, extent_at (map, next)->offset) : end;
       result =
           patch_add (patch, offset, NULL, 0, stop - offset, EXTENT_RESERVED);
     }

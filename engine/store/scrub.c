@@ -4,6 +4,7 @@
 
 #include "engine/base/checksum.h"
 #include "engine/store/data.h"
+#include "engine/store/locate.h"
 
 /* One step's work; a file counts for at least STEP_FILE_BYTES. */
 #define STEP_BYTES (64 * MIB)
@@ -60,7 +61,7 @@ check_next (struct store *store, struct inode *inode, struct store_scrub *scrub,
   const struct extent_map *map = &inode_body (inode)->extents;
   const size_t index = extent_map_seek (map, scrub->next_offset);
   const struct extent extent =
-      index < map->count ? map->items[index] : (struct extent){ 0 };
+      index < map->count ? *extent_at (map, index) : (struct extent){ 0 };
   const bool is_last = index + 1 >= map->count;
   const bool is_complete = (inode->flags & INODE_INCOMPLETE) == 0;
   const uint64_t volume_end = geometry_bytes (&store->space.geometry);
@@ -149,7 +150,7 @@ store_scrub (struct store *store, const struct store_user *user,
     free (windows[i].bytes);
   if (result > 0) {
     scrub->damaged_files++;
-    table_path (&store->table, damaged, path);
+    locate_inode (store, damaged, path);
   }
   return result;
 }

@@ -19,7 +19,7 @@ struct splice {
 static struct extent
 extent_of (const struct inode *inode, size_t index)
 {
-  return inode_body (inode)->extents.items[index];
+  return *extent_at (&inode_body (inode)->extents, index);
 }
 
 /* Whether the bytes on both sides of OFFSET are in one EXTENT. */

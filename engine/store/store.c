@@ -4,7 +4,14 @@
 #include <unistd.h>
 
 #include "engine/base/cause.h"
+#include "engine/base/ram.h"
+#include "engine/store/change.h"
+#include "engine/store/housekeeper.h"
 #include "engine/store/upkeep.h"
+
+/* About a millisecond's work. */
+#define SLICE_ITEMS 2048
+#define MEMORY_LEAST_BYTES (16 * MIB)
 
 static struct store *
 create (const struct store_config *config)
@@ -23,8 +30,14 @@ create (const struct store_config *config)
   pthread_cond_init (&store->released, NULL);
   pthread_cond_init (&store->recalled, NULL);
   pthread_cond_init (&store->upkeep_wanted, NULL);
+  pthread_cond_init (&store->housekeeper_wanted, NULL);
+  pthread_mutex_init (&store->readahead_lock, NULL);
   pthread_rwlock_init (&store->watch_lock, NULL);
   CDS_INIT_LIST_HEAD (&store->leases);
+  CDS_INIT_LIST_HEAD (&store->pasts);
+  CDS_INIT_LIST_HEAD (&store->seats);
+  store->slice_items =
+      config->slice_items != 0 ? config->slice_items : SLICE_ITEMS;
   store->unrecorded.is_off = true;
   store->logger = config->logger;
   store->owner = geteuid ();
@@ -53,9 +66,12 @@ destroy (struct store *store)
   table_destroy (&store->table);
   space_destroy (&store->space);
   free (store->untidy.ids);
+  free (store->kept.ids);
   allowance_destroy (&store->descriptors);
   allowance_destroy (&store->attachments);
   pthread_rwlock_destroy (&store->watch_lock);
+  pthread_mutex_destroy (&store->readahead_lock);
+  pthread_cond_destroy (&store->housekeeper_wanted);
   pthread_cond_destroy (&store->upkeep_wanted);
   pthread_cond_destroy (&store->recalled);
   pthread_cond_destroy (&store->released);
@@ -104,6 +120,15 @@ open_volume (struct store *store, const struct store_config *config,
   return result;
 }
 
+/* The other half is for buffers, nbdkit, and whatever else the machine runs. */
+static uint64_t
+default_memory (uint64_t cache_bytes)
+{
+  const uint64_t allowed = ram_allowed ();
+
+  return MAX ((allowed - MIN (allowed, cache_bytes)) / 2, MEMORY_LEAST_BYTES);
+}
+
 static int
 make_parts (struct store *store, const struct store_config *config,
             struct error *error)
@@ -130,7 +155,10 @@ make_parts (struct store *store, const struct store_config *config,
     return error_set (error, ENOMEM,
                       "there is not enough memory for the cache");
   store->journal.cache = store->cache;
-  if (table_init (&store->table) < 0 ||
+  if (table_init (&store->table, profile->name_limit,
+                  config->memory_bytes != 0 ? config->memory_bytes
+                                            : default_memory (cache_bytes),
+                  config->is_shared) < 0 ||
       space_init (&store->space, geometry) < 0)
     return error_set (error, ENOMEM, "there is not enough memory");
   store->space.never_trims = config->keep_space;
@@ -184,7 +212,8 @@ store_start (struct store **started, const struct store_config *config,
     return result;
   if (!config->salvage)
     result = journal_start (&store->journal, error);
-  if (result == 0 && !config->salvage && upkeep_start (store) < 0)
+  if (result == 0 && (housekeeper_start (store) < 0 ||
+                      (!config->salvage && upkeep_start (store) < 0)))
     result = error_set (error, EAGAIN, "cannot start a thread");
   if (result < 0)
     store_stop (store, NULL);
@@ -199,6 +228,7 @@ store_stop (struct store *store, struct error *error)
   int result;
 
   upkeep_stop (store);
+  housekeeper_stop (store);
   result = journal_stop (&store->journal);
   if (result == 0 && store->journal.failure == 0)
     device_drain (store->device);
@@ -299,8 +329,15 @@ store_explain (struct store *store, int result)
 const char *
 store_shortage (struct store *store)
 {
+  bool has_memory;
+
   if (device_is_short (store->device))
     return CAUSE_HOST_FULL;
+  store_lock (store);
+  has_memory = table_allows (&store->table, NEW_NAME_GROWTH);
+  store_unlock (store);
+  if (!has_memory)
+    return CAUSE_NO_RAM;
   return allowance_is_spent (&store->descriptors) ? "too many files are open"
                                                   : NULL;
 }
@@ -340,8 +377,8 @@ store_drop_cache (struct store *store, const struct store_user *user)
   if (result < 0)
     return result;
   cache_forget_clean (store->cache);
-  store_lock (store);
+  pthread_mutex_lock (&store->readahead_lock);
   memset (store->readahead.streams, 0, sizeof store->readahead.streams);
-  store_unlock (store);
+  pthread_mutex_unlock (&store->readahead_lock);
   return 0;
 }

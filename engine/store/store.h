@@ -6,7 +6,8 @@
  * reads must not change under it: data is read twice, to copy and to sum it.
  *
  * Calls that move file data may wait for the device, and any change may wait
- * for room in the journal.  Lookups and store_stat take no lock.
+ * for room in the journal.  Calls that only read take no lock, unless writers
+ * keep getting in their way.
  *
  * A change is in RAM when its call returns.  Before a front end acknowledges
  * one, or a batch of them, it calls store_settle.
@@ -18,11 +19,10 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
-#include "engine/client/memfis-types.h"
+#include "engine/client/memfis.h"
 #include "engine/device/device.h"
 #include "engine/layout/profile.h"
-
-#define STORE_ROOT 1
+#include "engine/shared/at.h"
 
 /* Beside the MEMFIS_ flags: fail with EWOULDBLOCK, with nothing changed,
  * rather than wait for the device.  A read starts fetching what it lacks.
@@ -46,28 +46,6 @@ store_generation (const struct memfis_stat *stat)
 struct store;
 struct store_file;
 
-struct store_user {
-  uint32_t uid, gid;
-  const uint32_t *groups;
-  size_t group_count;
-  /* The mount: the kernel has checked permissions and knows of the change. */
-  bool is_kernel;
-};
-
-/* Who asks about what.  PATH is relative to the folder BASE, even with a
- * leading slash; "" means BASE itself, which may then be of any type.  BASE is
- * STORE_ROOT, a held inode or an open file's.  Symlinks and ".." resolve
- * within the store.
- */
-struct store_at {
-  const struct store_user *user;
-  uint64_t base;
-  const char *path;
-  uint32_t flags;
-  /* A MEMFIS_IF_ condition, for the calls that change a name. */
-  uint64_t if_version;
-};
-
 /* Life cycle. */
 
 struct store_config {
@@ -75,11 +53,14 @@ struct store_config {
   const struct profile *profile; /* NULL: the volume's, or the default. */
   const char *classes;           /* For a new volume; NULL: the profile's. */
   enum durability durability;
-  uint64_t cache_bytes; /* 0: the profile's. */
-  uint64_t log_bytes;   /* Log that starts a checkpoint; 0: by table size. */
-  bool keep_space;      /* Never trim. */
-  bool salvage;         /* Read-only, with whatever is intact. */
-  bool is_shared;       /* Clients may map the table and the cache. */
+  uint64_t cache_bytes;  /* 0: the profile's. */
+  uint64_t log_bytes;    /* Log that starts a checkpoint; 0: by table size. */
+  uint64_t memory_bytes; /* For the table; 0: half of what the cache leaves. */
+  uint32_t slice_items;  /* Of long work, in one hold of the lock; 0: some
+                            thousands. */
+  bool keep_space;       /* Never trim. */
+  bool salvage;          /* Read-only, with whatever is intact. */
+  bool is_shared;        /* Clients may map the table and the cache. */
   struct logger logger;
 };
 
@@ -134,18 +115,14 @@ void store_release_all (struct store *store);
 /* Whether holds remain; ID need not be valid. */
 bool store_is_held (struct store *store, uint64_t id);
 
-/* Runs under the store's lock: it must not wait or call the store.  Returns
- * false if it had no room for this name, which ends the page.
+/* Fills in the names that follow AFTER ("" at first) in byte order, as of one
+ * moment.  Returns how many: COUNT or MEMFIS_PAGE_MAX, whichever is less,
+ * unless the folder ends first.  AFTER may lie in ENTRIES.  With STORE_HOLD, it
+ * holds each of the inodes.
  */
-typedef bool store_list_visitor (void *context, const char *name,
-                                 const struct memfis_stat *stat);
-
-/* Visits up to 1,024 names that follow AFTER ("" at first) in byte order.
- * With STORE_HOLD, holds each inode that VISIT accepts.  Returns 1 if more
- * follow, otherwise 0.
- */
-int store_list (struct store *store, const struct store_at *at,
-                const char *after, store_list_visitor *visit, void *context);
+ssize_t store_list (struct store *store, const struct store_at *at,
+                    const char *after, struct memfis_entry *entries,
+                    size_t count);
 
 /* Makes a folder, an empty file, a special file, or a symlink to TARGET.  TYPE
  * is an S_IF constant.  With MEMFIS_PARENTS an existing folder is no error.
@@ -166,7 +143,8 @@ int store_link (struct store *store, const struct store_at *from,
                 const struct store_at *to, struct memfis_stat *stat);
 int store_rename (struct store *store, const struct store_at *from,
                   const struct store_at *to);
-/* Atomic, and moves no data.  A folder needs MEMFIS_RECURSIVE or
+/* Copies the source as it was at one moment, moves no data, and gives the copy
+ * its name once it is whole.  A folder needs MEMFIS_RECURSIVE or
  * MEMFIS_SNAPSHOT, and a new name that is free.
  */
 int store_clone (struct store *store, const struct store_at *from,

@@ -3,14 +3,12 @@
  * what a file holds, or its version.
  */
 
-#include <sched.h>
-
 #include "engine/base/array.h"
 #include "engine/store/access.h"
 #include "engine/store/data.h"
 #include "engine/store/upkeep.h"
 
-#define SCAN_SLICE 4096
+#define SCAN_SLICE 16384
 /* After the device failed it, a file rests for this long. */
 #define RETRY_TIME (5 * SECOND)
 /* Zones that are emptied in one go. */
@@ -76,7 +74,7 @@ tidy_if_wanted (struct store *store, struct inode *inode)
 {
   const struct extent_map *map = &inode_body (inode)->extents;
 
-  if (map->count > 1 || (map->count == 1 && tidy_is_wanted (store, map->items)))
+  if (map->count > 1 || (map->count == 1 && tidy_is_wanted (store, &map->only)))
     tidy_later (store, inode);
 }
 
@@ -92,7 +90,7 @@ tidy_find_leftovers (struct store *store)
     if (inode == NULL)
       continue;
     map = inode_extents (inode, &scratch);
-    while (i < map->count && !tidy_is_wanted (store, &map->items[i]))
+    while (i < map->count && !tidy_is_wanted (store, extent_at (map, i)))
       i++;
     if (i < map->count && inode_expand (&store->table, inode) != NULL)
       tidy_now (store, inode);
@@ -196,7 +194,7 @@ tidy_inode (struct store *store, struct inode *inode, int64_t deadline)
   size_t index;
 
   while ((index = extent_map_seek (map, offset)) < map->count) {
-    const struct extent extent = map->items[index];
+    const struct extent extent = *extent_at (map, index);
     const enum remedy remedy = choose_remedy (store, inode, &extent);
     int result;
 
@@ -259,11 +257,8 @@ tidy_queue (struct store *store, int64_t quiet_since, int64_t deadline)
     else
       enqueue (store, inode);
     inode_unpin (store, inode);
-    if (i % SCAN_SLICE == SCAN_SLICE - 1) {
-      store_unlock (store);
-      sched_yield ();
-      store_lock (store);
-    }
+    if (i % SCAN_SLICE == SCAN_SLICE - 1)
+      store_pause (store);
   }
   free (queue.ids);
 }
@@ -281,13 +276,13 @@ move_out (struct store *store, struct inode *inode)
     struct extent extent;
 
     while (index < map->count &&
-           (map->items[index].length == 0 ||
-            !space_is_closed (&store->space, map->items[index].address) ||
-            space_is_shared (&store->space, map->items[index].address)))
+           (extent_at (map, index)->length == 0 ||
+            !space_is_closed (&store->space, extent_at (map, index)->address) ||
+            space_is_shared (&store->space, extent_at (map, index)->address)))
       index++;
     if (index == map->count || !inode_can_claim (store, inode))
       break;
-    extent = map->items[index];
+    extent = *extent_at (map, index);
     offset = extent.offset + 1;
     is_pinned = is_pinned || inode_pin (store, inode) == 0;
     if (!is_pinned || apply_remedy (store, inode, extent, MOVE) == -EBUSY)
@@ -324,13 +319,11 @@ tidy_zones (struct store *store, uint32_t sixteenths)
        id++) {
     struct inode *inode = table_live_inode (&store->table, id);
 
-    if (inode != NULL && S_ISREG (inode->mode))
+    if (inode != NULL && S_ISREG (inode->mode) &&
+        (inode->flags & INODE_SHADOW) == 0)
       move_out (store, inode);
-    if (id % SCAN_SLICE == 0) {
-      store_unlock (store);
-      sched_yield ();
-      store_lock (store);
-    }
+    if (id % SCAN_SLICE == 0)
+      store_pause (store);
   }
   journal_wait (&store->journal, journal_ticket (&store->journal));
   space_reopen_zones (space);

@@ -71,13 +71,16 @@ find_name (const struct transaction *transaction, const struct place *place)
 
 /* An earlier step may have moved or replaced a symlink on the way. */
 static int
-amend_place (void *transaction, struct place *place)
+amend_spot (void *context, struct spot *spot)
 {
-  const struct name *name = find_name (transaction, place);
+  const struct transaction *transaction = context;
+  const struct store *store = transaction->change.store;
+  const struct place place = place_of (store, spot);
+  const struct name *name = find_name (transaction, &place);
 
   if (name == NULL)
     return 0;
-  place->inode = name->file.inode;
+  spot->id = name->file.inode != NULL ? id_of (store, name->file.inode) : 0;
   return name->file.maker != NO_STEP ? -ENOTDIR : 0;
 }
 
@@ -88,7 +91,7 @@ sketch_name (struct transaction *transaction, const char *path,
   const struct store_at at = { .user = transaction->change.user,
                                .base = ROOT_ID,
                                .path = path };
-  const struct path_overlay overlay = { amend_place, transaction };
+  const struct walk_overlay overlay = { amend_spot, transaction };
   const int result =
       path != NULL
           ? path_resolve_ahead (transaction->change.store, &at, &overlay, place)
@@ -178,7 +181,8 @@ sketch_step (struct transaction *transaction, size_t index)
   if (step->kind == MEMFIS_STEP_RENAME)
     return sketch_rename (transaction, step, plan, name);
   name->file = no_file;
-  return inode != NULL ? check_not_busy (inode, 0) : 0;
+  return inode != NULL ? check_not_busy (transaction->change.store, inode, 0)
+                       : 0;
 }
 
 static int
@@ -350,10 +354,8 @@ stage_and_make (struct transaction *transaction)
   for (size_t i = 0; i < transaction->count; i++)
     if (!is_same (transaction->plans[i].target, transaction->plans[i].staged))
       return 1;
-  change_names_begin (store);
   for (size_t i = 0; i < transaction->count; i++)
     make_step (transaction, i);
-  change_names_end (store);
   return 0;
 }
 

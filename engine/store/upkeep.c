@@ -1,5 +1,7 @@
 #include "engine/store/upkeep.h"
 
+#include "engine/store/remove.h"
+
 #define ROUND_INTERVAL (250 * MILLISECOND)
 /* A file that has not been written for this long is tidied. */
 #define QUIET_TIME (2 * SECOND)
@@ -13,22 +15,6 @@
  */
 #define WORTH_MOVING 8
 #define WORTH_MOVING_NOW 14
-#define RETIRED_LIMIT 65536
-
-static bool
-has_urgent_work (const struct store *store)
-{
-  return store->table.retired.count >= RETIRED_LIMIT
-             ? !store->table.keeps_ids
-             : table_is_crowded (&store->table, store->table.entry_count);
-}
-
-void
-upkeep_poke (struct store *store)
-{
-  if (has_urgent_work (store))
-    pthread_cond_signal (&store->upkeep_wanted);
-}
 
 /* Under the lock, so that the trim is queued before any write to the zone. */
 static void
@@ -89,19 +75,6 @@ upkeep_sweep (struct store *store)
   return false;
 }
 
-static void
-look_after_memory (struct store *store)
-{
-  const uint64_t entries = store->table.entry_count;
-
-  table_collect (&store->table, &store->lock);
-  if (table_is_crowded (&store->table, entries)) {
-    store_unlock (store);
-    table_make_room (&store->table, entries);
-    store_lock (store);
-  }
-}
-
 struct rounds {
   int64_t next, next_trim, next_zone_tidy;
   uint64_t version;  /* The table's, at the last round. */
@@ -142,12 +115,12 @@ upkeep_thread (void *context)
 
   store_lock (store);
   while (!store->is_stopping) {
-    look_after_memory (store);
+    table_publish (&store->table);
     if (store->sweeps_wanted > store->sweeps_begun)
       sweep (store);
     else if (clock_monotonic () >= rounds.next)
       do_round (store, &rounds);
-    else if (!has_urgent_work (store) && !store->is_stopping)
+    else
       clock_wait_until (&store->upkeep_wanted, &store->lock, rounds.next);
   }
   store_unlock (store);
@@ -160,6 +133,7 @@ upkeep_start (struct store *store)
   int result;
 
   store_lock (store);
+  remove_leftovers (store);
   tidy_find_leftovers (store);
   store->swept_at = UINT64_MAX;
   result = pthread_create (&store->upkeep, NULL, upkeep_thread, store);

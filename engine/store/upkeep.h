@@ -1,7 +1,6 @@
-/* Background work, on one thread: freeing retired memory, growing the hash
- * table, trimming empty zones, tidying files that have gone quiet, and
- * emptying sparse zones when free ones run short.  Unless a function says
- * otherwise, the caller holds the lock.
+/* Background work on the volume, on one thread: trimming empty zones, tidying
+ * files that have gone quiet, and emptying sparse zones when free ones run
+ * short.  Unless a function says otherwise, the caller holds the lock.
  */
 
 #ifndef MEMFIS_STORE_UPKEEP_H
@@ -12,9 +11,6 @@
 /* With no lock.  Stopping does a little last work. */
 int upkeep_start (struct store *store);
 void upkeep_stop (struct store *store);
-
-/* Wakes the thread if there is work that should not wait for its next round. */
-void upkeep_poke (struct store *store);
 
 /* For a writer that found no space: has everything tidied and moved that could
  * free some, and waits.  Returns whether that did.

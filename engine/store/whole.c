@@ -2,6 +2,7 @@
 
 #include "engine/store/access.h"
 #include "engine/store/data.h"
+#include "engine/store/look.h"
 
 /* A put that must not wait goes into the write buffer in one piece. */
 #define NOWAIT_PUT_LIMIT (256 * KIB)
@@ -74,7 +75,7 @@ read_pinned (struct store *store, struct inode *inode, void *buffer,
   struct read_stream stream = { 0 };
   ssize_t result;
 
-  inode_stat (&store->table, inode, stat, NULL);
+  inode_report (store, inode, 0, stat);
   if (stat->size > size)
     return -EOVERFLOW;
   store_unlock (store);
@@ -112,39 +113,34 @@ get_with_lock (struct store *store, const struct store_at *at, void *buffer,
   return result;
 }
 
+/* Finds a file that AT's user may read, sets its access time, and views its
+ * start.  STAT is filled in if there is any inode.
+ */
 static int
 view_file (struct view *view, const struct store_at *at,
-           struct snapshot *snapshot)
+           struct memfis_stat *stat)
 {
-  const int result = path_snapshot (view->store, at, true, snapshot);
+  struct store *store = view->store;
+  struct sight sight;
+  struct seen seen;
+  int result;
 
-  if (result == 0) {
-    view->inode = snapshot->inode;
-    view->version = snapshot->stat.version;
-    view->extent = snapshot->only;
-    view->reads_ahead = true;
-  }
-  return result;
-}
-
-/* The common case takes only the cache's lock.  Returns false if the file has a
- * body, changed meanwhile or is damaged.
- */
-static bool
-get_without_lock (const struct view *view, void *buffer, ssize_t *result)
-{
-  const struct extent *only = &view->extent;
-
-  if (only->capacity == UINT32_MAX)
-    return false;
-  *result = data_read_extent (view, 0, buffer, only->length);
-  if (*result < 0)
-    return *result != -EIDRM && *result != -EBADMSG && *result != -EIO;
-  *result = only->length;
-  /* An overwrite gives the inode a body first, and a new version last. */
-  atomic_thread_fence (memory_order_acquire);
-  return inode_body (view->inode) == NULL &&
-         view->inode->version == view->version;
+  look_begin (store, &sight);
+  do {
+    result = walk_find (&sight, at, &seen);
+    if (result < 0)
+      continue;
+    seen_stat (&sight, &seen, stat);
+    result = check_data_access (at->user, &seen.inode, R_OK);
+    if (result < 0)
+      continue;
+    view_take (view, &sight, &seen, 0);
+    if (!sight.is_spoilt && (seen.inode.flags & INODE_READ_ONLY) == 0)
+      inode_set_atime (&store->table, table_inode (&store->table, seen.id),
+                       clock_wall ());
+  } while (look_again (store, &sight));
+  return result == 0 && (seen.inode.flags & INODE_INCOMPLETE) != 0 ? -EIDRM
+                                                                   : result;
 }
 
 ssize_t
@@ -152,20 +148,22 @@ store_get (struct store *store, const struct store_at *at, void *buffer,
            size_t size, struct memfis_stat *stat)
 {
   struct view view = view_begin (store, at->flags & STORE_NOWAIT);
-  struct snapshot snapshot;
-  ssize_t result = view_file (&view, at, &snapshot);
+  struct memfis_stat found = { 0 };
+  ssize_t result = view_file (&view, at, &found);
 
-  if (result < 0 && result != -EISDIR)
-    return result;
-  if (result == 0 && snapshot.stat.size > size)
-    result = -EOVERFLOW;
-  if (result == 0 && !get_without_lock (&view, buffer, &result)) {
+  if (result == 0)
+    result = found.size > size ? -EOVERFLOW
+                               : data_read_whole (&view, buffer, found.size);
+  if (result == 0)
+    result = (ssize_t)found.size;
+  else if (result == -EIDRM) {
     store_lock (store);
-    result = get_with_lock (store, at, buffer, size, &snapshot.stat);
+    result = get_with_lock (store, at, buffer, size, &found);
     store_unlock (store);
   }
-  if (stat != NULL)
-    *stat = snapshot.stat;
+  if (stat != NULL && (result >= 0 || result == -EOVERFLOW ||
+                       result == -EISDIR || result == -EWOULDBLOCK))
+    *stat = found;
   return result;
 }
 
@@ -173,23 +171,10 @@ void
 store_prefetch (struct store *store, const struct store_at *at)
 {
   struct view view = view_begin (store, STORE_NOWAIT);
-  struct snapshot snapshot;
+  struct memfis_stat stat;
 
-  if (view_file (&view, at, &snapshot) < 0)
-    return;
-  if (view.extent.capacity == UINT32_MAX) {
-    store_lock (store);
-    if (view.inode->version == view.version && !is_leased (view.inode)) {
-      struct extent_map scratch;
-      const struct extent_map *map = inode_extents (view.inode, &scratch);
-
-      view.reads_ahead = map->count == 1;
-      if (map->count > 0)
-        view.extent = map->items[0];
-    }
-    store_unlock (store);
-  }
-  data_read_extent (&view, 0, NULL, view.extent.length);
+  if (view_file (&view, at, &stat) == 0)
+    data_read_extent (&view, 0, NULL, view.extent.length);
 }
 
 /* With the lock.  Returns -EAGAIN if the file lost its name meanwhile. */

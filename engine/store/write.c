@@ -91,9 +91,9 @@ outgrows (const struct write *write, size_t index)
   const uint64_t room_end = extent_room_end (write->map, index);
 
   return write->end > room_end &&
-         room_end < window_end (write->map->items[index].offset) &&
+         room_end < window_end (extent_at (write->map, index)->offset) &&
          (index + 1 == write->map->count ||
-          write->map->items[index + 1].offset > room_end);
+          extent_at (write->map, index + 1)->offset > room_end);
 }
 
 static bool
@@ -101,7 +101,7 @@ goes_in_place (const struct write *write, size_t index)
 {
   return write->at < extent_room_end (write->map, index) &&
          !outgrows (write, index) &&
-         !is_shared (write->patch, &write->map->items[index]);
+         !is_shared (write->patch, extent_at (write->map, index));
 }
 
 static bool
@@ -142,7 +142,7 @@ static struct part
 part_at (const struct write *write, uint64_t at)
 {
   const size_t index = extent_map_seek (write->map, at + 1) - 1;
-  struct part part = { .extent = write->map->items[index], .at = at };
+  struct part part = { .extent = *extent_at (write->map, index), .at = at };
   const uint64_t base = part.extent.offset, old_end = extent_end (&part.extent);
 
   part.stop = MIN (write->end, extent_room_end (write->map, index));
@@ -241,7 +241,7 @@ gather_crowd (const struct write *write, struct stretch *stretch)
   const size_t first = extent_map_seek (map, start);
   const size_t last = extent_map_seek (map, limit);
 
-  if (last - first < CROWD || extent_end (&map->items[last - 1]) > limit ||
+  if (last - first < CROWD || extent_end (extent_at (map, last - 1)) > limit ||
       first > stretch->first)
     return;
   if (first > 0)
@@ -254,7 +254,7 @@ static struct stretch
 choose_stretch (const struct write *write, size_t next)
 {
   const struct extent_map *map = write->map;
-  const struct extent *before = next > 0 ? &map->items[next - 1] : NULL;
+  const struct extent *before = next > 0 ? extent_at (map, next - 1) : NULL;
   const uint64_t room_end =
       before != NULL ? extent_room_end (map, next - 1) : 0;
   struct stretch stretch = {
@@ -274,7 +274,7 @@ choose_stretch (const struct write *write, size_t next)
     stretch.first--;
   }
   if (next < map->count)
-    stretch.limit = MIN (stretch.limit, map->items[next].offset);
+    stretch.limit = MIN (stretch.limit, extent_at (map, next)->offset);
   if (write->at >= room_end)
     gather_crowd (write, &stretch);
   return stretch;
@@ -292,11 +292,11 @@ choose_room (const struct write *write, const struct stretch *stretch,
     const bool continues =
         write->at > write->offset ||
         (stretch->first > 0 &&
-         extent_end (&map->items[stretch->first - 1]) == stretch->start);
+         extent_end (extent_at (map, stretch->first - 1)) == stretch->start);
 
     return continues && most == EXTENT_LIMIT ? most : length;
   }
-  old = &map->items[stretch->last - 1];
+  old = extent_at (map, stretch->last - 1);
   if (stretch->last - stretch->first > 1)
     return MAX (length, MIN (most, write->patch->size - stretch->start));
   if (length > old->capacity)
@@ -315,7 +315,7 @@ rebuild (struct write *write, size_t next)
   int result = 0;
 
   for (size_t i = stretch.first; i < stretch.last && result == 0; i++) {
-    const struct extent *old = &write->map->items[i];
+    const struct extent *old = extent_at (write->map, i);
 
     if (old->length > 0)
       end = MAX (end, extent_end (old));
@@ -401,7 +401,7 @@ plan_next (struct write *write)
 
   if (next == 0 || !goes_in_place (write, next - 1))
     return rebuild (write, next);
-  extent = write->map->items[next - 1];
+  extent = *extent_at (write->map, next - 1);
   if (!loses_checksum (write, &extent))
     return leave_for_last (write, next - 1);
   is_covered = write->at == extent.offset && write->end >= extent_end (&extent);

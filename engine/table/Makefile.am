@@ -1,9 +1,9 @@
 engine_libengine_la_SOURCES += \
-	%D%/arena.c %D%/arena.h \
 	%D%/extent.c %D%/extent.h \
 	%D%/folder.c %D%/folder.h \
+	%D%/heap.c %D%/heap.h \
 	%D%/inode.c %D%/inode.h \
-	%D%/names.c \
+	%D%/names.c %D%/names.h \
 	%D%/rcu.c %D%/rcu.h \
 	%D%/table.c %D%/table.h \
 	%D%/xattr.c %D%/xattr.h

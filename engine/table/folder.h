@@ -1,52 +1,47 @@
-/* A folder's names in byte order, for listing.  Lookups use the hash table
- * instead.  The caller holds the store's lock; the index does not own entries.
- *
- * It is a sorted array of sorted leaves.  At ten million names the array has
- * 50,000 slots, and moves only when a leaf splits, so two levels are enough.
+/* Changing a tree of names; shared/node.h reads one.  *ROOT is 0 for an empty
+ * tree.  The caller holds the store's lock, and has touched the tree's owner.
+ * What fails, for want of memory, changes nothing.
  */
 
 #ifndef MEMFIS_TABLE_FOLDER_H
 #define MEMFIS_TABLE_FOLDER_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include "engine/shared/node.h"
+#include "engine/table/heap.h"
 
-#include "engine/table/rcu.h"
+/* What a node holds at most, were its names all of one byte. */
+#define NODE_NAME_LIMIT 192
 
-#include <urcu/rculfhash.h>
-
-/* One name.  Only ID ever changes; memory is freed after a grace period. */
-struct entry {
-  struct cds_lfht_node node;
-  uint32_t parent;
-  _Atomic uint32_t id;
-  uint8_t length;
-  char name[]; /* With a final NUL. */
+struct folder_name {
+  const char *text; /* With no NUL in it or after it. */
+  uint32_t length;
+  uint32_t id; /* Not 0. */
 };
 
-struct folder_leaf;
+/* Returns 1 if the name is new, and 0 if it only has a new id. */
+int folder_set (struct heap *heap, uint32_t *root,
+                const struct folder_name *name);
 
-struct folder {
-  struct folder_leaf **leaves; /* None is empty. */
-  size_t leaf_count, leaf_capacity;
+/* Returns whether it was there. */
+bool folder_remove (struct heap *heap, uint32_t *root, const char *text,
+                    size_t length);
+
+void folder_clear (struct heap *heap, uint32_t *root);
+
+/* Names in rising order that fill one node at most.  Start it zeroed. */
+struct folder_batch {
+  size_t count, weight;
+  struct folder_name names[NODE_NAME_LIMIT];
 };
 
-/* Valid until the folder changes. */
-struct folder_cursor {
-  const struct folder *folder;
-  size_t leaf, slot;
-};
+/* False if NAME does not follow the others, or does not fit. */
+bool folder_batch_add (struct folder_batch *batch,
+                       const struct folder_name *name);
 
-int folder_insert (struct folder *folder, struct entry *entry);
-void folder_remove (struct folder *folder, const struct entry *entry);
-void folder_destroy (struct folder *folder);
-
-/* A cursor before the first name that follows AFTER. */
-struct folder_cursor folder_seek (const struct folder *folder,
-                                  const char *after);
-
-/* NULL at the end, or for an empty folder. */
-struct entry *folder_next (struct folder_cursor *cursor);
-struct entry *folder_last (const struct folder *folder);
+/* Adds the batch in one step, and returns 1; or 0 if it does not follow all
+ * names in the tree.
+ */
+int folder_append (struct heap *heap, uint32_t *root,
+                   const struct folder_batch *batch);
 
 #endif

@@ -1,68 +1,66 @@
 #include "engine/table/inode.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "engine/table/table.h"
+#include "engine/table/folder.h"
 
-static struct extent
-inline_extent (uint64_t place, uint64_t size, uint32_t checksum)
+void
+inode_set_atime (struct table *table, struct inode *inode, int64_t time)
 {
-  return extent_unpack (place, 0, (uint32_t)size, checksum);
+  const uint32_t id = table_id (table, inode);
+
+  atomic_store_explicit (&inode->atime, time, memory_order_relaxed);
+  if (table->has_readers && image_is_marked (&table->image, id))
+    table->image.marks->bits[id / 64] &= ~(UINT64_C (1) << id % 64);
 }
 
-bool
-inode_stat (const struct table *table, const struct inode *inode,
-            struct memfis_stat *stat, struct extent *only)
+struct inode *
+inode_create (struct table *table, uint32_t id, uint16_t mode, uint16_t flags)
 {
-  const uint64_t version =
-      atomic_load_explicit (&inode->version, memory_order_acquire);
-  const uint64_t place =
-      atomic_load_explicit (&inode->place, memory_order_acquire);
-  const struct inode_body *body = place_body (place);
-  struct extent extent = { .capacity = UINT32_MAX };
+  struct inode *inode = table_take_slot (table, id);
 
-  if (version == 0)
-    return false;
-  *stat = (struct memfis_stat){
-    .id = table_id (table, inode),
-    .version = version,
-    .size = inode->size,
-    .atime = atomic_load_explicit (&inode->atime, memory_order_relaxed),
-    .mtime = inode->mtime,
-    .ctime = inode->ctime,
-    .mode = inode->mode,
-    .uid = inode->uid,
-    .gid = inode->gid,
-    .links = 1,
-    .flags = inode->flags & INODE_READ_ONLY ? MEMFIS_STAT_READ_ONLY : 0,
-  };
-  if (body == NULL) {
-    extent = inline_extent (place, stat->size, inode->checksum);
-    stat->allocated = extent.capacity;
+  if (inode == NULL)
+    return NULL;
+  table_touch (table, inode);
+  *inode =
+      (struct inode){ .place = PLACE_INLINE, .mode = mode, .flags = flags };
+  if (flags != INODE_SHADOW) {
+    table->inode_count++;
+    table->bytes += TABLE_INODE_BYTES;
+  }
+  if (!S_ISREG (mode) && inode_expand (table, inode) == NULL) {
+    inode_destroy (table, inode);
+    return NULL;
+  }
+  return inode;
+}
+
+void
+inode_destroy (struct table *table, struct inode *inode)
+{
+  struct inode_body *body = inode_body (inode);
+  struct extent_map scratch;
+
+  table_touch (table, inode);
+  if (body != NULL) {
+    inode_remove_extents (table, inode, 0, UINT64_MAX);
+    inode_share_xattrs (table, inode, NULL);
+    inode_set_text (table, inode, NULL, 0);
+    if (S_ISDIR (inode->mode))
+      folder_clear (&table->heap, &body->folder.root);
+    table->bytes -= body->table_bytes;
+    heap_free (&table->heap, body, sizeof *body);
   }
   else {
-    stat->allocated = body->allocated;
-    stat->links = body->links;
-    if (S_ISCHR (stat->mode) || S_ISBLK (stat->mode))
-      stat->rdev = body->rdev;
-    if (body->leases > 0)
-      stat->flags |= MEMFIS_STAT_ATTACHED;
+    inode_unpack (inode, &scratch);
+    table->data_bytes[scratch.only.size_class] -= scratch.only.length;
   }
-  if (only != NULL)
-    *only = extent;
-  atomic_thread_fence (memory_order_acquire);
-  return atomic_load_explicit (&inode->version, memory_order_relaxed) ==
-         version;
-}
-
-static void
-unpack_into (const struct inode *inode, struct extent_map *map)
-{
-  extent_map_init (map);
-  map->first = inline_extent (inode->place, inode->size, inode->checksum);
-  map->count = map->first.capacity > 0;
+  if ((inode->flags & INODE_SHADOW) == 0) {
+    table->inode_count--;
+    table->bytes -= TABLE_INODE_BYTES;
+  }
+  table_retire_slot (table, inode);
 }
 
 const struct extent_map *
@@ -72,7 +70,7 @@ inode_extents (const struct inode *inode, struct extent_map *scratch)
 
   if (body != NULL)
     return &body->extents;
-  unpack_into (inode, scratch);
+  inode_unpack (inode, scratch);
   return scratch;
 }
 
@@ -80,7 +78,7 @@ bool
 inode_is_plain (const struct inode *inode)
 {
   const struct inode_body *body = inode_body (inode);
-  const struct extent *first;
+  const struct extent *only;
 
   if (body == NULL)
     return true;
@@ -88,9 +86,23 @@ inode_is_plain (const struct inode *inode)
     return false;
   if (body->extents.count == 0)
     return inode->size == 0;
-  first = body->extents.items;
-  return first->offset == 0 && first->length == inode->size &&
-         (first->flags & EXTENT_SUMMED) != 0;
+  only = extent_at (&body->extents, 0);
+  return only->offset == 0 && only->length == inode->size &&
+         (only->flags & EXTENT_SUMMED) != 0;
+}
+
+uint64_t
+inode_extra_bytes (const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  if (inode_is_plain (inode))
+    return 0;
+  /* Large values count double, for the ends of frames that they leave empty. */
+  return TABLE_BODY_BYTES + (uint64_t)body->extents.count * TABLE_EXTENT_BYTES +
+         2 * (xattrs_bytes (body->xattrs) +
+              xattrs_count (body->xattrs) * TABLE_ENTRY_BYTES) +
+         (S_ISLNK (inode->mode) ? TABLE_ENTRY_BYTES + inode->size : 0);
 }
 
 struct inode_body *
@@ -100,33 +112,27 @@ inode_expand (struct table *table, struct inode *inode)
 
   if (body != NULL)
     return body;
-  body = arena_allocate (&table->items, sizeof *body);
+  body = heap_allocate (&table->heap, sizeof *body);
   if (body == NULL)
     return NULL;
+  table_touch (table, inode);
   *body = (struct inode_body){ .links = 1 };
-  unpack_into (inode, &body->extents);
-  body->allocated = body->extents.first.capacity;
-  atomic_store_explicit (&inode->place, (uintptr_t)body, memory_order_release);
+  inode_unpack (inode, &body->extents);
+  body->allocated = body->extents.only.capacity;
+  atomic_store_explicit (&inode->place,
+                         (uint64_t)((uint8_t *)inode - (uint8_t *)body),
+                         memory_order_relaxed);
   return body;
 }
 
-static uint64_t
-body_table_bytes (const struct inode *inode, const struct inode_body *body)
-{
-  if (inode_is_plain (inode))
-    return 0;
-  /* Large values count double, for the ends of frames that they leave empty. */
-  return TABLE_BODY_BYTES + body->extents.count * TABLE_EXTENT_BYTES +
-         2 * xattr_bytes (body->xattrs, TABLE_ENTRY_BYTES) +
-         (S_ISLNK (inode->mode) ? TABLE_ENTRY_BYTES + inode->size : 0);
-}
-
 static void
-publish_inline (struct inode *inode, const struct extent *extent)
+pack_inline (struct table *table, struct inode *inode,
+             const struct extent *extent)
 {
+  table_touch (table, inode);
   inode->checksum = extent->checksum;
   atomic_store_explicit (&inode->place, extent_pack (extent) | PLACE_INLINE,
-                         memory_order_release);
+                         memory_order_relaxed);
 }
 
 void
@@ -135,26 +141,26 @@ inode_settle (struct table *table, struct inode *inode)
   static const struct extent none;
   struct inode_body *body = inode_body (inode);
 
-  if (body == NULL)
+  if (body == NULL || (inode->flags & INODE_SHADOW) != 0)
     return;
   table->bytes -= body->table_bytes;
-  body->table_bytes = body_table_bytes (inode, body);
+  body->table_bytes = inode_extra_bytes (inode);
   table->bytes += body->table_bytes;
   if (body->table_bytes > 0 || body->links != 1 || body->pins > 0 ||
       body->holds > 0 || body->is_untidy)
     return;
-  publish_inline (inode, body->extents.count > 0 ? body->extents.items : &none);
-  extent_map_destroy (&body->extents);
-  table_retire (table, body, sizeof *body);
+  pack_inline (table, inode,
+               body->extents.count > 0 ? &body->extents.only : &none);
+  heap_free (&table->heap, body, sizeof *body);
 }
 
 void
 inode_set_inline (struct table *table, struct inode *inode,
                   const struct extent *extent)
 {
+  pack_inline (table, inode, extent);
   inode->size = extent->length;
   table->data_bytes[extent->size_class] += extent->length;
-  publish_inline (inode, extent);
 }
 
 static void
@@ -172,12 +178,14 @@ inode_set_extent (struct table *table, struct inode *inode,
   struct inode_body *body = inode_body (inode);
   struct extent_map *map = &body->extents;
   const size_t index = extent_map_seek (map, extent->offset);
+  struct extent *old = index < map->count ? extent_at (map, index) : NULL;
 
-  if (index < map->count && map->items[index].offset == extent->offset) {
-    forget_extent (table, body, &map->items[index]);
-    map->items[index] = *extent;
+  table_touch (table, inode);
+  if (old != NULL && old->offset == extent->offset) {
+    forget_extent (table, body, old);
+    *old = *extent;
   }
-  else if (extent_map_insert (map, index, extent) < 0)
+  else if (extent_map_insert (&table->heap, map, index, extent) < 0)
     return -ENOMEM;
   body->allocated += extent->capacity;
   table->data_bytes[extent->size_class] += extent->length;
@@ -191,9 +199,71 @@ inode_remove_extents (struct table *table, struct inode *inode, uint64_t offset,
   struct inode_body *body = inode_body (inode);
   struct extent_map *map = &body->extents;
   const size_t first = extent_map_seek (map, offset);
-  size_t index = first;
+  const size_t last = extent_map_seek (map, MAX (offset, end));
 
-  for (; index < map->count && map->items[index].offset < end; index++)
-    forget_extent (table, body, &map->items[index]);
-  extent_map_remove (map, first, index);
+  table_touch (table, inode);
+  for (size_t i = first; i < last; i++)
+    forget_extent (table, body, extent_at (map, i));
+  extent_map_remove (&table->heap, map, first, last);
+}
+
+void
+inode_convert_extents (struct table *table, struct inode *inode, uint8_t from,
+                       uint8_t to)
+{
+  const struct extent_map *map = &inode_body (inode)->extents;
+
+  table_touch (table, inode);
+  for (size_t i = 0; i < map->count; i++) {
+    struct extent *extent = extent_at (map, i);
+
+    if (extent->flags & from)
+      extent->flags = (uint8_t)((extent->flags & ~from) | to);
+  }
+}
+
+int
+inode_set_text (struct table *table, struct inode *inode, const char *text,
+                size_t length)
+{
+  struct heap *heap = &table->heap;
+  struct inode_body *body = inode_body (inode);
+  void *copy = length > 0 ? heap_allocate (heap, length) : NULL;
+
+  if (length > 0 && copy == NULL)
+    return -ENOMEM;
+  table_touch (table, inode);
+  if (copy != NULL)
+    memcpy (copy, text, length);
+  if (body->text != 0)
+    heap_free (heap, heap_item (heap, body->text), body->text_length);
+  body->text = copy != NULL ? heap_reference (heap, copy) : 0;
+  body->text_length = (uint16_t)length;
+  return 0;
+}
+
+int
+inode_set_xattr (struct table *table, struct inode *inode,
+                 const struct xattr *xattr)
+{
+  struct xattrs *changed;
+
+  /* Recovery shares no sets. */
+  if (xattrs_change (inode_xattrs (inode), xattr, !table->has_readers,
+                     &changed) < 0)
+    return -ENOMEM;
+  inode_share_xattrs (table, inode, changed);
+  return 0;
+}
+
+void
+inode_share_xattrs (struct table *table, struct inode *inode,
+                    struct xattrs *set)
+{
+  struct inode_body *body = inode_body (inode);
+
+  table_touch (table, inode);
+  table_hold_xattrs (table, set);
+  table_drop_xattrs (table, body->xattrs);
+  atomic_store_explicit (&body->xattrs, set, memory_order_relaxed);
 }

@@ -2,185 +2,220 @@
 
 #include "engine/table/table.h"
 
-#include "engine/base/array.h"
-#include "engine/base/random.h"
+#include <errno.h>
+#include <stdlib.h>
 
-#define FIRST_BUCKETS 4096
-#define ITEM_BYTES_LIMIT (1024 * GIB)
-#define COLLECT_SLICE 4096
+#include "engine/base/memory.h"
+#include "engine/base/ram.h"
+#include "engine/table/rcu.h"
 
-_Static_assert(sizeof (struct inode) == 64, "an inode is one cache line");
-_Static_assert(sizeof (struct inode_body) <= ARENA_ITEM_LIMIT,
-               "bodies come from the arena");
+/* As far as 32 bits reach, in units or in slots. */
+#define HALF_LIMIT (256 * GIB - HUGE_PAGE_BYTES)
+/* For the changes that are admitted with no growth, and rounding. */
+#define SPARE_SLABS 12
+/* A change that is larger comes in slices, or takes its chance. */
+#define STEP_BYTES MIB
+/* So many retired slots are as good as free. */
+#define RETIRED_ALLOWANCE (256 * 1024)
+
+static int
+open_slots (struct table *table, uint64_t count)
+{
+  struct image_head *head = table->image.head;
+  const size_t half = table->image.half;
+
+  if (count > half / sizeof (struct inode))
+    return -ENOMEM;
+  while (head->slot_count < count) {
+    if (heap_open_chunk (&table->memory, half,
+                         head->slot_count * sizeof (struct inode)) < 0)
+      return -ENOMEM;
+    head->slot_count += HUGE_PAGE_BYTES / sizeof (struct inode);
+  }
+  return 0;
+}
 
 int
-table_init (struct table *table)
+table_init (struct table *table, uint32_t name_limit, uint64_t memory_limit,
+            bool is_shared)
 {
-  *table = (struct table){ .hash_key = random_token (),
-                           .bucket_count = FIRST_BUCKETS,
-                           .id_end = ROOT_ID };
-  if (arena_init (&table->slots, sizeof (struct inode) << 32) < 0 ||
-      arena_init (&table->items, ITEM_BYTES_LIMIT) < 0 ||
-      arena_extend (&table->slots, sizeof (struct inode)) < 0)
+  const uint64_t reservable = ram_reservable ();
+  const size_t half = round_up (MIN (reservable, HALF_LIMIT), HUGE_PAGE_BYTES);
+  const size_t marks_bytes = image_marks_bytes (half);
+
+  *table = (struct table){ .id_end = ROOT_ID,
+                           .memory_limit = MIN (memory_limit, half) };
+  if (region_create (&table->memory, "memfis-table",
+                     is_shared ? REGION_READ_ONLY : REGION_PRIVATE,
+                     2 * half) < 0 ||
+      region_create (&table->marks, "memfis-marks",
+                     is_shared ? REGION_OPEN : REGION_PRIVATE,
+                     marks_bytes) < 0 ||
+      region_open (&table->marks, 0, marks_bytes) < 0 ||
+      heap_init (&table->heap, &table->memory, half) < 0)
     return -ENOMEM;
-  table->inodes = (void *)table->slots.base;
-  rcu_join ();
-  table->names = _cds_lfht_new (FIRST_BUCKETS, FIRST_BUCKETS, 0, 0,
-                                &TABLE_BUCKETS, &urcu_memb_flavor, NULL);
-  return table->names != NULL ? 0 : -ENOMEM;
+  table->image = (struct image){ (void *)table->memory.base, half,
+                                 (void *)table->marks.base };
+  table->inodes = image_inodes (&table->image);
+  table->image.head->name_limit = name_limit;
+  return open_slots (table, 1);
 }
 
 static void
-empty_body (const struct inode *inode, struct inode_body *body)
+free_xattrs (struct xattrs *first)
 {
-  extent_map_destroy (&body->extents);
-  xattr_destroy (&body->xattrs);
-  if (S_ISDIR (inode->mode))
-    folder_destroy (&body->folder.index);
-}
+  while (first != NULL) {
+    struct xattrs *next = first->next_retired;
 
-static void
-free_item (struct table *table, struct retired_item retired)
-{
-  struct inode *inode = retired.item;
-  struct inode_body *body;
-
-  if (retired.size > 0) {
-    arena_free (&table->items, retired.item, retired.size);
-    return;
+    free (first);
+    first = next;
   }
-  body = inode_body (inode);
-  if (body != NULL) {
-    if (inode->flags & INODE_HAD_TARGET)
-      free (body->target);
-    arena_free (&table->items, body, sizeof *body);
-  }
-  inode->place = PLACE_INLINE;
-  inode->size = table->free_id;
-  if (table->has_readers)
-    table->free_id = table_id (table, inode);
 }
 
 void
 table_destroy (struct table *table)
 {
-  struct cds_lfht_iter iterator;
-  struct cds_lfht_node *node;
-
   table->has_readers = false;
-  for (size_t i = 0; i < table->retired.count; i++)
-    free_item (table, table->retired.items[i]);
-  free (table->retired.items);
-  for (uint32_t id = ROOT_ID; id < table->id_end; id++)
-    if (table_live_inode (table, id) != NULL)
-      table_destroy_inode (table, table_inode (table, id));
-  if (table->names != NULL) {
-    rcu_enter ();
-    for (cds_lfht_first (table->names, &iterator);
-         (node = cds_lfht_iter_get_node (&iterator)) != NULL;
-         cds_lfht_next (table->names, &iterator))
-      cds_lfht_del (table->names, node);
-    rcu_leave ();
-    cds_lfht_destroy (table->names, NULL);
+  for (uint32_t id = ROOT_ID; id < table->id_end && table->xattr_memory > 0;
+       id++) {
+    const struct inode *inode = table_live_inode (table, id);
+
+    if (inode != NULL && inode_body (inode) != NULL)
+      table_drop_xattrs (table, inode_body (inode)->xattrs);
   }
-  arena_destroy (&table->slots);
-  arena_destroy (&table->items);
+  free_xattrs (table->retired_xattrs);
+  heap_destroy (&table->heap);
+  region_destroy (&table->memory);
+  region_destroy (&table->marks);
+}
+
+struct sight *
+table_sight (struct table *table)
+{
+  sight_begin_locked (&table->sight, &table->image);
+  return &table->sight;
+}
+
+uint64_t
+table_memory (const struct table *table)
+{
+  const uint64_t retired = MAX (table->retired_slots.count, RETIRED_ALLOWANCE);
+
+  return table->heap.used_bytes + table->xattr_memory +
+         (table->slots_in_use + retired - RETIRED_ALLOWANCE) *
+             sizeof (struct inode);
+}
+
+bool
+table_make_room (struct table *table, uint64_t bytes)
+{
+  const uint64_t step = MIN (bytes, STEP_BYTES);
+  const uint64_t slots = step / TABLE_INODE_BYTES + 1;
+
+  return table_allows (table, bytes) &&
+         heap_reserve (&table->heap,
+                       (uint32_t)(SPARE_SLABS + 4 * step / SLAB_BYTES)) == 0 &&
+         (slots <= table->free_slots.count ||
+          open_slots (table, table->id_end + slots) == 0);
+}
+
+/* Puts the slots of CHAIN before those of LIST. */
+static void
+prepend (struct table *table, struct slot_chain *list, struct slot_chain chain)
+{
+  if (chain.count == 0)
+    return;
+  table->inodes[chain.last].size = list->first;
+  list->first = chain.first;
+  if (list->count == 0)
+    list->last = chain.last;
+  list->count += chain.count;
 }
 
 struct inode *
-table_create_inode (struct table *table, uint32_t id, uint16_t mode)
+table_take_slot (struct table *table, uint32_t id)
 {
-  struct inode *inode;
+  struct slot_chain *free_slots = &table->free_slots;
 
-  if (id == 0)
-    id = table->free_id != 0 ? table->free_id : table->id_end;
+  if (id == 0 && free_slots->count > 0) {
+    id = free_slots->first;
+    free_slots->first = (uint32_t)table->inodes[id].size;
+    free_slots->count--;
+  }
+  else if (id == 0)
+    id = table->id_end;
   if (id >= table->id_end) {
-    if (id == UINT32_MAX ||
-        arena_extend (&table->slots, (id + 1U) * sizeof *inode) < 0)
+    if (open_slots (table, id + UINT64_C (1)) < 0)
       return NULL;
     table->id_end = id + 1;
   }
-  inode = table_inode (table, id);
-  if (id == table->free_id)
-    table->free_id = (uint32_t)inode->size;
-  *inode = (struct inode){ .place = PLACE_INLINE, .mode = mode };
-  table->inode_count++;
-  table->bytes += TABLE_INODE_BYTES;
-  if (!S_ISREG (mode) && inode_expand (table, inode) == NULL) {
-    table_destroy_inode (table, inode);
-    return NULL;
-  }
-  return inode;
+  table->slots_in_use++;
+  return table_inode (table, id);
 }
 
 void
-table_destroy_inode (struct table *table, struct inode *inode)
+table_retire_slot (struct table *table, struct inode *inode)
 {
-  struct inode_body *body = inode_body (inode);
-  struct extent_map scratch;
-  const struct extent_map *map = inode_extents (inode, &scratch);
+  const uint32_t id = table_id (table, inode);
 
-  inode_begin (inode);
-  for (size_t i = 0; i < map->count; i++)
-    table->data_bytes[map->items[i].size_class] -= map->items[i].length;
-  if (body != NULL) {
-    table->bytes -= body->table_bytes;
-    empty_body (inode, body);
-  }
-  /* A reader may still be following the target. */
-  if (S_ISLNK (inode->mode))
-    inode->flags |= INODE_HAD_TARGET;
+  table_touch (table, inode);
   inode->mode = 0;
-  table->inode_count--;
-  table->bytes -= TABLE_INODE_BYTES;
-  table_retire (table, inode, 0);
+  atomic_store_explicit (&inode->version, 0, memory_order_relaxed);
+  table->slots_in_use--;
+  if (table->has_readers)
+    prepend (table, &table->retired_slots, (struct slot_chain){ id, id, 1 });
+}
+
+void
+table_hold_xattrs (struct table *table, struct xattrs *set)
+{
+  if (set != NULL && set->owners++ == 0)
+    table->xattr_memory += xattrs_memory (set);
+}
+
+void
+table_drop_xattrs (struct table *table, struct xattrs *set)
+{
+  if (set == NULL || --set->owners > 0)
+    return;
+  table->xattr_memory -= xattrs_memory (set);
+  if (!table->has_readers) {
+    free (set);
+    return;
+  }
+  table->retired_memory += xattrs_memory (set);
+  set->next_retired = table->retired_xattrs;
+  table->retired_xattrs = set;
 }
 
 void
 table_open_to_readers (struct table *table)
 {
-  for (uint32_t id = table->id_end - 1; id > ROOT_ID; id--)
-    if (table->inodes[id].mode == 0) {
-      table->inodes[id].size = table->free_id;
-      table->free_id = id;
-    }
+  const uint32_t unused = table->id_end - ROOT_ID - table->slots_in_use;
+
+  for (uint32_t id = table->id_end - 1; table->free_slots.count < unused; id--)
+    if (table->inodes[id].mode == 0)
+      prepend (table, &table->free_slots, (struct slot_chain){ id, id, 1 });
   table->has_readers = true;
-}
-
-void
-table_retire (struct table *table, void *item, size_t size)
-{
-  const struct retired_item retired = { item, size };
-  struct retired_list *list = &table->retired;
-
-  if (!table->has_readers)
-    free_item (table, retired);
-  /* With no memory to note it in, the item is lost until the next start. */
-  else if (array_reserve (&list->items, &list->capacity, list->count + 1,
-                          sizeof retired) == 0)
-    list->items[list->count++] = retired;
+  table_publish (table);
 }
 
 void
 table_collect (struct table *table, pthread_mutex_t *lock)
 {
-  const struct retired_list list = table->retired;
+  const struct slot_chain slots = table->retired_slots;
+  struct xattrs *xattrs = table->retired_xattrs;
 
-  if (list.count == 0)
+  if (xattrs == NULL && (slots.count == 0 || table->keeps_ids))
     return;
-  table->retired = (struct retired_list){ 0 };
+  table->retired_slots = (struct slot_chain){ 0 };
+  table->retired_xattrs = NULL;
+  table->retired_memory = 0;
+  table_publish (table);
   pthread_mutex_unlock (lock);
   urcu_memb_synchronize_rcu ();
+  free_xattrs (xattrs);
   pthread_mutex_lock (lock);
-  for (size_t i = 0; i < list.count; i++) {
-    if (list.items[i].size == 0 && table->keeps_ids)
-      table_retire (table, list.items[i].item, 0);
-    else
-      free_item (table, list.items[i]);
-    if (i % COLLECT_SLICE == COLLECT_SLICE - 1) {
-      pthread_mutex_unlock (lock);
-      pthread_mutex_lock (lock);
-    }
-  }
-  free (list.items);
+  prepend (table, table->keeps_ids ? &table->retired_slots : &table->free_slots,
+           slots);
 }

@@ -1,20 +1,21 @@
-/* The file table: every inode and name, in RAM.
+/* The file table: every inode and name, in RAM.  shared/image.h has its layout
+ * and the rules for reading it with no lock.  This folder is the writer's side,
+ * and its callers hold the store's lock.
  *
- * Writers hold the store's lock.  table_find and table_inode also work with no
- * lock, in an RCU section; what they return is valid until that ends.  What a
- * writer removes is retired, and table_collect frees it after a grace period.
- * Link counts are the caller's business.
+ * memfisd's own readers are in an RCU section as well, since they do two things
+ * that no later check could undo: they set access times, and follow pointers to
+ * extended attributes.  So slots and attributes are retired, and table_collect
+ * frees them after a grace period.
  */
 
 #ifndef MEMFIS_TABLE_TABLE_H
 #define MEMFIS_TABLE_TABLE_H
 
-#include <pthread.h>
+#include "engine/shared/at.h"
+#include "engine/table/heap.h"
+#include "engine/table/xattr.h"
 
-#include "engine/table/arena.h"
-#include "engine/table/inode.h"
-
-#define ROOT_ID 1U
+#define ROOT_ID ((uint32_t)STORE_ROOT)
 
 /* What things add to a checkpoint, at most; see journal/record.h. */
 #define TABLE_INODE_BYTES 60
@@ -24,47 +25,39 @@
 /* When a file stops being plain. */
 #define TABLE_UNPLAIN_BYTES (TABLE_BODY_BYTES + TABLE_EXTENT_BYTES)
 
-/* How liburcu lays out the buckets; table_prefetch has to know. */
-#define TABLE_BUCKETS cds_lfht_mm_order
-#define TABLE_PREFETCH_LIMIT 32
-
-struct name_key {
-  uint32_t parent;
-  const char *name;
-  size_t length;
-};
-
-struct retired_item {
-  void *item;
-  size_t size; /* 0 for an inode. */
-};
-
-struct retired_list {
-  struct retired_item *items;
-  size_t count, capacity;
+/* Slots that are not in use, linked through their size. */
+struct slot_chain {
+  uint32_t first, last, count;
 };
 
 struct table {
-  /* What lookups read, on a cache line that writers leave alone. */
-  struct cds_lfht *names;
+  /* What readers use, on a cache line that writers leave alone. */
+  struct image image;
   struct inode *inodes;
-  uint64_t hash_key;
-  _Alignas(64) _Atomic uint64_t bucket_count;
+  bool has_readers; /* If not, nothing waits for a grace period. */
 
-  struct arena slots, items;
-  uint32_t id_end;  /* No inode has this id or a higher one. */
-  uint32_t free_id; /* Free slots are chained through their size. */
+  _Alignas(64) struct heap heap;
+  struct region memory, marks;
+  struct sight sight;
+  bool is_touched;
+
+  uint32_t id_end; /* No inode has this id or a higher one. */
+  uint32_t slots_in_use;
+  struct slot_chain free_slots, retired_slots;
+  struct xattrs *retired_xattrs;
+  uint64_t xattr_memory, retired_memory;
+  uint64_t memory_limit;
+  bool keeps_ids; /* No id may be used again: a checkpoint is running. */
+
   uint64_t last_version;
   uint64_t inode_count, entry_count;
   uint64_t bytes; /* A checkpoint's size, at most. */
   uint64_t data_bytes[CLASS_LIMIT];
-
-  struct retired_list retired;
-  bool has_readers; /* If not, nothing waits for a grace period. */
-  bool keeps_ids;   /* No id may be used again: a checkpoint is running. */
 };
 
-int table_init (struct table *table);
+int table_init (struct table *table, uint32_t name_limit, uint64_t memory_limit,
+                bool is_shared);
+/* TABLE may be all zero. */
 void table_destroy (struct table *table);
 
 static inline struct inode *
@@ -87,65 +80,81 @@ table_live_inode (const struct table *table, uint64_t id)
                                                            : NULL;
 }
 
-static inline struct inode *
-table_target (const struct table *table, const struct entry *entry)
+/* NULL if it has none.  It stays in place while it has pins or holds. */
+static inline struct inode_body *
+inode_body (const struct inode *inode)
 {
-  return table_inode (table,
-                      atomic_load_explicit (&entry->id, memory_order_acquire));
+  const uint64_t place =
+      atomic_load_explicit (&inode->place, memory_order_relaxed);
+
+  return place & PLACE_INLINE
+             ? NULL
+             : (struct inode_body *)(void *)((uint8_t *)inode - place);
 }
 
-/* Makes an empty inode with one link and no version, at ID or, for 0, at any.
- * All but a regular file get a body.  NULL if memory is short.
+/* Comes before any change that a reader of INODE could see.  The functions of
+ * this folder do it themselves.
  */
-struct inode *table_create_inode (struct table *table, uint32_t id,
-                                  uint16_t mode);
+static inline void
+table_touch (struct table *table, const struct inode *inode)
+{
+  struct image_head *head = table->image.head;
 
-/* A folder must be empty.  The caller sees to the blocks. */
-void table_destroy_inode (struct table *table, struct inode *inode);
+  atomic_store_explicit (
+      &head->stripes[table_id (table, inode) % IMAGE_STRIPES],
+      atomic_load_explicit (&head->clock, memory_order_relaxed) + 1,
+      memory_order_relaxed);
+  atomic_thread_fence (memory_order_release);
+  table->is_touched = true;
+}
+
+/* Lets readers see all changes so far, at once.  Until then they fall back on
+ * the lock, so to leave this out is slow, but never wrong.
+ */
+static inline void
+table_publish (struct table *table)
+{
+  _Atomic uint64_t *clock;
+
+  if (!table->is_touched)
+    return;
+  clock = &table->image.head->clock;
+  atomic_store_explicit (clock,
+                         atomic_load_explicit (clock, memory_order_relaxed) + 1,
+                         memory_order_release);
+  table->is_touched = false;
+}
+
+/* For using the readers' functions under the lock. */
+struct sight *table_sight (struct table *table);
+
+/* The RAM that counts against the limit. */
+uint64_t table_memory (const struct table *table);
+
+/* Whether the limit allows about BYTES more. */
+static inline bool
+table_allows (const struct table *table, uint64_t bytes)
+{
+  return table_memory (table) + bytes <= table->memory_limit;
+}
+
+/* The same, and takes them from the kernel, so that no step fails later. */
+bool table_make_room (struct table *table, uint64_t bytes);
+
+/* Takes the free slot ID or, for 0, any.  NULL if memory is short. */
+struct inode *table_take_slot (struct table *table, uint32_t id);
+void table_retire_slot (struct table *table, struct inode *inode);
+
+/* These count the owners of a set, which may be NULL. */
+void table_hold_xattrs (struct table *table, struct xattrs *set);
+void table_drop_xattrs (struct table *table, struct xattrs *set);
 
 /* Ends recovery, which creates inodes by id: chains the free slots and lets
  * readers in.
  */
 void table_open_to_readers (struct table *table);
 
-void table_retire (struct table *table, void *item, size_t size);
-
 /* Frees what was retired.  Releases LOCK while it waits for readers. */
 void table_collect (struct table *table, pthread_mutex_t *lock);
-
-struct entry *table_find (const struct table *table, uint32_t parent,
-                          const char *name, size_t length);
-
-/* Brings what a lookup of each key will visit into the processor's cache, so
- * that their misses overlap.  Only while no other thread uses the table.
- */
-void table_prefetch (const struct table *table, const struct name_key *keys,
-                     size_t count);
-
-/* The name must be free.  These two keep the folder's size. */
-struct entry *table_add_entry (struct table *table, struct inode *folder,
-                               const char *name, size_t length, uint32_t id);
-void table_remove_entry (struct table *table, struct entry *entry);
-
-/* Whether the hash table is too small for ENTRIES. */
-bool table_is_crowded (const struct table *table, uint64_t entries);
-
-/* Enlarges the hash table for ENTRIES, beside readers and writers.  It is slow,
- * and wants no lock; one thread at a time calls it.
- */
-void table_make_room (struct table *table, uint64_t entries);
-
-/* Writes some path of an inode, or "inode N" if it has none.  Needs no lock,
- * and searches all names, so it is for error reports.
- */
-void table_path (const struct table *table, uint32_t id,
-                 char path[MEMFIS_PATH_MAX + 1]);
-
-/* Writes ENTRY's path from the folder TOP, with a leading slash.  One that is
- * too long loses its beginning.
- */
-void table_path_within (const struct table *table, const struct inode *top,
-                        const struct entry *entry,
-                        char path[MEMFIS_PATH_MAX + 1]);
 
 #endif

@@ -3,11 +3,6 @@
 #include <fcntl.h>
 #include <stdio.h>
 
-struct page {
-  struct memfis_entry *entries;
-  size_t count, capacity;
-};
-
 struct store_at
 view_at (const char *path)
 {
@@ -16,34 +11,15 @@ view_at (const char *path)
   return (struct store_at){ &root, STORE_ROOT, path, MEMFIS_NOFOLLOW, 0 };
 }
 
-static bool
-add_entry (void *context, const char *name, const struct memfis_stat *stat)
-{
-  struct page *page = context;
-  struct memfis_entry *entry = &page->entries[page->count];
-
-  if (page->count == page->capacity)
-    return false;
-  entry->stat = *stat;
-  snprintf (entry->name, sizeof entry->name, "%s", name);
-  page->count++;
-  return true;
-}
-
 ssize_t
 view_list (const struct view *view, const char *folder, const char *after,
            struct memfis_entry *entries, size_t count)
 {
   const struct store_at at = view_at (folder);
-  struct page page = { entries, 0, count };
-  char copy[MEMFIS_NAME_MAX + 1];
 
-  if (view->client != NULL)
-    return memfis_list (view->client, folder, after, entries, count, 0);
-  snprintf (copy, sizeof copy, "%s", after);
-  return store_list (view->store, &at, copy, add_entry, &page) < 0
-             ? -1
-             : (ssize_t)page.count;
+  return view->client != NULL
+             ? memfis_list (view->client, folder, after, entries, count, 0)
+             : store_list (view->store, &at, after, entries, count);
 }
 
 /* Past the cache, since filling a new one takes most of an image's time. */

@@ -1,4 +1,4 @@
-ENGINE_TESTS = %D%/test-base %D%/test-folder %D%/test-space %D%/test-chain \
+ENGINE_TESTS = %D%/test-base %D%/test-table %D%/test-space %D%/test-chain \
 	%D%/test-store %D%/test-threads %D%/test-values
 check_PROGRAMS += $(ENGINE_TESTS)
 TESTS += $(ENGINE_TESTS)
@@ -9,9 +9,9 @@ ENGINE_FIXTURE = %D%/fixture.c %D%/fixture.h %D%/check.h
 %C%_test_base_SOURCES = %D%/test-base.c %D%/check.h
 %C%_test_base_CFLAGS = $(TEST_CFLAGS)
 %C%_test_base_LDADD = $(ENGINE_TEST_LIBS)
-%C%_test_folder_SOURCES = %D%/test-folder.c
-%C%_test_folder_CFLAGS = $(TEST_CFLAGS)
-%C%_test_folder_LDADD = $(ENGINE_TEST_LIBS)
+%C%_test_table_SOURCES = %D%/test-table.c
+%C%_test_table_CFLAGS = $(TEST_CFLAGS)
+%C%_test_table_LDADD = $(ENGINE_TEST_LIBS)
 %C%_test_space_SOURCES = %D%/test-space.c
 %C%_test_space_CFLAGS = $(TEST_CFLAGS)
 %C%_test_space_LDADD = $(ENGINE_TEST_LIBS)

@@ -81,12 +81,16 @@ check_content (const struct worker *worker, ssize_t length)
   good_reads++;
 }
 
-static bool
-accept_name (void *previous, const char *name, const struct memfis_stat *stat)
+static int
+list_in_order (const char *path)
 {
-  REQUIRE (strcmp (previous, name) < 0 && stat->links > 0);
-  snprintf (previous, MEMFIS_NAME_MAX + 1, "%s", name);
-  return true;
+  struct memfis_entry entries[NAMES];
+  const ssize_t count = store_list (store, AT (path, 0), "", entries, NAMES);
+
+  for (ssize_t i = 0; i < count; i++)
+    REQUIRE (entries[i].stat.links > 0 &&
+             (i == 0 || strcmp (entries[i - 1].name, entries[i].name) < 0));
+  return (int)MIN (count, 0);
 }
 
 static void
@@ -113,7 +117,6 @@ read_through_descriptor (struct worker *worker, const char *path)
 static int
 change_folder (struct worker *worker, char *path, char *other)
 {
-  char previous[MEMFIS_NAME_MAX + 1] = "";
 
   path[2] = other[2] = '\0';
   switch (below (&worker->seed, 8)) {
@@ -123,7 +126,7 @@ change_folder (struct worker *worker, char *path, char *other)
   case 2:
     return store_rename (store, AT (path, 0), AT (other, MEMFIS_EXCHANGE));
   default:
-    return store_list (store, AT (path, 0), "", accept_name, previous);
+    return list_in_order (path);
   }
 }
 

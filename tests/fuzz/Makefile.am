@@ -4,12 +4,15 @@ FUZZ_CC = clang
 FUZZ_CFLAGS = -std=c11 -pthread -O1 -g -fsanitize=address,undefined \
 	-fno-sanitize-recover=all
 fuzz_objects = $(patsubst %.c,%D%/objects/%.o,$(filter %.c,$(1)))
-fuzz_common = $(call fuzz_objects,$(engine_libcommon_la_SOURCES))
+fuzz_common = $(call fuzz_objects, \
+	$(filter-out engine/base/ram.c,$(engine_libcommon_la_SOURCES)))
 fuzz_store = $(fuzz_common) $(call fuzz_objects,%D%/ram-device.c \
 	$(filter-out engine/device/%,$(engine_libengine_la_SOURCES)))
 fuzz_tables = $(fuzz_store) %D%/objects/%D%/tables.o
 
-fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log %D%/fuzz-control
+fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log \
+	%D%/fuzz-control %D%/fuzz-image
+%D%/fuzz-image: $(fuzz_store)
 %D%/fuzz-control: $(fuzz_store) $(call fuzz_objects,$(control_session_sources) \
 	$(filter engine/protocol/%,$(engine_libclient_la_SOURCES)))
 %D%/fuzz-superblock: $(fuzz_common)
@@ -21,7 +24,7 @@ fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log %D%/fuzz-control
 	  $(AM_CPPFLAGS) -MMD -MP -c -o $@ $<
 %D%/fuzz-%: %D%/objects/%D%/%.o
 	$(AM_V_CCLD)$(FUZZ_CC) $(FUZZ_CFLAGS) -fsanitize=fuzzer -o $@ $^ \
-	  $(ISAL_LIBS) $(URCU_LIBS) $(XXHASH_LIBS)
+	  $(ISAL_LIBS) $(URCU_LIBS)
 .PRECIOUS: %D%/objects/%.o
 -include $(shell find %D%/objects -name '*.d' 2>/dev/null)
 
@@ -34,7 +37,7 @@ clean-fuzzers:
 
 HEAVY_TESTS += %D%/test-fuzz.sh
 EXTRA_DIST += \
-	%D%/checkpoint.c %D%/control.c %D%/log.c %D%/superblock.c \
+	%D%/checkpoint.c %D%/control.c %D%/image.c %D%/log.c %D%/superblock.c \
 	%D%/fuzz.h \
 	%D%/ram-device.c %D%/ram-device.h \
 	%D%/seeds.py \

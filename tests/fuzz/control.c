@@ -146,15 +146,33 @@ take_request (struct input *input, uint8_t *frame)
   return head.size;
 }
 
+static void
+scribble_on_desk (struct input *input, struct desk *desk)
+{
+  desk->direct = take_byte (input);
+  desk->served = take_byte (input);
+  desk->last_opened = (int8_t)take_byte (input);
+  for (size_t fd = 0; fd < 8; fd++) {
+    desk->ids[fd] = (uint32_t)(int8_t)take_byte (input);
+    desk->positions[fd] = (uint64_t)(int8_t)take_byte (input);
+  }
+}
+
 /* Sends everything and hangs up, so that the session never waits for long. */
 static void *
 act_as_client (void *argument)
 {
   struct input *input = argument;
+  const uint8_t choice = take_byte (input);
+  int regions[WIRE_REGIONS];
   struct channel channel;
 
-  expect (channel_connect (&channel, input->socket, take_byte (input) % 2) ==
-          0);
+  expect (channel_connect (&channel, input->socket, choice % 2,
+                           choice & 2 ? IMAGE_LAYOUT : 0, regions) == 0);
+  for (size_t i = 0; i < WIRE_REGIONS && regions[i] >= 0; i++)
+    close (regions[i]);
+  if (regions[0] >= 0)
+    scribble_on_desk (input, channel_desk (&channel));
   for (int i = 0; i < REQUEST_LIMIT && input->next < input->end; i++)
     channel_commit (
         &channel, take_request (input, channel_reserve (&channel, FRAME_ROOM)));
@@ -193,30 +211,20 @@ serve_input (const struct front_host *host, const uint8_t *data, size_t size)
   close (sockets[1]);
 }
 
-static bool
-note_first_name (void *context, const char *name,
-                 const struct memfis_stat *stat)
-{
-  (void)stat;
-  snprintf (context, MEMFIS_NAME_MAX + 1, "%s", name);
-  return false;
-}
-
 /* This fails if the session left a file open or leased. */
 static void
 remove_everything (struct store *store)
 {
   static const struct store_user root = { 0 };
-  char name[MEMFIS_NAME_MAX + 1];
-  struct store_at at = { &root, STORE_ROOT, name, MEMFIS_RECURSIVE, 0 };
+  struct memfis_entry first;
+  const struct store_at top = { &root, STORE_ROOT, "", 0, 0 },
+                        at = { &root, STORE_ROOT, first.name, MEMFIS_RECURSIVE,
+                               0 };
+  ssize_t count;
 
-  for (;;) {
-    name[0] = '\0';
-    expect (store_list (store, &at, "", note_first_name, name) >= 0);
-    if (name[0] == '\0')
-      return;
+  while ((count = store_list (store, &top, "", &first, 1)) > 0)
     expect (store_remove (store, &at) == 0);
-  }
+  expect (count == 0);
 }
 
 /* The leak checker does not look in a running store's arenas, and would take
@@ -231,7 +239,8 @@ __lsan_is_turned_off (void) // NOLINT: the sanitizer's name
 int
 LLVMFuzzerTestOneInput (const uint8_t *data, size_t size)
 {
-  static const struct store_config config = { .cache_bytes = MIB };
+  static const struct store_config config = { .cache_bytes = MIB,
+                                              .is_shared = true };
   static struct front_host host = { .request_stop = ignore_stop };
   struct store_check check;
   struct error error;

@@ -1,5 +1,7 @@
 #include "tests/fuzz/ram-device.h"
 
+#include "engine/base/ram.h"
+
 #include <errno.h>
 #include <pthread.h>
 #include <string.h>
@@ -162,4 +164,18 @@ void
 device_count (struct device *device, struct device_counters *counters)
 {
   *counters = (struct device_counters){ 0 };
+}
+
+/* A small machine, so that a wild id asks for little. */
+
+uint64_t
+ram_allowed (void)
+{
+  return 64 * MIB;
+}
+
+uint64_t
+ram_reservable (void)
+{
+  return 16 * MIB;
 }

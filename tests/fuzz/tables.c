@@ -92,23 +92,12 @@ write_volume (enum zone_use use, const uint8_t *data, size_t size)
   write_frames (geometry, *start, use, data, size);
 }
 
-struct page {
-  char names[PAGE_NAMES][MEMFIS_NAME_MAX + 1];
-  size_t count;
-};
-
 /* A name that could lead an export out of its folder must never load. */
 static bool
-note_name (void *context, const char *name, const struct memfis_stat *stat)
+is_name (const char *name)
 {
-  struct page *page = context;
-
-  expect (name[0] != '\0' && strchr (name, '/') == NULL &&
-          strcmp (name, ".") != 0 && strcmp (name, "..") != 0);
-  if (page->count == PAGE_NAMES)
-    return false;
-  snprintf (page->names[page->count++], sizeof page->names[0], "%s", name);
-  return true;
+  return name[0] != '\0' && strchr (name, '/') == NULL &&
+         strcmp (name, ".") != 0 && strcmp (name, "..") != 0;
 }
 
 static void
@@ -116,15 +105,17 @@ walk (struct store *store, uint64_t folder, int depth) // NOLINT: recursive
 {
   static char text[2 * MEMFIS_XATTR_VALUE_MAX];
   struct store_at at = { &root, folder, "", MEMFIS_NOFOLLOW, 0 };
-  struct page page = { .count = 0 };
+  struct memfis_entry page[PAGE_NAMES];
+  const ssize_t names = store_list (store, &at, "", page, PAGE_NAMES);
 
-  expect (store_list (store, &at, "", note_name, &page) >= 0);
-  for (size_t i = 0; i < page.count; i++) {
+  expect (names >= 0);
+  for (ssize_t i = 0; i < names; i++) {
     struct memfis_extent extents[8];
     struct memfis_stat stat;
     ssize_t count;
 
-    at.path = page.names[i];
+    at.path = page[i].name;
+    expect (is_name (at.path));
     expect (store_stat (store, &at, &stat) == 0);
     store_list_xattrs (store, &at, text, sizeof text);
     store_read_link (store, &at, text);

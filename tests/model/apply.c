@@ -391,6 +391,9 @@ apply_step (struct model *model, const struct operation *step,
 
   if (step->kind == OP_STAT)
     locate (&c, false);
+  /* In a snapshot, a name that is missing cannot be removed for two reasons. */
+  else if (step->kind == OP_REMOVE && !locate_existing (&c, false))
+    refuse (&c, c.place.folder != NULL && c.place.folder->is_read_only, EROFS);
   else if (step->kind == OP_RENAME && refuses_rename_step (&c))
     return;
   else

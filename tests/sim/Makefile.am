@@ -1,8 +1,9 @@
 # The real engine, with the device, the clock and the scheduler replaced.
-sim_wrapped = arc4random arc4random_buf clock_gettime profile_get \
+sim_wrapped = arc4random arc4random_buf clock_gettime past_begin profile_get \
 	pthread_cond_broadcast pthread_cond_clockwait pthread_cond_signal \
 	pthread_cond_wait pthread_create pthread_join pthread_mutex_lock \
-	pthread_mutex_unlock sched_yield urcu_memb_synchronize_rcu usleep
+	pthread_mutex_unlock ram_allowed ram_reservable sched_yield \
+	urcu_memb_synchronize_rcu usleep
 
 check_PROGRAMS += %D%/simulate
 %C%_simulate_SOURCES = \
@@ -14,6 +15,7 @@ check_PROGRAMS += %D%/simulate
 	%D%/history.c %D%/history.h \
 	%D%/main.c \
 	%D%/mishaps.c \
+	%D%/photographer.c \
 	%D%/scheduler.c %D%/scheduler.h \
 	%D%/world.c %D%/world.h
 %C%_simulate_CFLAGS = $(TEST_CFLAGS)

@@ -110,17 +110,17 @@ check_stripe (const char *path)
 static void
 check_snapshot (void)
 {
-  const int result = store_clone (world.store, AT ("bank", 0),
-                                  AT ("statement", MEMFIS_SNAPSHOT));
+  int result = store_clone (world.store, AT ("bank", 0),
+                            AT ("statement", MEMFIS_SNAPSHOT));
 
   /* The disk's holder may be too slow to stand still. */
-  if (result == -EBUSY || !attempt (result))
+  if (result == -EBUSY || result == -EEXIST || !attempt (result))
     return;
   check_pair (world.store, "statement/left", "statement/right");
   check_stripe ("statement/stripe");
   scheduler_sleep ((int64_t)below (50 * MILLISECOND));
-  if (store_remove (world.store, AT ("statement", MEMFIS_RECURSIVE)) < 0)
-    require (volume_failure () != 0);
+  result = store_remove (world.store, AT ("statement", MEMFIS_RECURSIVE));
+  require (result == 0 || world_excuses_delete (result));
 }
 
 static void

@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 
 #include "engine/base/array.h"
+#include "engine/store/direct.h"
 #include "tests/model/trial.h"
 #include "tests/sim/history.h"
 #include "tests/sim/world.h"
@@ -19,6 +20,9 @@ struct client {
   uint64_t id;
   struct history history;
   struct store_file *files[MODEL_DESCRIPTORS];
+  struct store_seat seat; /* For reading by itself, as libmemfis does. */
+  struct desk desk;
+  bool is_seated;
   bool is_busy;    /* The latest state is only begun. */
   bool has_damage; /* So any of its files may give EIO, but no wrong byte. */
 };
@@ -92,16 +96,16 @@ write_in_pieces (struct store_file *file, const struct operation *op)
 }
 
 static int64_t
-perform_on_file (struct client *client, struct trial *trial)
+perform_in_store (struct client *client, struct store_file *file,
+                  struct trial *trial)
 {
   const struct operation *op = &trial->operation;
-  struct store_file *file = client->files[op->fd];
   int64_t result;
 
-  if (file == NULL)
-    return -EBADF;
   switch (op->kind) {
   case OP_CLOSE:
+    desk_set_bit (&client->desk.direct, op->fd, false);
+    desk_set_bit (&client->desk.served, op->fd, false);
     store_close (file);
     client->files[op->fd] = NULL;
     return 0;
@@ -122,17 +126,67 @@ perform_on_file (struct client *client, struct trial *trial)
   }
 }
 
+/* What the reader declines goes to the store, as in memfisd. */
+static int64_t
+perform_on_file (struct client *client, struct trial *trial)
+{
+  const struct operation *op = &trial->operation;
+  const struct reader *reader = &client->seat.reader;
+  struct desk *desk = &client->desk;
+  struct store_file **file = &client->files[op->fd];
+  int64_t result = READER_DECLINES;
+
+  if (!desk_bit (&desk->direct, op->fd))
+    return *file != NULL ? perform_in_store (client, *file, trial) : -EBADF;
+  if (op->kind == OP_READ)
+    result =
+        reader_read (reader, op->fd, trial->buffer, op->length, op->offset);
+  else if (op->kind == OP_SEEK)
+    result = reader_seek (reader, op->fd, op->offset, SEEK_SET);
+  else if (op->kind == OP_CLOSE)
+    result = reader_close (reader, op->fd);
+  if (result != READER_DECLINES)
+    return result;
+  if (*file == NULL)
+    require (store_adopt (world.store, &superuser, desk->ids[op->fd], file) ==
+             0);
+  desk_set_bit (&desk->served, op->fd, true);
+  store_seek (*file, (int64_t)desk->positions[op->fd], SEEK_SET);
+  result = perform_in_store (client, *file, trial);
+  if (*file != NULL)
+    desk->positions[op->fd] = (uint64_t)store_seek (*file, 0, SEEK_CUR);
+  return result;
+}
+
 static int64_t
 open_file (struct client *client, const struct store_at *at,
            const struct operation *op)
 {
-  int fd = 0, result;
+  const int fd = __builtin_ctzll (~(client->desk.direct | client->desk.served));
+  int result = READER_DECLINES;
 
-  while (client->files[fd] != NULL)
-    fd++;
+  if (op->mode == O_RDONLY && op->offset == -1 &&
+      at->if_version == MEMFIS_IF_ANY && !one_in (4))
+    result = reader_open (&client->seat.reader, at, NULL);
+  if (result != READER_DECLINES)
+    return result;
   result = store_open (world.store, at, op->mode, &op->options.attributes,
                        op->offset, &client->files[fd], NULL);
+  desk_set_bit (&client->desk.served, fd, result == 0);
   return result < 0 ? result : fd;
+}
+
+static int64_t
+get_file (struct client *client, const struct store_at *at, struct trial *trial)
+{
+  const size_t size = trial->operation.length;
+  const ssize_t result = one_in (2) ? reader_get (&client->seat.reader, at,
+                                                  trial->buffer, size, NULL)
+                                    : READER_DECLINES;
+
+  return result != READER_DECLINES
+             ? result
+             : store_get (world.store, at, trial->buffer, size, NULL);
 }
 
 static int64_t
@@ -153,7 +207,7 @@ perform (struct client *client, struct trial *trial)
   case OP_DRAFT:
     return put_through_draft (&at, op);
   case OP_GET:
-    return store_get (store, &at, trial->buffer, op->length, NULL);
+    return get_file (client, &at, trial);
   case OP_APPEND:
     return store_append (store, &at, attributes, op->data, op->length);
   case OP_TRANSACT:
@@ -227,6 +281,9 @@ leave (void *self)
       store_close (client->files[i]);
       client->files[i] = NULL;
     }
+  if (client->is_seated)
+    store_unseat (world.store, &client->seat);
+  client->is_seated = false;
 }
 
 static void
@@ -298,7 +355,7 @@ overwrite (struct client *client, const char *path, size_t length)
                              .length =
                                  one_in (2) ? length : 1 + below (length) };
 
-  if (client->files[MODEL_DESCRIPTORS - 1] != NULL)
+  if ((client->desk.direct | client->desk.served) >> (MODEL_DESCRIPTORS - 1))
     run_operation (client, (struct operation){ .kind = OP_CLOSE,
                                                .fd = MODEL_DESCRIPTORS - 1 });
   strcpy (open.path, path);
@@ -339,6 +396,11 @@ step (void *self)
 {
   struct client *client = self;
 
+  if (!client->is_seated) {
+    memset (&client->desk, 0, sizeof client->desk);
+    client->is_seated =
+        store_seat (world.store, &client->seat, &client->desk, &superuser);
+  }
   if (client->history.count > HISTORY_LIMIT - 8 || one_in (12))
     world_sync ();
   else if (one_in (client->has_damage ? 8 : 60))

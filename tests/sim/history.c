@@ -19,21 +19,6 @@ struct loader {
   int result;
 };
 
-struct listing {
-  struct memfis_stat
-      stats[MODEL_NAMES]; /* With no id where there is no name. */
-};
-
-static bool
-note_name (void *context, const char *name, const struct memfis_stat *stat)
-{
-  struct listing *listing = context;
-
-  require (name[0] >= 'a' && name[0] < 'a' + MODEL_NAMES && name[1] == '\0');
-  listing->stats[name[0] - 'a'] = *stat;
-  return true;
-}
-
 static void
 load_content (struct loader *loader, const struct store_at *at,
               struct node *node, size_t size)
@@ -79,7 +64,8 @@ load_node (struct loader *loader, const struct memfis_stat *stat)
   const struct store_at at = { .user = &superuser,
                                .base = stat->id,
                                .path = "" };
-  struct listing listing = { 0 };
+  struct memfis_entry entries[MODEL_NAMES + 1];
+  ssize_t count = 0;
   struct node *node;
 
   for (size_t i = 0; stat->links > 1 && i < loader->count; i++)
@@ -94,13 +80,18 @@ load_node (struct loader *loader, const struct memfis_stat *stat)
   node->is_read_only = (stat->flags & MEMFIS_STAT_READ_ONLY) != 0;
   load_xattrs (loader, &at, node);
   if (S_ISDIR (stat->mode))
-    require (store_list (loader->store, &at, "", note_name, &listing) == 0);
+    count = store_list (loader->store, &at, "", entries, MODEL_NAMES + 1);
   else if (!S_ISFIFO (stat->mode))
     load_content (loader, &at, node, stat->size);
-  for (size_t i = 0; i < MODEL_NAMES; i++)
-    if (listing.stats[i].id != 0)
-      model_set_name (loader->model, (struct place){ node, &node->children[i] },
-                      load_node (loader, &listing.stats[i]));
+  require (count >= 0);
+  for (ssize_t i = 0; i < count; i++) {
+    const size_t child = (size_t)(entries[i].name[0] - 'a');
+
+    require (child < MODEL_NAMES && entries[i].name[1] == '\0');
+    model_set_name (loader->model,
+                    (struct place){ node, &node->children[child] },
+                    load_node (loader, &entries[i].stat));
+  }
   node->mtime = stat->mtime;
   return node;
 }

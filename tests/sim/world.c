@@ -11,13 +11,15 @@
 /* Long enough for the empty commit, and for tidying to be tried again. */
 #define QUIET_TIME (2 * SECOND)
 #define TIDY_TIME (20 * SECOND)
+#define ROOT_MEMORY 256
 
 struct world world;
 const struct store_user superuser;
 
 static const struct actor *const actors[] = {
-  &clients[0],  &clients[1],   &bank_writer,   &bank_reader,
-  &disk_holder, &crowd_keeper, &crowd_stirrer, &bringer_of_mishaps,
+  &clients[0],    &clients[1],   &bank_writer,
+  &bank_reader,   &disk_holder,  &crowd_keeper,
+  &crowd_stirrer, &photographer, &bringer_of_mishaps,
 };
 
 #define FOR_EACH_ACTOR(function, ...)                                          \
@@ -36,6 +38,18 @@ __wrap_profile_get (enum profile_id id)
 }
 
 const struct profile *__real_profile_get (enum profile_id id);
+
+uint64_t
+__wrap_ram_allowed (void)
+{
+  return 256 * MIB;
+}
+
+uint64_t
+__wrap_ram_reservable (void)
+{
+  return 128 * MIB;
+}
 
 void
 trace (const char *format, ...)
@@ -259,27 +273,20 @@ live (void)
   resume ();
 }
 
-static bool
-copy_name (void *context, const char *name, const struct memfis_stat *stat)
-{
-  strcpy (context, name);
-  return false;
-}
-
 /* Every file is tidied in the end, and every block and id comes back. */
 static void
 empty_store (void)
 {
-  char name[MEMFIS_NAME_MAX + 1];
+  struct memfis_entry first;
   struct memfis_usage usage;
 
   takes_images = false;
-  while (name[0] = '\0',
-         store_list (world.store, AT ("", 0), "", copy_name, name) > 0)
-    require (store_remove (world.store, AT (name, MEMFIS_RECURSIVE)) == 0);
+  while (store_list (world.store, AT ("", 0), "", &first, 1) > 0)
+    require (store_remove (world.store, AT (first.name, MEMFIS_RECURSIVE)) ==
+             0);
   require (store_sync (world.store) == 0);
   store_usage (world.store, &usage);
-  require (usage.files == 0);
+  require (usage.files == 0 && usage.memory_bytes <= ROOT_MEMORY);
   for (size_t i = 0; i < usage.class_count; i++)
     require (usage.classes[i].used_blocks == 0 &&
              world.store->table.data_bytes[i] == 0 &&
@@ -304,9 +311,12 @@ choose_settings (void)
     .classes = one_in (2) ? NULL : "1K,8K,1M",
     .cache_bytes = MIB << below (3),
     .log_bytes = one_in (2) ? 0 : 16 * KIB << below (6),
+    .slice_items = one_in (4) ? 0 : 1U << below (is_crowded ? 10 : 4),
     .keep_space = one_in (4),
     .logger = { trace_line, NULL },
   };
+  if (one_in (6))
+    config.memory_bytes = 40 * KIB + world.crowd_limit * below (8 * KIB);
   image_one_in = is_crowded ? 64 : 2;
   cut_one_in = 400;
   weather.at_request = at_request;

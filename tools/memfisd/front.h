@@ -42,7 +42,8 @@ struct front_host {
    * set.  The control front end accepts from it, and memfisd closes it.
    */
   int control_listener;
-  bool has_group; /* --group: users other than the owner may come. */
+  bool has_group;     /* --group: users other than the owner may come. */
+  gid_t direct_group; /* Its members may map the store too; -1 for none. */
   /* Asks for a clean stop, and returns at once.  For any thread. */
   void (*request_stop) (void);
 };

@@ -173,6 +173,7 @@ claim (struct daemon *daemon, struct error *error)
     .run_dir = daemon->sockets.run_dir,
     .control_listener = daemon->sockets.control,
     .has_group = options->values[OPTION_GROUP] != NULL,
+    .direct_group = daemon->sockets.direct_group,
     .request_stop = signals_request_stop,
   };
   return result < 0 ? result : start_store (daemon, error);

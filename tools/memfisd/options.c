@@ -24,7 +24,14 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
                    "Where the sockets go (default $MEMFIS_DIR, or a private "
                    "folder)." },
   [OPTION_GROUP] = { "group", "GROUP", "Open the sockets to this group." },
+  [OPTION_DIRECT_GROUP] = { "direct-group", "GROUP",
+                            "Let this group map the store, as its owner does: "
+                            "faster, but its members can then see every "
+                            "file." },
   [OPTION_CACHE] = { "cache", "SIZE", "RAM for file data (default 256M)." },
+  [OPTION_MAX_MEMORY] = { "max-memory", "SIZE",
+                          "RAM for names and inodes (default: half of what the "
+                          "cache leaves)." },
   [OPTION_DURABILITY] = { "durability", "MODE",
                           "What survives a crash: all that was synced (async, "
                           "the default), all that was acknowledged (sync), or "
@@ -189,6 +196,8 @@ read_store_config (struct options *options, struct error *error)
 
   if (durability < 0 ||
       read_size (options, OPTION_CACHE, MIB, &store->cache_bytes, error) < 0 ||
+      read_size (options, OPTION_MAX_MEMORY, MIB, &store->memory_bytes, error) <
+          0 ||
       read_size (options, OPTION_LOG_SIZE, KIB, &store->log_bytes, error) < 0 ||
       read_timeout (values[OPTION_TIMEOUT], &store->device.timeout, error) < 0)
     return -EINVAL;

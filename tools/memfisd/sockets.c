@@ -163,6 +163,7 @@ sockets_open (struct sockets *sockets, const struct options *options,
   *sockets = (struct sockets){
     .folder = -1,
     .group = NO_GROUP,
+    .direct_group = NO_GROUP,
     .control = -1,
     .nbd = -1,
     .tcp = -1,
@@ -170,6 +171,9 @@ sockets_open (struct sockets *sockets, const struct options *options,
   };
   if (values[OPTION_GROUP] != NULL)
     result = find_group (values[OPTION_GROUP], &sockets->group, error);
+  if (result == 0 && values[OPTION_DIRECT_GROUP] != NULL)
+    result =
+        find_group (values[OPTION_DIRECT_GROUP], &sockets->direct_group, error);
   if (result == 0 && values[OPTION_NBD_LISTEN] != NULL) {
     sockets->tcp = tcp_listen (options, error);
     result = MIN (sockets->tcp, 0);

@@ -13,9 +13,9 @@ enum {
 
 /* A descriptor that is not open is negative. */
 struct sockets {
-  char run_dir[PATH_MAX]; /* Absolute. */
-  int folder;             /* Holds the run folder's lock. */
-  gid_t group;            /* -1 for none. */
+  char run_dir[PATH_MAX];    /* Absolute. */
+  int folder;                /* Holds the run folder's lock. */
+  gid_t group, direct_group; /* -1 for none. */
   int control;
   /* nbdkit's.  They outlive each nbdkit, so clients wait through a restart. */
   int nbd, tcp;

@@ -6,24 +6,116 @@
 #include <sys/stat.h>
 
 #include "engine/base/array.h"
+#include "engine/store/admin.h"
 
-struct descriptor *
-descriptor_find (struct session *session, int64_t handle)
+void
+descriptor_set_last (struct session *session, int fd)
 {
-  if (handle == MEMFIS_LAST_FD)
-    handle = session->last_opened;
-  if (handle < 0 || (uint64_t)handle >= session->descriptor_count ||
-      session->descriptors[handle].file == NULL)
-    return NULL;
-  return &session->descriptors[handle];
+  session->last_opened = fd;
+  if (session->desk != NULL)
+    atomic_store_explicit (&session->desk->last_opened, fd,
+                           memory_order_relaxed);
+}
+
+static int64_t
+number_of (const struct session *session, int64_t handle)
+{
+  if (handle != MEMFIS_LAST_FD)
+    return handle;
+  return session->desk != NULL ? session->desk->last_opened
+                               : session->last_opened;
+}
+
+static bool
+is_served (const struct session *session, int64_t fd)
+{
+  return fd >= 0 && (uint64_t)fd < session->descriptor_count &&
+         session->descriptors[fd].file != NULL;
+}
+
+static bool
+is_direct (const struct session *session, int64_t fd)
+{
+  return session->desk != NULL && desk_bit (&session->desk->direct, fd);
+}
+
+/* With a desk, all of its slots come at once, so that adopting moves none. */
+static int
+make_slot (struct session *session, size_t fd)
+{
+  const size_t count = MAX (fd + 1, session->desk != NULL ? DESK_SLOTS : 0);
+
+  if (array_reserve (&session->descriptors, &session->descriptor_capacity,
+                     count, sizeof *session->descriptors) < 0)
+    return -ENOMEM;
+  while (session->descriptor_count < count)
+    session->descriptors[session->descriptor_count++] =
+        (struct descriptor){ 0 };
+  return 0;
+}
+
+static void
+occupy (struct session *session, size_t fd, struct descriptor descriptor)
+{
+  descriptor.serial = ++session->serial;
+  session->descriptors[fd] = descriptor;
+  if (session->desk != NULL)
+    desk_set_bit (&session->desk->served, (int64_t)fd, true);
+}
+
+static int
+adopt (struct session *session, size_t fd)
+{
+  const uint32_t id = session->desk->ids[fd];
+  struct descriptor descriptor = { .id = id,
+                                   .access = O_RDONLY,
+                                   .is_adopted = true };
+  int result = make_slot (session, fd);
+
+  if (result == 0)
+    result = store_adopt (session->store, &session->user, id, &descriptor.file);
+  if (result == 0)
+    occupy (session, fd, descriptor);
+  return result;
+}
+
+int
+descriptor_take (struct session *session, int64_t handle,
+                 struct descriptor **taken)
+{
+  const int64_t fd = number_of (session, handle);
+
+  if (!is_served (session, fd)) {
+    const int result =
+        is_direct (session, fd) ? adopt (session, (size_t)fd) : -EBADF;
+
+    if (result < 0)
+      return result;
+  }
+  *taken = &session->descriptors[fd];
+  if ((*taken)->is_adopted)
+    store_seek ((*taken)->file, (int64_t)session->desk->positions[fd],
+                SEEK_SET);
+  return 0;
+}
+
+/* A client can name any id as one that it has opened.  That lets it read no
+ * more than its mapping does, but must lead to nothing else.
+ */
+static bool
+is_vouched_for (struct session *session, const struct descriptor *descriptor)
+{
+  return !descriptor->is_adopted ||
+         store_is_owner (session->store, &session->user);
 }
 
 int
 descriptor_base (struct session *session, int64_t handle, uint64_t *id)
 {
-  const struct descriptor *descriptor = descriptor_find (session, handle);
+  struct descriptor *descriptor;
 
-  if (descriptor == NULL || descriptor->is_draft)
+  if (descriptor_take (session, handle, &descriptor) < 0 ||
+      descriptor->is_draft || !is_vouched_for (session, descriptor))
     return -EBADF;
   *id = descriptor->id;
   return 0;
@@ -36,6 +128,11 @@ descriptor_close (struct session *session, struct descriptor *descriptor)
 
   if (descriptor->id == session->ticket.id)
     ticket_withdraw (&session->ticket);
+  if (session->desk != NULL) {
+    desk_set_bit (&session->desk->served, (int64_t)index, false);
+    if (descriptor->is_adopted)
+      desk_set_bit (&session->desk->direct, (int64_t)index, false);
+  }
   if (descriptor->file != NULL)
     store_close (descriptor->file);
   *descriptor = (struct descriptor){ 0 };
@@ -70,31 +167,33 @@ descriptors_close_all (struct session *session)
   session->descriptor_count = session->descriptor_capacity = 0;
 }
 
-/* Makes FIRST_FREE a free descriptor.  The store limits their number. */
+/* The lowest descriptor that is free.  The store limits their number. */
 static int
 find_free (struct session *session)
 {
-  while (session->first_free < session->descriptor_count)
-    if (session->descriptors[session->first_free].file == NULL)
-      return 0;
-    else
+  int64_t fd = 0;
+
+  /* The client closes its own with no word. */
+  while (session->desk != NULL && fd < DESK_SLOTS &&
+         (is_served (session, fd) || is_direct (session, fd)))
+    fd++;
+  if (session->desk == NULL || fd == DESK_SLOTS) {
+    session->first_free = MAX (session->first_free, (size_t)fd);
+    while (is_served (session, (int64_t)session->first_free))
       session->first_free++;
-  if (array_reserve (&session->descriptors, &session->descriptor_capacity,
-                     session->descriptor_count + 1,
-                     sizeof *session->descriptors) < 0)
-    return -ENOMEM;
-  session->descriptors[session->descriptor_count++] = (struct descriptor){ 0 };
-  return 0;
+    fd = (int64_t)session->first_free;
+  }
+  return make_slot (session, (size_t)fd) < 0 ? -ENOMEM : (int)fd;
 }
 
 static int
-install (struct session *session, struct request *request,
+install (struct session *session, struct request *request, int fd,
          struct descriptor descriptor)
 {
-  descriptor.serial = request->opened = ++session->serial;
-  session->descriptors[session->first_free] = descriptor;
-  session->last_opened = (int)session->first_free++;
-  return session->last_opened;
+  occupy (session, (size_t)fd, descriptor);
+  request->opened = session->serial;
+  descriptor_set_last (session, fd);
+  return fd;
 }
 
 static int
@@ -110,27 +209,29 @@ serve_open (struct session *session, struct request *request)
   int64_t size = request->head.offset;
   struct descriptor descriptor = { .access = flags & O_ACCMODE,
                                    .appends = (flags & O_APPEND) != 0 };
-  int result = prepare_to_open (session, request);
+  const int fd = prepare_to_open (session, request);
+  int result = fd;
 
-  if (result == 0)
+  if (fd >= 0)
     result =
         store_open (session->store, &request->at, flags, &request->attributes,
                     size, &descriptor.file, &request->stat_space);
   descriptor.id = request->stat_space.id;
   request->is_change = size >= 0 || (flags & (O_CREAT | O_TRUNC)) != 0;
-  return result < 0 ? result : install (session, request, descriptor);
+  return result < 0 ? result : install (session, request, fd, descriptor);
 }
 
 int64_t
 serve_draft (struct session *session, struct request *request)
 {
   struct descriptor descriptor = { .is_draft = true };
-  int result = prepare_to_open (session, request);
+  const int fd = prepare_to_open (session, request);
+  int result = fd;
 
-  if (result == 0)
+  if (fd >= 0)
     result = store_open_draft (session->store, &request->at,
                                request->head.offset, &descriptor.file);
-  return result < 0 ? result : install (session, request, descriptor);
+  return result < 0 ? result : install (session, request, fd, descriptor);
 }
 
 void
@@ -139,6 +240,9 @@ descriptor_note_result (struct session *session, struct request *request,
 {
   struct descriptor *descriptor = request->descriptor;
 
+  if (descriptor->is_adopted)
+    session->desk->positions[descriptor - session->descriptors] =
+        (uint64_t)store_seek (descriptor->file, 0, SEEK_CUR);
   if (!descriptor->is_draft)
     return;
   if (request->head.operation == WIRE_PUBLISH)
@@ -235,6 +339,8 @@ serve_ticket (struct session *session, struct request *request)
 
   if (descriptor->is_draft)
     return -EINVAL;
+  if (!is_vouched_for (session, descriptor))
+    return -EPERM;
   store_file_stat (descriptor->file, &stat);
   if (S_ISDIR (stat.mode) && stat.links > 0)
     return -EBUSY;

@@ -33,39 +33,19 @@ serve_access (struct session *session, struct request *request)
   return store_access (session->store, &request->at, (int)request->head.mode);
 }
 
-struct page {
-  struct memfis_entry *entries;
-  size_t count, capacity;
-};
-
-static bool
-add_entry (void *context, const char *name, const struct memfis_stat *stat)
-{
-  struct page *page = context;
-  struct memfis_entry *entry;
-
-  if (page->count == page->capacity)
-    return false;
-  entry = &page->entries[page->count++];
-  entry->stat = *stat;
-  memcpy (entry->name, name, strlen (name) + 1);
-  return true;
-}
-
 int64_t
 serve_list (struct session *session, struct request *request)
 {
-  struct page page = { .capacity = MIN (request->head.count, MEMFIS_PAGE_MAX) };
-  int result;
+  const size_t count = MIN (request->head.count, MEMFIS_PAGE_MAX);
+  struct memfis_entry *entries =
+      reply_reserve (session, request, count * sizeof *entries);
 
-  page.entries =
-      reply_reserve (session, request, page.capacity * sizeof *page.entries);
-  if (page.entries == NULL)
+  if (entries == NULL)
     return -ENOTCONN;
-  result = store_list (session->store, &request->at, request->name, add_entry,
-                       &page);
-  return reply_items (request, result < 0 ? result : (int64_t)page.count,
-                      sizeof *page.entries);
+  return reply_items (
+      request,
+      store_list (session->store, &request->at, request->name, entries, count),
+      sizeof *entries);
 }
 
 int64_t

@@ -71,8 +71,13 @@ void upload_reset (struct session *session);
 
 /* descriptors.c */
 
-/* NULL if HANDLE is not open.  Valid until the next open. */
-struct descriptor *descriptor_find (struct session *session, int64_t handle);
+/* For a request on HANDLE, which the client may have opened by itself.  *TAKEN
+ * is valid until the next open.
+ */
+int descriptor_take (struct session *session, int64_t handle,
+                     struct descriptor **taken);
+/* What MEMFIS_LAST_FD means. */
+void descriptor_set_last (struct session *session, int fd);
 /* The inode at which paths start that are relative to HANDLE.  0 or -EBADF. */
 int descriptor_base (struct session *session, int64_t handle, uint64_t *id);
 void descriptor_close (struct session *session, struct descriptor *descriptor);

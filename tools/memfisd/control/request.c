@@ -143,9 +143,9 @@ read_arguments (struct session *session, struct request *request,
   if (operation->serve == NULL)
     return -ENOSYS;
   if ((operation->traits & DESCRIPTOR) != 0) {
-    request->descriptor = descriptor_find (session, head->handle);
-    if (request->descriptor == NULL)
-      return -EBADF;
+    result = descriptor_take (session, head->handle, &request->descriptor);
+    if (result < 0)
+      return result;
   }
   if ((head->parts & ~KNOWN_PARTS) != 0 ||
       ((operation->traits & PATH) != 0 && (head->parts & WIRE_WITH_PATH) == 0))
@@ -186,7 +186,7 @@ request_decode (struct session *session, struct request *request,
        session->upload.operation != head->operation))
     return -EPROTO;
   if ((traits & OPENS) != 0)
-    session->last_opened = -1;
+    descriptor_set_last (session, -1);
 
   request->data = channel_secure (&session->channel,
                                   frame + wire_request_data_offset (head),

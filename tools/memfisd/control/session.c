@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <sys/socket.h>
 
+#include "engine/shared/permission.h"
+#include "engine/store/admin.h"
 #include "tools/memfisd/control/operations.h"
 
 #define GATHERED_LIMIT (512 * MIB)
@@ -106,6 +108,9 @@ release_holdings (struct session *session)
     log_line (&host->logger, LOG_LEVEL_WARNING,
               "dropped a client of uid %u that sent a malformed request",
               session->user.uid);
+  if (session->desk != NULL)
+    store_unseat (session->store, &session->seat);
+  session->desk = NULL;
   upload_reset (session);
   descriptors_close_all (session);
 
@@ -125,19 +130,45 @@ session_free (struct session *session)
   free (session);
 }
 
+/* A mapping shows every file, whatever its permissions. */
+static bool
+may_map (const struct session *session)
+{
+  const gid_t group = session->shared->host->direct_group;
+
+  return store_is_owner (session->store, &session->user) ||
+         (group != (gid_t)-1 && is_in_group (&session->user, group));
+}
+
+static void
+welcome (struct session *session, uint32_t layout)
+{
+  int regions[WIRE_REGIONS];
+
+  if (layout == IMAGE_LAYOUT && may_map (session) &&
+      store_regions (session->store, regions) &&
+      store_seat (session->store, &session->seat,
+                  channel_desk (&session->channel), &session->user))
+    session->desk = channel_desk (&session->channel);
+  descriptor_set_last (session, -1);
+  session->failure = channel_welcome (&session->channel,
+                                      session->desk != NULL ? regions : NULL);
+}
+
 struct session *
 session_run (struct control_shared *shared, int socket)
 {
   struct session *session = calloc (1, sizeof *session);
+  uint32_t layout;
   int result =
       session == NULL ? -ENOMEM : identify_peer (socket, &session->user);
 
   if (result < 0)
     channel_refuse (socket, -result);
-  else if (channel_accept (&session->channel, socket) == 0) {
+  else if (channel_accept (&session->channel, socket, &layout) == 0) {
     session->shared = shared;
     session->store = shared->host->store;
-    session->last_opened = -1;
+    welcome (session, layout);
     serve_requests (session);
     release_holdings (session);
     if (session->awaits_stop)

@@ -9,6 +9,7 @@
 
 #include "engine/base/allowance.h"
 #include "engine/protocol/channel.h"
+#include "engine/store/direct.h"
 #include "tools/memfisd/control/leases.h"
 #include "tools/memfisd/control/tickets.h"
 #include "tools/memfisd/front.h"
@@ -35,7 +36,8 @@ struct descriptor {
   bool appends;
   bool is_draft;
   bool is_withdrawn;
-  int failure; /* A draft's first failed change, as a negative errno. */
+  bool is_adopted; /* The client opened it, and keeps its position. */
+  int failure;     /* A draft's first failed change, as a negative errno. */
 };
 
 /* A request whose data comes in several frames. */
@@ -87,10 +89,13 @@ struct session {
   int failure; /* Ends the session; a negative errno. */
   bool awaits_stop;
 
+  struct desk *desk; /* NULL unless the client reads by itself. */
+  struct store_seat seat;
+
   struct descriptor *descriptors;
   size_t descriptor_count, descriptor_capacity;
-  size_t first_free; /* None below it is. */
-  int last_opened;
+  size_t first_free; /* None below it is, but on the desk. */
+  int last_opened;   /* Unless there is a desk for it. */
   bool has_withdrawn;
   uint64_t serial;
   struct ticket ticket;

@@ -11,21 +11,18 @@
 /* "." and ".." end at offsets 1 and 2; a name, at this plus its position. */
 #define DOT_ENTRIES 2
 #define REPLY_SIZE_LIMIT (128 * KIB)
+/* For guessing how many names fit. */
+#define USUAL_NAME "0123456789abcdef"
 
-struct listed_name {
-  struct memfis_stat stat;
-  char name[MEMFIS_NAME_MAX + 1];
-};
-
-/* A reply in the making.  The store's lock is held only to copy a page. */
+/* A reply in the making. */
 struct reply {
   struct call call;
   bool with_attributes; /* READDIRPLUS, whose every name is a lookup. */
   size_t size, used;
   size_t name_count;
   uint64_t ids[LISTING_REPLY_LIMIT];
-  size_t page_count, page_bytes;
-  struct listed_name page[LISTING_REPLY_LIMIT];
+  size_t page_count;
+  struct memfis_entry page[LISTING_REPLY_LIMIT];
   char bytes[REPLY_SIZE_LIMIT];
 };
 
@@ -87,35 +84,33 @@ add_dots (struct reply *reply, off_t offset)
   return 0;
 }
 
-static bool
-copy_name (void *context, const char *name, const struct memfis_stat *stat)
+static size_t
+entry_size (struct reply *reply, const char *name)
 {
   static const struct fuse_entry_param unused;
-  struct reply *reply = context;
-  size_t size = encode (reply, 0, name, &unused, 0);
-  struct listed_name *copy = &reply->page[reply->page_count];
 
-  if (reply->name_count + reply->page_count == LISTING_REPLY_LIMIT ||
-      reply->used + reply->page_bytes + size > reply->size)
-    return false;
-  copy->stat = *stat;
-  memcpy (copy->name, name, strlen (name) + 1);
-  reply->page_count++;
-  reply->page_bytes += size;
-  return true;
+  return encode (reply, 0, name, &unused, 0);
 }
 
-/* Moves the page into the reply, and drops the holds on names left out. */
+/* Moves what fits of the page into the reply, and drops the holds on names left
+ * out.  Returns 1 if any did not fit.
+ */
 static int
 add_page (struct reply *reply, struct listing *listing)
 {
-  int64_t position = 0;
+  int result = 0;
 
   for (size_t i = 0; i < reply->page_count; i++) {
-    const struct listed_name *listed = &reply->page[i];
+    const struct memfis_entry *listed = &reply->page[i];
+    int64_t position = 0;
 
-    if (position >= 0)
+    if (result == 0 &&
+        entry_size (reply, listed->name) > reply->size - reply->used)
+      result = 1;
+    if (result == 0)
       position = listing_next (listing, listed->name);
+    if (position < 0)
+      result = (int)position;
     if (position > 0) {
       struct fuse_entry_param entry = call_entry_of (&listed->stat);
 
@@ -126,7 +121,7 @@ add_page (struct reply *reply, struct listing *listing)
     else if (reply->with_attributes)
       store_release (reply->call.store, listed->stat.id, 1);
   }
-  return position < 0 ? (int)position : 0;
+  return result;
 }
 
 /* An empty reply means the end, so this goes on until it has a name. */
@@ -135,21 +130,23 @@ add_names (struct reply *reply, struct listing *listing, uint64_t position)
 {
   struct call *call = &reply->call;
   const char *start = listing_seek (listing, position);
-  char after[MEMFIS_NAME_MAX + 1];
+  const size_t wanted =
+      MIN (LISTING_REPLY_LIMIT,
+           (reply->size - reply->used) / entry_size (reply, USUAL_NAME) + 1);
 
   if (reply->with_attributes)
     call->at.flags |= STORE_HOLD;
   for (;;) {
-    int more, result;
+    const ssize_t count =
+        store_list (call->store, &call->at, start, reply->page, wanted);
+    int result;
 
-    memcpy (after, start, strlen (start) + 1);
-    reply->page_count = reply->page_bytes = 0;
-    more = store_list (call->store, &call->at, after, copy_name, reply);
+    if (count < 0)
+      return (int)count;
+    reply->page_count = (size_t)count;
     result = add_page (reply, listing);
-    if (more < 0)
-      return more;
-    if (result < 0 || !more || reply->name_count > 0 || reply->page_count == 0)
-      return result;
+    if (result != 0 || reply->page_count < wanted || reply->name_count > 0)
+      return MIN (result, 0);
     start = reply->page[reply->page_count - 1].name;
   }
 }

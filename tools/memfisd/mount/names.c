@@ -276,8 +276,8 @@ on_statfs (fuse_req_t fuse, fuse_ino_t id)
   store_usage (mount->store, &usage);
   answer.f_blocks = usage.volume_bytes / STATFS_BLOCK_SIZE;
   answer.f_bfree = answer.f_bavail = usage.free_bytes / STATFS_BLOCK_SIZE;
-  answer.f_files = usage.file_limit;
-  answer.f_ffree = usage.file_limit - MIN (usage.files, usage.file_limit);
+  answer.f_files = usage.files + usage.free_files;
+  answer.f_ffree = usage.free_files;
   answer.f_namemax = usage.name_limit;
   fuse_reply_statfs (fuse, &answer);
 }

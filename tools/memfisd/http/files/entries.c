@@ -5,32 +5,6 @@
 
 #include "engine/base/array.h"
 
-struct visit {
-  struct entries *entries;
-  bool is_past_prefix, failed;
-};
-
-static bool
-add_entry (void *context, const char *name, const struct memfis_stat *stat)
-{
-  struct visit *visit = context;
-  struct entries *entries = visit->entries;
-  struct entry *entry;
-
-  visit->is_past_prefix =
-      strncmp (name, entries->prefix, strlen (entries->prefix)) != 0;
-  if (visit->is_past_prefix || entries->count == entries->limit)
-    return false;
-  visit->failed = array_reserve (&entries->items, &entries->capacity,
-                                 entries->count + 1, sizeof *entry) < 0;
-  if (visit->failed)
-    return false;
-  entry = &entries->items[entries->count++];
-  entry->stat = *stat;
-  memcpy (entry->name, name, strlen (name) + 1);
-  return true;
-}
-
 /* Moves AFTER up to the last possible name that sorts before the prefix. */
 static void
 skip_to_prefix (struct entries *entries)
@@ -49,16 +23,24 @@ int
 entries_read (struct entries *entries, const struct request *request)
 {
   const struct store_at at = request_at (request, request->url->path, 0);
-  struct visit visit = { .entries = entries };
-  int result;
+  const size_t prefix_length = strlen (entries->prefix);
+  /* One more, to tell whether the folder ends. */
+  const size_t wanted = entries->limit + 1;
+  ssize_t count = array_reserve (&entries->items, &entries->capacity, wanted,
+                                 sizeof *entries->items);
 
   entries->count = 0;
   skip_to_prefix (entries);
-  result = store_list (request->server->store, &at, entries->after, add_entry,
-                       &visit);
-  if (result < 0 || visit.failed)
-    return visit.failed ? -ENOMEM : result;
-  entries->has_more = result > 0 && !visit.is_past_prefix;
+  if (count == 0)
+    count = store_list (request->server->store, &at, entries->after,
+                        entries->items, wanted);
+  if (count < 0)
+    return (int)count;
+  while (count > 0 && strncmp (entries->items[count - 1].name, entries->prefix,
+                               prefix_length) != 0)
+    count--;
+  entries->has_more = (size_t)count == wanted;
+  entries->count = MIN ((size_t)count, entries->limit);
   if (entries->count > 0)
     memcpy (entries->after, entries->items[entries->count - 1].name,
             sizeof entries->after);
@@ -66,7 +48,7 @@ entries_read (struct entries *entries, const struct request *request)
 }
 
 bool
-entry_resolve (struct entry *entry, const struct request *request,
+entry_resolve (struct memfis_entry *entry, const struct request *request,
                char path[MEMFIS_PATH_MAX + 1])
 {
   struct memfis_stat target;

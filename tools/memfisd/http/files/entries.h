@@ -7,18 +7,13 @@
 
 #define ENTRY_LIMIT 1000
 
-struct entry {
-  struct memfis_stat stat;
-  char name[MEMFIS_NAME_MAX + 1];
-};
-
 struct entries {
   /* The caller's to set.  Each read moves AFTER on to its last name. */
   char after[MEMFIS_NAME_MAX + 1];
   const char *prefix;
   size_t limit; /* Up to ENTRY_LIMIT. */
 
-  struct entry *items; /* The caller frees it. */
+  struct memfis_entry *items; /* The caller frees it. */
   size_t count, capacity;
   bool has_more;
 };
@@ -29,7 +24,7 @@ int entries_read (struct entries *entries, const struct request *request);
 /* Finds what a URL of ENTRY would reach: its PATH, and in its stat, the target
  * of a symlink.  Returns false if no URL can.
  */
-bool entry_resolve (struct entry *entry, const struct request *request,
+bool entry_resolve (struct memfis_entry *entry, const struct request *request,
                     char path[MEMFIS_PATH_MAX + 1]);
 
 #endif

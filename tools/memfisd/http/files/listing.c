@@ -34,7 +34,7 @@ type_name (uint32_t mode)
 }
 
 static json_t *
-describe_entry (const struct request *request, const struct entry *entry,
+describe_entry (const struct request *request, const struct memfis_entry *entry,
                 const char *path)
 {
   const struct memfis_stat *stat = &entry->stat;

@@ -124,7 +124,7 @@ make_more (struct propfind *propfind)
   struct entries *entries = &propfind->entries;
 
   if (propfind->next_entry < entries->count) {
-    struct entry *entry = &entries->items[propfind->next_entry++];
+    struct memfis_entry *entry = &entries->items[propfind->next_entry++];
     char path[MEMFIS_PATH_MAX + 1];
 
     if (entry_resolve (entry, propfind->request, path) &&

@@ -1,0 +1,33 @@
+/* Who asks about what. */
+
+#ifndef MEMFIS_SHARED_AT_H
+#define MEMFIS_SHARED_AT_H
+
+#include <stdbool.h>
+
+#include "engine/client/memfis-types.h"
+
+#define STORE_ROOT 1
+
+struct store_user {
+  uint32_t uid, gid;
+  const uint32_t *groups;
+  size_t group_count;
+  /* The mount: the kernel has checked permissions and knows of the change. */
+  bool is_kernel;
+};
+
+/* PATH is relative to the folder BASE, even with a leading slash; "" means BASE
+ * itself, which may then be of any type.  BASE is STORE_ROOT, a held inode or
+ * an open file's.  Symlinks and ".." resolve within the store.
+ */
+struct store_at {
+  const struct store_user *user;
+  uint64_t base;
+  const char *path;
+  uint32_t flags;
+  /* A MEMFIS_IF_ condition, for the calls that change a name. */
+  uint64_t if_version;
+};
+
+#endif

@@ -1,0 +1,39 @@
+/* Clients that read the table and the cache by themselves; see shared/reader.h.
+ * The rules of store.h apply.
+ */
+
+#ifndef MEMFIS_STORE_DIRECT_H
+#define MEMFIS_STORE_DIRECT_H
+
+#include <urcu/list.h>
+
+#include "engine/protocol/wire.h"
+#include "engine/shared/reader.h"
+#include "engine/store/store.h"
+
+/* What such a client maps.  The descriptors stay the store's.  False if the
+ * store is not shared.
+ */
+bool store_regions (struct store *store, int fds[WIRE_REGIONS]);
+
+/* The caller's, and fixed in place from store_seat to store_unseat. */
+struct store_seat {
+  struct cds_list_head link;
+  struct reader reader; /* The same view, within this process. */
+  uint64_t calls, hits; /* What has been counted of the desk's. */
+};
+
+/* Fills in DESK for USER, and minds its open files from now on.  False if USER
+ * has too many groups.  DESK must last until store_unseat, which closes them.
+ */
+bool store_seat (struct store *store, struct store_seat *seat,
+                 struct desk *desk, const struct store_user *user);
+void store_unseat (struct store *store, struct store_seat *seat);
+
+/* Opens for reading a file that a desk has open, with no check and outside the
+ * limit on descriptors.  -EBADF if ID is no regular file.
+ */
+int store_adopt (struct store *store, const struct store_user *user,
+                 uint32_t id, struct store_file **file);
+
+#endif
