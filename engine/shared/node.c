@@ -8,6 +8,8 @@
 /* Enough for the heads, values and ends of most nodes. */
 #define PREFETCH_BYTES (10 * IMAGE_UNIT)
 
+#define SIGN_BIT 0x80000000U
+
 #define LOAD(place) __atomic_load_n (&(place), __ATOMIC_RELAXED)
 
 uint32_t
@@ -48,17 +50,25 @@ tail_of (const struct node_parts *parts, size_t slot, size_t *length)
   return parts->tails + start;
 }
 
-/* It has no branch to mispredict. */
+/* Counting four at a time beats a binary search, whose loads wait for one
+ * another.  The last step reads past the heads, and leaves those out.
+ */
 static size_t
-heads_below (const uint32_t *heads, size_t count, uint64_t head)
+heads_below (const uint32_t *heads, size_t count, uint32_t head)
 {
-  size_t low = 0;
+  typedef int32_t lanes __attribute__ ((vector_size (16)));
+  const int32_t bound = (int32_t)(head ^ SIGN_BIT);
+  lanes four, totals = { 0 };
+  size_t done = 0;
 
-  if (count == 0)
-    return 0;
-  for (; count > 1; count -= count / 2)
-    low += heads[low + count / 2 - 1] < head ? count / 2 : 0;
-  return low + (heads[low] < head);
+  for (; done + 4 <= count; done += 4) {
+    memcpy (&four, heads + done, sizeof four);
+    totals -= (four ^ INT32_MIN) < bound;
+  }
+  memcpy (&four, heads + done, sizeof four);
+  totals -= ((four ^ INT32_MIN) < bound) &
+            ((lanes){ 0, 1, 2, 3 } < (int32_t)(count - done));
+  return (size_t)(totals[0] + totals[1] + totals[2] + totals[3]);
 }
 
 static size_t
@@ -102,8 +112,10 @@ node_search (const struct node_parts *parts, const char *text, size_t length,
     return low;
   high = low + 1;
   if (high < parts->count && parts->heads[high] == head)
-    high += heads_below (parts->heads + high, parts->count - high,
-                         (uint64_t)head + 1);
+    high = head == UINT32_MAX
+               ? parts->count
+               : high + heads_below (parts->heads + high, parts->count - high,
+                                     head + 1);
   return search_tails (parts, low, high, text + skipped, length - skipped,
                        is_there);
 }
@@ -145,7 +157,7 @@ child_at (const struct node_parts *parts, size_t slot)
   return slot > 0 ? LOAD (parts->values[slot - 1]) : parts->first;
 }
 
-uint32_t
+__attribute__ ((flatten)) uint32_t
 names_find (struct sight *sight, uint32_t root, const char *text, size_t length)
 {
   struct node_parts parts;
