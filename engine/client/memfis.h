@@ -2,7 +2,8 @@
  *
  * Calls return -1 or NULL and set errno on failure.  Once memfisd has gone,
  * they fail with ENOTCONN.  One thread at a time may use a connection, and it
- * does not survive fork; connections are independent of each other.
+ * does not survive fork; connections are independent of each other.  Where it
+ * may, the library answers reads by itself, from a mapping of the store.
  *
  * Paths start at the store's root, with or without a leading slash.  Where
  * OPTIONS or an output STAT is asked for, it may be NULL.  FLAGS of type

@@ -1,4 +1,5 @@
 engine_libengine_la_SOURCES += \
+	%D%/ahead.c %D%/ahead.h \
 	%D%/chain.c %D%/chain.h \
 	%D%/checkpoint.c \
 	%D%/commit.c \

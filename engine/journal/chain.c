@@ -6,7 +6,7 @@
 #include "engine/base/bytes.h"
 #include "engine/base/checksum.h"
 
-#define WINDOW_BYTES (4 * FRAME_LIMIT)
+#define WINDOW_BYTES FRAME_LIMIT
 #define FLAG_LAST 1U
 
 enum {

@@ -97,6 +97,7 @@ save_names (struct walk *walk, uint32_t id)
     while (result == 0) {
       if (!table_next (&cursor, &name, after))
         return 0;
+      names_prefetch (&cursor);
       if (inode_is_plain (table_inode (walk->table, name.id)) &&
           take_turn (walk, name.id))
         record_whole (&walk->records, walk->table, id, &name);

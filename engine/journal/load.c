@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "engine/base/array.h"
+#include "engine/journal/ahead.h"
 #include "engine/journal/internal.h"
 #include "engine/journal/replay.h"
 
@@ -248,6 +249,8 @@ load_all (struct load *load)
 int
 journal_load (struct journal *journal, uint64_t *problems, struct error *error)
 {
+  struct ahead ahead = { .device = journal->device,
+                         .geometry = &journal->superblock.geometry };
   struct load load = {
     .journal = journal,
     .replay = { .table = journal->table,
@@ -255,8 +258,8 @@ journal_load (struct journal *journal, uint64_t *problems, struct error *error)
                 .logger = journal->logger },
     .is_tolerant = problems != NULL,
     .error = error,
-    .reader = { .read = read_device,
-                .context = journal->device,
+    .reader = { .read = ahead_read,
+                .context = &ahead,
                 .geometry = &journal->superblock.geometry },
   };
   uint8_t *header = NULL;
@@ -266,12 +269,13 @@ journal_load (struct journal *journal, uint64_t *problems, struct error *error)
   if (result == 0) {
     const int bad_superblocks = count_bad_superblocks (journal, header);
 
-    load.zone_table = header + ZONE_TABLE_ADDRESS;
+    ahead.zone_table = load.zone_table = header + ZONE_TABLE_ADDRESS;
     result = load_all (&load);
     journal->met_unfinished = load.replay.met_unfinished;
     if (problems != NULL)
       *problems = load.replay.problems + (uint64_t)bad_superblocks;
   }
+  ahead_destroy (&ahead);
   chain_reader_destroy (&load.reader);
   free (header);
   if (result < 0 && error->code == 0)

@@ -8,11 +8,13 @@
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
 #include "engine/journal/replay.h"
+#include "engine/space/bitmap.h"
 
 struct rebuild {
   struct replay *replay;
   struct table *table;
-  uint32_t *links;   /* By id; 0 until the inode is reached. */
+  uint32_t *links; /* By id; 0 until the inode is reached. */
+  uint64_t *files; /* By id: the regular files.  Their inodes lie far apart. */
   uint32_t *folders; /* Reached, but not yet read. */
   size_t folder_count, folder_capacity;
   struct inode *lost_and_found;
@@ -87,9 +89,7 @@ read_folder (struct rebuild *rebuild, uint32_t id)
   while ((name.id = names_next (&cursor)) != 0) {
     int result;
 
-    /* Most are regular files, whose names need not be unpacked. */
-    if (name.id < table->id_end &&
-        S_ISREG (table_inode (table, name.id)->mode)) {
+    if (name.id < table->id_end && bitmap_test (rebuild->files, name.id)) {
       rebuild->links[name.id]++;
       continue;
     }
@@ -283,24 +283,38 @@ is_all_checksummed (const struct inode *inode)
 }
 
 static int
-finish_inodes (struct rebuild *rebuild, bool clones)
+claim_files (struct rebuild *rebuild, bool clones)
 {
   struct table *table = rebuild->table;
 
   for (uint32_t id = ROOT_ID; id < table->id_end; id++) {
-    struct inode *inode = table_live_inode (table, id);
+    struct inode *inode = table_inode (table, id);
 
-    if (inode == NULL)
+    if (!S_ISREG (inode->mode))
       continue;
-    if (rebuild->links[id] != 1) {
-      if (inode_expand (table, inode) == NULL)
-        return -ENOMEM;
-      inode_body (inode)->links = rebuild->links[id];
-    }
+    rebuild->files[id / 64] |= UINT64_C (1) << id % 64;
     if (claim_extents (rebuild, id, clones) < 0)
       return -ENOMEM;
     if ((inode->flags & INODE_SUSPECT) != 0 && !is_all_checksummed (inode))
       inode->flags |= INODE_INCOMPLETE;
+    inode_settle (table, inode);
+  }
+  return 0;
+}
+
+static int
+count_links (struct rebuild *rebuild)
+{
+  struct table *table = rebuild->table;
+
+  for (uint32_t id = ROOT_ID; id < table->id_end; id++) {
+    struct inode *inode = table_inode (table, id);
+
+    if (rebuild->links[id] <= 1)
+      continue;
+    if (inode_expand (table, inode) == NULL)
+      return -ENOMEM;
+    inode_body (inode)->links = rebuild->links[id];
     inode_settle (table, inode);
   }
   return 0;
@@ -342,12 +356,14 @@ replay_finish (struct replay *replay)
     return result;
   /* One more for lost+found. */
   rebuild.links = calloc (rebuild.table->id_end + (size_t)1, sizeof (uint32_t));
-  if (rebuild.links == NULL || read_named (&rebuild) < 0 ||
-      adopt_orphans (&rebuild, true) < 0 ||
-      adopt_orphans (&rebuild, false) < 0 ||
-      finish_inodes (&rebuild, false) < 0 ||
-      (rebuild.has_clones && finish_inodes (&rebuild, true) < 0))
+  rebuild.files = bitmap_create (rebuild.table->id_end + UINT64_C (1));
+  if (rebuild.links == NULL || rebuild.files == NULL ||
+      claim_files (&rebuild, false) < 0 ||
+      (rebuild.has_clones && claim_files (&rebuild, true) < 0) ||
+      read_named (&rebuild) < 0 || adopt_orphans (&rebuild, true) < 0 ||
+      adopt_orphans (&rebuild, false) < 0 || count_links (&rebuild) < 0)
     result = -ENOMEM;
+  free (rebuild.files);
   free (rebuild.links);
   free (rebuild.folders);
   if (result == 0)

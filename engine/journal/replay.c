@@ -13,7 +13,7 @@
 #include "engine/journal/record.h"
 
 #define PROBLEMS_LOGGED 100
-#define PREFETCH_RECORDS 16
+#define PREFETCH_BYTES (2 * KIB)
 
 struct record {
   const uint8_t *bytes;
@@ -72,11 +72,12 @@ replay_gap (struct replay *replay)
 static bool
 is_name (const struct record *record)
 {
-  return record->rest_length > 0 && record->rest_length <= MEMFIS_NAME_MAX &&
-         memchr (record->rest, '/', record->rest_length) == NULL &&
-         memchr (record->rest, '\0', record->rest_length) == NULL &&
-         (record->rest_length > 2 ||
-          memcmp (record->rest, "..", record->rest_length) != 0);
+  if (record->rest_length == 0 || record->rest_length > MEMFIS_NAME_MAX ||
+      (record->rest_length <= 2 &&
+       memcmp (record->rest, "..", record->rest_length) == 0))
+    return false;
+  return memchr (record->rest, '/', record->rest_length) == NULL &&
+         memchr (record->rest, '\0', record->rest_length) == NULL;
 }
 
 static bool
@@ -403,33 +404,25 @@ whole_length (const uint8_t *bytes, size_t length)
   return step >= RECORD_HEAD_BYTES && step <= length ? step : 0;
 }
 
-/* Names come in order, so their inodes lie anywhere.  Returns the bytes seen.
- */
-static size_t
-prefetch_inode (const struct table *table, const uint8_t *bytes, size_t length)
-{
-  const size_t step = whole_length (bytes, length);
-
-  if (step > 0 && load_le32 (bytes + 4) < table->id_end)
-    __builtin_prefetch (table_inode (table, load_le32 (bytes + 4)), 1);
-  return step;
-}
-
 static int
 apply_all (struct replay *replay, const uint8_t *bytes, size_t length)
 {
-  size_t ahead = 0;
+  const struct table *table = replay->table;
+  size_t ahead = 0, step;
 
-  for (int i = 0; i < PREFETCH_RECORDS; i++)
-    ahead += prefetch_inode (replay->table, bytes + ahead, length - ahead);
-  for (size_t done = 0; done < length;) {
-    const size_t step = whole_length (bytes + done, length - done);
-    const int result = step > 0 ? apply (replay, bytes + done, step) : -EUCLEAN;
+  for (size_t done = 0; done < length; done += step) {
+    int result;
 
+    /* Names come in order, so their inodes lie anywhere. */
+    for (; ahead < done + PREFETCH_BYTES &&
+           (step = whole_length (bytes + ahead, length - ahead)) > 0;
+         ahead += step)
+      if (load_le32 (bytes + ahead + 4) < table->id_end)
+        processor_prefetch (table_inode (table, load_le32 (bytes + ahead + 4)));
+    step = whole_length (bytes + done, length - done);
+    result = step > 0 ? apply (replay, bytes + done, step) : -EUCLEAN;
     if (result < 0)
       return result;
-    ahead += prefetch_inode (replay->table, bytes + ahead, length - ahead);
-    done += step;
   }
   return 0;
 }

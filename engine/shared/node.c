@@ -146,7 +146,7 @@ open_node (struct sight *sight, uint32_t reference, struct node_parts *parts)
   if (node == NULL)
     return false;
   for (size_t at = IMAGE_UNIT; at < PREFETCH_BYTES; at += IMAGE_UNIT)
-    __builtin_prefetch (node + at);
+    processor_prefetch (node + at);
   node_parse ((const void *)node, parts);
   return true;
 }

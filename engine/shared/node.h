@@ -6,6 +6,7 @@
 #ifndef MEMFIS_SHARED_NODE_H
 #define MEMFIS_SHARED_NODE_H
 
+#include "engine/base/processor.h"
 #include "engine/client/memfis-types.h"
 #include "engine/shared/image.h"
 
@@ -79,6 +80,18 @@ void names_seek (struct names_cursor *cursor, struct sight *sight,
 
 /* Moves on to a name and returns its id, or 0 at the end. */
 uint32_t names_next (struct names_cursor *cursor);
+
+/* Follows names_next, for a caller that will look at each inode: as the cursor
+ * enters a leaf, their cache misses overlap.
+ */
+static inline void
+names_prefetch (const struct names_cursor *cursor)
+{
+  const struct inode *inodes = image_inodes (cursor->sight->image);
+
+  for (size_t i = 1; cursor->slot == 1 && i < cursor->leaf.count; i++)
+    processor_prefetch (&inodes[cursor->leaf.values[i]]);
+}
 
 /* As node_name, for the name that names_next came to. */
 static inline size_t

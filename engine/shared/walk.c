@@ -248,6 +248,7 @@ walk_list (struct sight *sight, const struct store_at *at, const char *after,
     char name[MEMFIS_NAME_MAX + 1];
     const size_t length = names_text (&cursor, name);
 
+    names_prefetch (&cursor);
     if (!sight_check (sight, folder.id) || !see_inode (sight, id, &member))
       return -ESTALE;
     seen_stat (sight, &member, &entries[done].stat);

@@ -3,14 +3,14 @@
 source "${top_srcdir:?}/tests/bench/report.sh"
 
 bench files --files 1100 --rounds 2 --svg files.svg
-for table in rate p99 cpu; do has_shape "$table/4K" 10 memfis,folder; done
+for table in rate p99 cpu; do has_shape "$table/4K" 13 memfis,folder; done
 holds '.tables["rate/4K"].rows.put | .memfis.rounds == 2 and
   (.memfis | .min < .median and .median < .max) and
   (.folder.ratio * .folder.median / .memfis.median - 1 | fabs) < 1e-6'
 holds '.notes[0] | contains("--gentle")'
 /usr/bin/python3 -c 'import sys, xml.dom.minidom as x; x.parse(sys.argv[1])' \
   files.svg
-assert_equal 21 "$(grep -c '<rect' files.svg)"
+assert_equal 27 "$(grep -c '<rect' files.svg)"
 
 bench files --files 60 --sizes 0,mix --works get,random --peers sqlite,lmdb
 peers=memfis
@@ -52,10 +52,15 @@ assert_fails 1 'unfinished or not ours' memfis-bench "${scale[@]}" --gentle
 
 bench background --files 1000 --milliseconds 30
 has_shape checkpoint 3 'during a checkpoint,without one'
+has_shape snapshot 2 'a snapshot,its removal'
 holds 'cell("idle"; "32 clients connected"; "memfisd and nbdkit") >= 0'
 
 bench lookups --files 1000 --milliseconds 30
 has_shape rate 2 '2 threads,1 thread'
+
+bench readers --files 1000 --milliseconds 30
+has_shape rate 1 '2 processes,1 process'
+has_shape cpu 1 '2 processes,1 process'
 
 bench paper --works clock --milliseconds 200
 has_shape clock 8 model,fio

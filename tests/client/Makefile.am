@@ -5,13 +5,18 @@ check_LTLIBRARIES += %D%/libfixture.la
 
 client_test_libraries = %D%/libfixture.la tests/model/libmodel.la \
 	engine/libclient.la engine/libcommon.la
-client_tests = %D%/test-calls %D%/test-corners %D%/test-leases %D%/test-model \
+client_tests = %D%/test-calls %D%/test-corners %D%/test-direct \
+	%D%/test-leases %D%/test-memory %D%/test-model \
 	%D%/test-permissions %D%/test-protocol %D%/test-sharing
 
 %C%_test_calls_CFLAGS = $(TEST_CFLAGS)
 %C%_test_calls_LDADD = $(client_test_libraries)
 %C%_test_corners_CFLAGS = $(TEST_CFLAGS)
 %C%_test_corners_LDADD = $(client_test_libraries)
+%C%_test_direct_CFLAGS = $(TEST_CFLAGS)
+%C%_test_direct_LDADD = $(client_test_libraries)
+%C%_test_memory_CFLAGS = $(TEST_CFLAGS)
+%C%_test_memory_LDADD = $(client_test_libraries)
 %C%_test_leases_CFLAGS = $(TEST_CFLAGS)
 %C%_test_leases_LDADD = $(client_test_libraries)
 %C%_test_model_CFLAGS = $(TEST_CFLAGS)

@@ -180,7 +180,7 @@ fixture_connect (void)
 void
 fixture_use_rings (bool use_rings)
 {
-  setenv ("MEMFIS_TRANSPORT", use_rings ? "rings" : "socket", 1);
+  setenv ("MEMFIS_TRANSPORT", use_rings ? "" : "socket", 1);
 }
 
 uint64_t

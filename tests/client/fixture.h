@@ -41,7 +41,8 @@ const char *fixture_path (const char *name);
 
 struct memfis *fixture_connect (void);
 
-/* Makes later connections use shared rings or only the socket. */
+/* Makes later connections use shared rings and a mapping, or only the socket.
+ */
 void fixture_use_rings (bool use_rings);
 
 uint64_t fixture_counter (struct memfis *store, const char *name);

@@ -15,7 +15,9 @@ static uint64_t first_seed = 1, seed_count = 4, batch_count = 80;
 static struct memfis *
 start (uint64_t seed)
 {
-  fixture_use_rings (seed % 4 != 3);
+  static const char *const transports[] = { "ring", "", "", "socket" };
+
+  setenv ("MEMFIS_TRANSPORT", transports[seed % 4], 1);
   fixture_start ("--cache", seed % 2 == 0 ? "64M" : "4M", "--durability",
                  seed % 8 == 7 ? "sync" : "async", NULL);
   return fixture_connect ();

@@ -16,6 +16,9 @@ memfisctl sync
 assert_json '.files == 1 and .data_bytes == 3000 and .used_bytes == 3000 + .waste_bytes
   and .waste_bytes > 0 and ([.classes[].block_size] | length) == 5' memfisctl df --json
 assert_contains "$(memfisctl df)" Waste
+assert_contains "$(memfisctl df)" "more files"
+assert_json '0 < .memory_bytes and .memory_bytes < .memory_limit_bytes
+  and .free_files > 1000' memfisctl df --json
 address=$(memfisctl stat --json /small | jq '.extents[0].address')
 cmp -n 3000 -i "$address:0" volume small
 assert_contains "$(memfisctl stat /small)" " $address "

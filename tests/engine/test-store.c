@@ -6,6 +6,8 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include "engine/store/internal.h"
+
 static uint8_t data[6 * MIB], back[6 * MIB];
 
 static const char *
@@ -289,6 +291,27 @@ versions_never_repeat (void **state)
   assert_true (second.version > first.version);
 }
 
+/* Ids are not used again while a checkpoint waits for a slow device. */
+static void
+a_store_with_high_ids_starts (void **state)
+{
+  struct store_file *draft;
+  struct memfis_stat stat;
+
+  fixture_start ("16M", MIB, 0);
+  store_lock (store);
+  store->table.keeps_ids = true;
+  store_unlock (store);
+  for (uint64_t i = 0; i < MIB + 10; i++) {
+    assert_int_equal (store_open_draft (store, AT ("new", 0), -1, &draft), 0);
+    store_close (draft);
+  }
+  assert_int_equal (store_put (store, AT ("new", 0), NULL, data, 9, &stat), 0);
+  assert_true (stat.id > MIB);
+  fixture_restart ();
+  assert_holds ("new", data, 9);
+}
+
 static void *
 take_checkpoint (void *result)
 {
@@ -366,6 +389,7 @@ main (void)
         a_miss_brings_its_neighbours_only_into_unused_room, fixture_stop),
     cmocka_unit_test_teardown (a_scrub_reads_neighbours_together, fixture_stop),
     cmocka_unit_test_teardown (versions_never_repeat, fixture_stop),
+    cmocka_unit_test_teardown (a_store_with_high_ids_starts, fixture_stop),
     cmocka_unit_test_teardown (
         a_snapshot_beside_a_checkpoint_leaves_room_for_the_next, fixture_stop),
     cmocka_unit_test_teardown (a_clone_adds_no_data_and_no_waste, fixture_stop),

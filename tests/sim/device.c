@@ -250,8 +250,8 @@ device_start_read (struct device *device, uint64_t address, size_t length,
 {
   struct pending_read *read, **link = &live.reads;
 
-  /* Nothing could answer, so the cache falls back on device_read. */
-  if (device == &image || address + length > size)
+  /* Nothing could answer, so callers fall back on device_read. */
+  if (device == &image || address + length > size || weather.is_starting)
     return -EIO;
   read = malloc (sizeof *read);
   *read = (struct pending_read){ .piece.bytes = malloc (length),

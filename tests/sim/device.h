@@ -13,6 +13,7 @@
 /* Rates are one in so many requests, or 0 for never. */
 struct weather {
   uint64_t read_errors, write_errors, stalls;
+  bool is_starting; /* Recovery waits in a way that the scheduler cannot see. */
   bool is_host_full;
   bool ignores_flushes;
   /* Called at each write and flush, where it may take an image. */

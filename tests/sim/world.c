@@ -209,7 +209,9 @@ start (void)
   calm_weather ();
   do {
     is_cut = world.is_ending = false;
+    weather.is_starting = true;
     result = store_start (&world.store, &config, &error);
+    weather.is_starting = false;
     if (result < 0 && !is_cut)
       die ("the store does not start: %s", error.text);
     if (result == 0 && is_cut)

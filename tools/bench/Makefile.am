@@ -39,6 +39,7 @@ memfis_bench_SOURCES += \
 	%D%/files/import.c \
 	%D%/files/large.c \
 	%D%/files/lookups.c \
+	%D%/files/readers.c \
 	%D%/files/scale.c \
 	%D%/files/side.h %D%/files/side-folder.c %D%/files/side-store.c \
 	%D%/files/workload.c %D%/files/workload.h

@@ -3,6 +3,7 @@
 #include "tools/bench/connection.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 
 struct memfis *
 connection_to (const struct server *server)
@@ -11,6 +12,19 @@ connection_to (const struct server *server)
 
   if (store == NULL)
     die ("%s", memfis_error (NULL));
+  return store;
+}
+
+struct memfis *
+connection_by_ring (const struct server *server)
+{
+  const bool is_chosen = getenv ("MEMFIS_TRANSPORT") != NULL;
+  struct memfis *store;
+
+  setenv ("MEMFIS_TRANSPORT", "ring", false);
+  store = connection_to (server);
+  if (!is_chosen)
+    unsetenv ("MEMFIS_TRANSPORT");
   return store;
 }
 

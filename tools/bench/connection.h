@@ -9,6 +9,9 @@
 
 struct memfis *connection_to (const struct server *server);
 
+/* One that maps nothing.  For the main thread. */
+struct memfis *connection_by_ring (const struct server *server);
+
 /* Returns the RESULT of a call on STORE, unless it is a failure. */
 static inline uint64_t
 checked (struct memfis *store, int64_t result, const char *what)

@@ -20,6 +20,7 @@ static const struct command *const commands[] = {
   &scale_command,
   &background_command,
   &lookups_command,
+  &readers_command,
   &http_command,
   &paper_command,
   &space_command,

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,6 +25,8 @@
 #define URI_START "nbd+unix:///manager?socket="
 
 /* What has not been started is NULL or false. */
+#define TRIM_SECONDS 5
+
 struct daemon {
   struct options options;
   struct sockets sockets;
@@ -257,6 +260,18 @@ stop (struct daemon *daemon, int result, struct error *error)
   return result;
 }
 
+/* malloc keeps what a burst has freed, unless it is told to give that back. */
+static void
+serve (struct daemon *daemon)
+{
+  for (unsigned seconds = 0; !signals_wait_for_stop (SECOND); seconds++) {
+    if (store_health (daemon->host.store) == -ESTALE)
+      ownership_abandon (&daemon->sockets);
+    if (seconds % TRIM_SECONDS == 0)
+      malloc_trim (0);
+  }
+}
+
 static int
 check (const struct options *options, struct error *error)
 {
@@ -301,9 +316,7 @@ main (int argc, char **argv)
   result = start (&daemon, &error);
   if (result == 0) {
     announce (&daemon);
-    while (!signals_wait_for_stop (SECOND))
-      if (store_health (daemon.host.store) == -ESTALE)
-        ownership_abandon (&daemon.sockets);
+    serve (&daemon);
   }
   else if (result == -ECANCELED && values[OPTION_STANDBY] != NULL)
     result = 0;

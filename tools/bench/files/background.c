@@ -14,11 +14,14 @@
 #include "tools/bench/report.h"
 #include "tools/bench/samples.h"
 
-#define WORKS "checkpoint,idle"
+#define WORKS "checkpoint,snapshot,idle"
+
+#define PUT_PAUSE_MICROSECONDS 200
 
 static uint64_t file_count = 1000000, milliseconds = 1000;
 static const char *works = "all";
 
+/* Another client, at some long work. */
 struct checkpointer {
   struct memfis *store;
   int64_t deadline;
@@ -76,6 +79,61 @@ time_stats (struct server *server, const struct workload *workload,
   memfis_disconnect (store);
 }
 
+static void *
+take_snapshot (void *context)
+{
+  struct checkpointer *self = context;
+
+  checked (self->store, memfis_snapshot (self->store, "", "snapshot", NULL),
+           "snapshot");
+  self->done = true;
+  return NULL;
+}
+
+static void *
+remove_snapshot (void *context)
+{
+  const struct memfis_options options = { .flags = MEMFIS_RECURSIVE };
+  struct checkpointer *self = context;
+
+  checked (self->store, memfis_remove (self->store, "snapshot", &options),
+           "snapshot");
+  self->done = true;
+  return NULL;
+}
+
+/* The puts replace files that the snapshot is copying. */
+static void
+time_puts (struct server *server, const struct workload *workload,
+           void *(*work) (void *context), const char *column)
+{
+  struct table *table = table_new ("snapshot", "Milliseconds", 0);
+  struct memfis *store = connection_to (server);
+  struct checkpointer other = { .store = connection_to (server) };
+  const int64_t start = clock_monotonic ();
+  const pthread_t thread = thread_start (work, &other);
+  int64_t longest = 0;
+  size_t next = 0;
+
+  do {
+    const struct workload_file *file =
+        &workload->files[next++ % workload->count];
+    const int64_t begun = clock_monotonic ();
+
+    checked (store,
+             memfis_put (store, file->path, file->data, file->size, NULL, NULL),
+             file->path);
+    longest = MAX (longest, clock_monotonic () - begun);
+    usleep (PUT_PAUSE_MICROSECONDS);
+  } while (!other.done);
+  pthread_join (thread, NULL);
+  table_add (table, "all of it", column, 1000 * seconds_since (start));
+  table_add (table, "longest put meanwhile", column,
+             (double)longest / MILLISECOND);
+  memfis_disconnect (other.store);
+  memfis_disconnect (store);
+}
+
 static int64_t
 server_cpu_time (pid_t memfisd, pid_t nbdkit)
 {
@@ -88,7 +146,7 @@ measure_idle (struct server *server, const struct workload *workload)
   const struct drive touch = { OPERATION_STAT, .clients = CLIENT_LIMIT };
   struct timespec pause =
       clock_to_timespec ((int64_t)milliseconds * MILLISECOND);
-  struct side *side = store_side_open (server, false);
+  struct side *side = store_side_open (server, STYLE_UNMAPPED);
   pid_t memfisd = server->child.pid, nbdkit = process_first_child (memfisd);
   struct workload some = *workload;
   int64_t start, spent;
@@ -119,7 +177,7 @@ run_background (void)
   server = server_for (&workload);
   server.cache = 0;
   server_start (&server);
-  side = store_side_open (&server, true);
+  side = store_side_open (&server, STYLE_PIPELINED);
   drive (side, &workload, (struct drive){ .operation = OPERATION_PUT });
   side->close (side);
   /* So that no checkpoint of the filling is still under way. */
@@ -131,6 +189,10 @@ run_background (void)
     if (list_has (works, "checkpoint")) {
       time_stats (&server, &workload, true);
       time_stats (&server, &workload, false);
+    }
+    if (list_has (works, "snapshot")) {
+      time_puts (&server, &workload, take_snapshot, "a snapshot");
+      time_puts (&server, &workload, remove_snapshot, "its removal");
     }
     if (list_has (works, "idle"))
       measure_idle (&server, &workload);
@@ -147,6 +209,6 @@ static const struct bench_option options[] = {
 };
 
 const struct command background_command = {
-  "background", "stat during a checkpoint, and idle CPU", options,
+  "background", "delays from checkpoints and snapshots, and idle CPU", options,
   run_background
 };

@@ -41,7 +41,8 @@ store_rate (const struct workload *workload, const char *durability,
   progress ("memfis: --durability %s", durability);
   server.options = ARGUMENTS ("--durability", durability);
   server_start (&server);
-  rate = put_rate (store_side_open (&server, true), workload, clients);
+  rate =
+      put_rate (store_side_open (&server, STYLE_PIPELINED), workload, clients);
   server_discard (&server);
   return rate;
 }

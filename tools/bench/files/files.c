@@ -12,30 +12,28 @@
 #include "tools/bench/machine.h"
 #include "tools/bench/report.h"
 
-#define WORKS "put,get,stat,cold,random,unlink,put1,get1,stat1,unlink1"
+#define WORKS                                                                  \
+  "put,get,stat,cold,random,unlink,put1,get1,stat1,unlink1,whole1,ring-get,"   \
+  "ring-stat"
 #define PEERS "folder,tmpfs,sqlite,lmdb,none"
 #define SIZES "1000,4K,100K,mix,1G"
 #define SQLITE_BLOB_LIMIT 999999000
 
-/* MEMFiS has both forms of most works.  A peer's one form stands for both. */
-enum form {
-  FORM_PIPELINED,
-  FORM_ONE_CALL,
-  FORM_COUNT,
-};
-
-/* In the order in which they run. */
+/* In the order in which they run.  MEMFiS has most in several styles, and a
+ * peer's one style stands for all.
+ */
 static const struct work {
   enum operation operation;
   bool cold, shuffled;
-  const char *names[FORM_COUNT], *rows[FORM_COUNT];
+  const char *names[STYLE_COUNT], *rows[STYLE_COUNT];
 } works[] = {
   { OPERATION_PUT, .names = { "put", "put1" },
     .rows = { "put", "open, write, close" } },
-  { OPERATION_GET, .names = { "get", "get1" },
-    .rows = { "warm get", "open, read, close" } },
-  { OPERATION_STAT, .names = { "stat", "stat1" },
-    .rows = { "stat", "stat, one call" } },
+  { OPERATION_GET, .names = { "get", "get1", "whole1", "ring-get" },
+    .rows = { "warm get", "open, read, close", "warm get, one call",
+              "warm get, no mapping" } },
+  { OPERATION_STAT, .names = { "stat", "stat1", NULL, "ring-stat" },
+    .rows = { "stat", "stat, one call", NULL, "stat, no mapping" } },
   { OPERATION_GET, .cold = true, .names = { "cold" },
     .rows = { "cold get, in order" } },
   { OPERATION_GET, .cold = true, .shuffled = true, .names = { "random" },
@@ -53,15 +51,15 @@ struct trial {
   struct table *rate, *latency, *cpu;
 };
 
-/* The forms of WORK that are wanted, as bits, out of those in FORMS. */
+/* The styles of WORK that are wanted, as bits, out of those in STYLES. */
 static unsigned
-wanted_forms (const struct work *work, unsigned forms)
+wanted_styles (const struct work *work, unsigned styles)
 {
-  for (unsigned form = 0; form < FORM_COUNT; form++)
-    if (work->names[form] == NULL ||
-        !list_has (chosen_works, work->names[form]))
-      forms &= ~(1U << form);
-  return forms;
+  for (unsigned style = 0; style < STYLE_COUNT; style++)
+    if (work->names[style] == NULL ||
+        !list_has (chosen_works, work->names[style]))
+      styles &= ~(1U << style);
+  return styles;
 }
 
 static struct measurement
@@ -89,26 +87,26 @@ run_work (const struct trial *trial, struct side *side, const struct work *work)
 /* Runs the works on a new side, and closes it. */
 static void
 run_side (const struct trial *trial, struct side *side, const char *column,
-          unsigned forms)
+          unsigned styles)
 {
   const struct drive verify = { OPERATION_GET, .compare_all = true };
 
   for (const struct work *work = works; work < works + ARRAY_LENGTH (works);
        work++) {
-    unsigned wanted = wanted_forms (work, forms);
+    unsigned wanted = wanted_styles (work, styles);
     struct measurement result;
 
     if ((wanted == 0 && work->operation != OPERATION_PUT) ||
         (work->cold && side->forget == NULL))
       continue;
-    progress ("%s: %s", column, work->rows[FORM_PIPELINED]);
+    progress ("%s: %s", column, work->rows[STYLE_PIPELINED]);
     result = run_work (trial, side, work);
-    for (unsigned form = 0; form < FORM_COUNT; form++)
-      if (wanted & 1U << form) {
-        table_add (trial->rate, work->rows[form], column, result.rate);
-        table_add (trial->latency, work->rows[form], column,
+    for (unsigned style = 0; style < STYLE_COUNT; style++)
+      if (wanted & 1U << style) {
+        table_add (trial->rate, work->rows[style], column, result.rate);
+        table_add (trial->latency, work->rows[style], column,
                    result.latency_p99);
-        table_add (trial->cpu, work->rows[form], column, result.cpu);
+        table_add (trial->cpu, work->rows[style], column, result.cpu);
       }
     /* This also warms the caches. */
     if (work->operation == OPERATION_PUT)
@@ -118,20 +116,19 @@ run_side (const struct trial *trial, struct side *side, const char *column,
 }
 
 static void
-run_store (const struct trial *trial, enum form form)
+run_store (const struct trial *trial, enum store_style style)
 {
   struct server server = server_for (&trial->in_order);
   unsigned wanted = 0;
 
   for (size_t i = 0; i < ARRAY_LENGTH (works); i++)
-    wanted |= wanted_forms (&works[i], 1U << form);
+    wanted |= wanted_styles (&works[i], 1U << style);
   if (wanted == 0)
     return;
   if (cache_bytes != 0)
     server.cache = cache_bytes;
   server_start (&server);
-  run_side (trial, store_side_open (&server, form == FORM_PIPELINED), "memfis",
-            1U << form);
+  run_side (trial, store_side_open (&server, style), "memfis", 1U << style);
   server_discard (&server);
 }
 
@@ -171,7 +168,7 @@ run_peer (const struct trial *trial, const char *peer)
   path = format_text ("%s/%s", parent, peer);
   side = open_peer (peer, make_folder (path), &trial->in_order);
   if (side != NULL)
-    run_side (trial, side, peer, (1U << FORM_COUNT) - 1);
+    run_side (trial, side, peer, (1U << STYLE_COUNT) - 1);
   else
     report_note ("%s is left out: it is not built in, or a file is too large "
                  "for it.",
@@ -211,8 +208,8 @@ run_size (const char *name)
   trial.cpu =
       size_table ("cpu", "CPU a file, microseconds", name, count, TABLE_LOWER);
   for (uint64_t round = 0; round < common.rounds; round++) {
-    run_store (&trial, FORM_PIPELINED);
-    run_store (&trial, FORM_ONE_CALL);
+    for (unsigned style = 0; style < STYLE_COUNT; style++)
+      run_store (&trial, style);
     for (size_t i = 0; i < ARRAY_LENGTH (peer_names); i++)
       run_peer (&trial, peer_names[i]);
   }

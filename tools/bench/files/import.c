@@ -101,7 +101,7 @@ run_import (void)
     table_add (
         table, ROW, "memfis",
         import_rate (ARGUMENTS ("memfisctl", "import", "--tar", archive, "/"),
-                     store_side_open (&server, true), &workload));
+                     store_side_open (&server, STYLE_PIPELINED), &workload));
     server_discard (&server);
 
     make_folder (folder);

@@ -46,7 +46,7 @@ measure_store (const struct workload *workload, const char *source)
   server.cache = 0;
   server_start (&server);
   setenv ("MEMFIS_DIR", server.run_dir, 1);
-  side = store_side_open (&server, true);
+  side = store_side_open (&server, STYLE_PIPELINED);
   time_copy ("put", "memfis", ARGUMENTS ("memfisctl", "put", source, path),
              side);
   side->forget (side);

@@ -23,7 +23,7 @@
 #define LARGE_FILES 10
 #define CACHE_BYTES (16 * MIB)
 /* By then an idle memfisd has given back the buffers of its device queue. */
-#define IDLE_SECONDS 12
+#define IDLE_SECONDS 18
 
 static uint64_t file_count = 1000000, times = 10, file_size = 1000;
 static uint64_t large_size = 2000000000;
@@ -126,7 +126,7 @@ prepare (struct tree *tree, uint64_t count, uint64_t size, bool in_store)
       die ("%s is unfinished or not ours: remove it", tree->path);
     if (in_store) {
       server_start (&tree->server);
-      fill (store_side_open (&tree->server, true), tree);
+      fill (store_side_open (&tree->server, STYLE_PIPELINED), tree);
       record_memory (tree, "as filled");
       server_stop (&tree->server);
     }
@@ -185,7 +185,7 @@ measure_restart (struct tree *tree, bool with_memory)
   time_start (tree, "after a clean stop");
   if (with_memory)
     record_memory (tree, "after a restart");
-  side = store_side_open (&tree->server, true);
+  side = store_side_open (&tree->server, STYLE_PIPELINED);
   drive (side, &replaced, (struct drive){ .operation = OPERATION_PUT });
   side->close (side);
   server_crash (&tree->server);
@@ -225,12 +225,17 @@ measure_rates (struct tree *tree)
   progress ("%s: rates", tree->label);
   workload_shuffle (&old);
   server_start (&tree->server);
-  side = store_side_open (&tree->server, true);
+  side = store_side_open (&tree->server, STYLE_PIPELINED);
   for (uint64_t round = 0; round < common.rounds; round++) {
     machine_settle ();
     table_add (
         table, "stat, at random", tree->label,
         drive (side, &old, (struct drive){ .operation = OPERATION_STAT }).rate);
+    if (tree->size == 0)
+      table_add (
+          table, "get, at random", tree->label,
+          drive (side, &old, (struct drive){ .operation = OPERATION_GET })
+              .rate);
     table_add (
         table, "put", tree->label,
         drive (side, &new, (struct drive){ .operation = OPERATION_PUT }).rate);

@@ -13,6 +13,7 @@
 struct store_side {
   struct side side;
   struct server *server;
+  enum store_style style;
   struct memfis *clients[CLIENT_LIMIT];
 };
 
@@ -31,7 +32,9 @@ connection (struct side *side, unsigned client)
   struct store_side *self = (struct store_side *)side;
 
   if (self->clients[client] == NULL)
-    self->clients[client] = connection_to (self->server);
+    self->clients[client] = self->style == STYLE_UNMAPPED
+                                ? connection_by_ring (self->server)
+                                : connection_to (self->server);
   return self->clients[client];
 }
 
@@ -89,6 +92,7 @@ plain_call (struct side *side, unsigned client, enum operation operation,
             const struct workload_file *file, void *buffer)
 {
   struct memfis *store = connection (side, client);
+  const bool opens = ((struct store_side *)side)->style == STYLE_DESCRIPTORS;
   struct memfis_stat stat;
 
   switch (operation) {
@@ -96,7 +100,11 @@ plain_call (struct side *side, unsigned client, enum operation operation,
     connection_write_file (store, file->path, file->data, file->size);
     return 0;
   case OPERATION_GET:
-    return connection_read_file (store, file->path, buffer, file->size);
+    return opens ? connection_read_file (store, file->path, buffer, file->size)
+                 : checked (store,
+                            memfis_get (store, file->path, buffer, file->size,
+                                        0, NULL),
+                            file->path);
   case OPERATION_STAT:
     checked (store, memfis_stat (store, file->path, 0, &stat), file->path);
     return stat.size;
@@ -133,11 +141,13 @@ store_side_close (struct side *side)
 }
 
 struct side *
-store_side_open (struct server *server, bool pipelined)
+store_side_open (struct server *server, enum store_style style)
 {
+  const bool pipelined = style == STYLE_PIPELINED;
   struct store_side *self = allocate (1, sizeof *self);
 
   self->server = server;
+  self->style = style;
   self->side = (struct side){ .begin = store_begin,
                               .call = pipelined ? queue_call : plain_call,
                               .collect = pipelined ? collect_call : NULL,

@@ -45,10 +45,16 @@ struct side {
   void (*close) (struct side *side);
 };
 
-/* On a server that runs.  Unless PIPELINED, a put is the paper's open, write
- * and close, and a get its open, read and close.
- */
-struct side *store_side_open (struct server *server, bool pipelined);
+enum store_style {
+  STYLE_PIPELINED,
+  STYLE_DESCRIPTORS, /* The paper's: open, one write or read, and close. */
+  STYLE_ONE_CALL,
+  STYLE_UNMAPPED, /* The same, as a user who may not map the store. */
+  STYLE_COUNT,
+};
+
+/* On a server that runs. */
+struct side *store_side_open (struct server *server, enum store_style style);
 
 /* The peers keep their files in the folder PATH, which must exist. */
 struct side *folder_side_open (const char *path, bool fsync_each);

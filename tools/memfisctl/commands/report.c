@@ -61,6 +61,9 @@ print_usage_as_json (const struct memfis_usage *usage,
   set_number (report, "table_bytes", usage->table_bytes);
   set_space (report, space_of (usage->classes, usage->class_count));
   set_number (report, "files", usage->files);
+  set_number (report, "free_files", usage->free_files);
+  set_number (report, "memory_bytes", usage->memory_bytes);
+  set_number (report, "memory_limit_bytes", usage->memory_limit);
   set_number (report, "zone_size", usage->zone_size);
   set_number (report, "zones", usage->zones);
   set_number (report, "free_zones", usage->free_zones);
@@ -111,6 +114,12 @@ print_usage (const struct memfis_usage *usage, const struct memfis_info *info)
   print_share ("Free", usage->free_bytes, usage->volume_bytes);
   print_share ("Tables", usage->table_bytes, usage->volume_bytes);
   printf ("%-7s%*" PRIu64 "\n", "Files", COLUMN_WIDTH, usage->files);
+  if (usage->memory_limit > 0) {
+    printf ("%-7s", "RAM");
+    show_size (usage->memory_bytes, COLUMN_WIDTH);
+    printf ("  of %s, with room for about %" PRIu64 " more files\n",
+            size_format (usage->memory_limit, size), usage->free_files);
+  }
   if (info->health != 0)
     printf ("The store is read-only: %s\n", strerror ((int)info->health));
 

@@ -44,6 +44,10 @@ function showVolume(status) {
   byId("used").textContent = formatSize(data);
   byId("capacity").textContent = `of ${formatSize(status.volume_bytes)}`;
   byId("files").textContent = formatCount(status.files, "file");
+  byId("memory").textContent =
+    `RAM: ${formatSize(status.counters.memory_bytes)} of ` +
+    `${formatSize(status.counters.memory_limit_bytes)}, with room for about ` +
+    `${formatCount(status.counters.free_files, "more file")}.`;
   showMap(status);
   byId("classes").replaceChildren(...status.classes.map((item, index) => {
     const swatch = make("i");
