@@ -263,6 +263,46 @@ test_a_read_keeps_its_pages_cached (void **state)
   assert_true (fixture_counter (store, "cache_misses") <= 2);
 }
 
+/* The reader stops in the middle of its copy, at a page of its own buffer. */
+static struct {
+  struct memfis *writer;
+  uint8_t *page;
+  size_t page_size;
+} trap;
+
+static void
+write_both_ends (int signal_number)
+{
+  const int fd = memfis_open (trap.writer, "file", O_WRONLY, 0, -1);
+
+  memfis_pwrite (trap.writer, fd, "n", 1, 0);
+  memfis_pwrite (trap.writer, fd, "n", 1, 4 * (int64_t)trap.page_size - 1);
+  memfis_close (trap.writer, fd);
+  mprotect (trap.page, trap.page_size, PROT_READ | PROT_WRITE);
+}
+
+static void
+test_a_copy_that_a_write_overtakes_is_made_again (void **state)
+{
+  const struct sigaction action = { .sa_handler = write_both_ends };
+  const size_t size = 4 * (trap.page_size = (size_t)getpagesize ());
+  uint8_t *buffer = mmap (NULL, size, PROT_READ | PROT_WRITE,
+                          MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  struct sigaction old;
+
+  trap.writer = fixture_connect ();
+  trap.page = buffer + trap.page_size;
+  assert_ok (
+      memfis_put (*state, "file", memset (bytes, 'o', size), size, NULL, NULL));
+  mprotect (trap.page, trap.page_size, PROT_NONE);
+  sigaction (SIGSEGV, &action, &old);
+  assert_int_equal (memfis_get (*state, "file", buffer, size, 0, NULL), size);
+  sigaction (SIGSEGV, &old, NULL);
+  assert_true (buffer[0] == 'n' && buffer[size - 1] == 'n');
+  memfis_disconnect (trap.writer);
+  munmap (buffer, size);
+}
+
 /* Access. */
 
 static bool
@@ -538,8 +578,8 @@ test_readers_see_whole_and_recent_versions (void **state)
 
   board = mmap (NULL, sizeof *board, PROT_READ | PROT_WRITE,
                 MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  /* Blocks are used again at once, and the cache holds only a part. */
-  fixture_start ("--cache", "2M", "--durability", "shutdown", NULL);
+  /* Blocks are used again at once, so pages are always being evicted. */
+  fixture_start ("--cache", "3M", "--durability", "shutdown", NULL);
   *state = store = fixture_connect ();
   assert_ok (memfis_mkdir (store, "files", NULL));
   for (uint32_t file = 0; file < FILES; file++)
@@ -574,6 +614,7 @@ main (void)
     store_test (test_both_ends_give_the_lowest_free_descriptor),
     store_test (test_a_read_sets_the_access_time),
     bare_test (test_a_read_keeps_its_pages_cached),
+    store_test (test_a_copy_that_a_write_overtakes_is_made_again),
     bare_test (test_only_the_trusted_get_a_mapping),
     store_test (test_nobody_can_write_to_the_mapping),
     bare_test (test_readers_see_whole_and_recent_versions),

@@ -2,7 +2,7 @@
 
 #include "tests/engine/check.h"
 
-#include "engine/shared/seen.h"
+#include "engine/shared/walk.h"
 #include "engine/table/names.h"
 
 #define NAMES 5000
@@ -142,6 +142,65 @@ names_stay_in_order (void **state)
   inode_destroy (&table, folder);
 }
 
+static atomic_bool is_done;
+
+/* Names come and go around "m", and its node moves with each. */
+static void *
+stir_names (void *folder)
+{
+  for (unsigned seed = 1; !is_done;) {
+    const char text[] = { (char)('a' + below (&seed, 26)),
+                          (char)('a' + below (&seed, 8)) };
+    const struct folder_name name = { text, 2, ROOT_ID };
+
+    if (below (&seed, 2))
+      table_set_name (&table, folder, &name);
+    else
+      table_remove_name (&table, folder, text, 2);
+    table_publish (&table);
+    for (volatile unsigned pause = below (&seed, 400); pause > 0; pause--)
+      continue;
+  }
+  return NULL;
+}
+
+static void
+a_sight_is_right_or_spoilt (void **state)
+{
+  static const struct store_user root;
+  const struct store_at at = { &root, ROOT_ID, "m", 0, 0 };
+  struct inode *folder = inode_create (&table, 0, S_IFDIR, 0);
+  struct inode *file = inode_create (&table, 0, S_IFREG, 0);
+  const struct folder_name name = { "m", 1, table_id (&table, file) };
+  char text[MEMFIS_NAME_MAX + 1];
+  struct folder_name left;
+  struct names_cursor cursor;
+  pthread_t writer;
+  int wrong = 0;
+
+  table_set_name (&table, folder, &name);
+  table_publish (&table);
+  pthread_create (&writer, NULL, stir_names, folder);
+  for (int whole = 0; whole < 2000000;) {
+    struct sight sight;
+    struct seen seen;
+    int result;
+
+    sight_begin (&sight, &table.image);
+    result = walk_find (&sight, &at, &seen);
+    whole += !sight.is_spoilt;
+    wrong += !sight.is_spoilt && (result != 0 || seen.id != name.id);
+  }
+  is_done = true;
+  pthread_join (writer, NULL);
+  assert_int_equal (wrong, 0);
+  while (table_seek (&table, folder, "", &cursor),
+         table_next (&cursor, &left, text))
+    table_remove_name (&table, folder, text, left.length);
+  inode_destroy (&table, folder);
+  inode_destroy (&table, file);
+}
+
 /* Extent I, if it is present, has 5 bytes at offset 10 I. */
 static void
 assert_extents (const struct inode *file, const bool *present)
@@ -262,9 +321,8 @@ int
 main (void)
 {
   const struct CMUnitTest tests[] = {
-    TEST (names_stay_in_order),
-    TEST (extents_stay_in_order),
-    TEST (attributes_stay_in_order),
+    TEST (names_stay_in_order),          TEST (a_sight_is_right_or_spoilt),
+    TEST (extents_stay_in_order),        TEST (attributes_stay_in_order),
     TEST (freed_memory_serves_any_size),
   };
 

@@ -155,6 +155,7 @@ class Page(SharedStore):
         self.open()
         self.await_text("#health", "Healthy")
         self.assertEqual(len(self.browser.texts("#map i")), self.store.status()["zones"])
+        self.assertRegex(self.browser.texts("#memory")[0], r"^RAM: \d.* of \d.* \d[\d,]* more")
         self.assertIn("4 KiB blocks", self.browser.evaluate(
             "document.querySelector('#map .use-1').title"))
 

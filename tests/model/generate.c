@@ -199,10 +199,10 @@ plan_open (uint64_t *random, struct operation *operation)
   operation->mode =
       (int)PICK (O_RDWR, O_RDWR, O_RDWR | O_CREAT, O_RDWR | O_CREAT,
                  O_RDWR | O_CREAT | O_EXCL, O_RDWR | O_TRUNC, O_RDWR | O_APPEND,
-                 O_WRONLY, O_RDONLY);
+                 O_WRONLY, O_RDONLY, O_RDONLY, O_RDONLY, O_RDONLY);
   if (operation->offset >= 0)
     operation->mode = O_RDWR;
-  if (one_in (random, 4))
+  if (one_in (random, 6))
     operation->mode |= O_DIRECT;
   if (one_in (random, 6)) {
     operation->mode |= O_CREAT | O_RDWR;
