@@ -68,7 +68,7 @@ heads_below (const uint32_t *heads, size_t count, uint32_t head)
   memcpy (&four, heads + done, sizeof four);
   totals -= ((four ^ INT32_MIN) < bound) &
             ((lanes){ 0, 1, 2, 3 } < (int32_t)(count - done));
-  return (size_t)(totals[0] + totals[1] + totals[2] + totals[3]);
+  return (uint32_t)(totals[0] + totals[1] + totals[2] + totals[3]);
 }
 
 static size_t

@@ -10,6 +10,7 @@
 #include "engine/base/bytes.h"
 #include "engine/store/direct.h"
 #include "engine/store/internal.h"
+#include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/ram-device.h"
 
 #define WORD_LIMIT 64

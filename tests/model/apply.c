@@ -8,8 +8,15 @@
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
+/* The first of the folders that were made on the way to a path. */
+struct parents {
+  struct place first;
+  int64_t mtime; /* Of its folder, before. */
+};
+
 struct context {
   struct model *model;
+  const struct parents *parents;
   const struct operation *operation;
   struct outcome *outcome;
   uint32_t flags;
@@ -272,6 +279,26 @@ clone_tree (struct model *model, struct node *node, bool is_snapshot)
   return copy;
 }
 
+/* A copy within its own source does not hold the folders made for it. */
+static struct node *
+clone_before_parents (const struct context *c, struct node *source)
+{
+  const struct place first = c->parents->first;
+  struct node *made, *copy;
+  int64_t mtime;
+
+  if (first.slot == NULL)
+    return clone_tree (c->model, source, c->flags & MEMFIS_SNAPSHOT);
+  made = *first.slot;
+  mtime = first.folder->mtime;
+  *first.slot = NULL;
+  first.folder->mtime = c->parents->mtime;
+  copy = clone_tree (c->model, source, c->flags & MEMFIS_SNAPSHOT);
+  *first.slot = made;
+  first.folder->mtime = mtime;
+  return copy;
+}
+
 static void
 apply_clone (struct context *c)
 {
@@ -286,8 +313,7 @@ apply_clone (struct context *c)
                is_folder (source) &&
                    !(c->flags & (MEMFIS_RECURSIVE | MEMFIS_SNAPSHOT)),
                EISDIR))
-    model_set_name (c->model, c->place,
-                    clone_tree (c->model, source, c->flags & MEMFIS_SNAPSHOT));
+    model_set_name (c->model, c->place, clone_before_parents (c, source));
 }
 
 /* An open folder outlives its name, but its contents do not. */
@@ -453,7 +479,7 @@ apply_transaction (struct context *c)
 
 static void
 apply_in_place (struct model *model, const struct operation *operation,
-                struct outcome *outcome)
+                const struct parents *parents, struct outcome *outcome)
 {
   static void (*const appliers[OP_OPEN]) (struct context *) = {
     [OP_PUT] = apply_put,
@@ -474,6 +500,7 @@ apply_in_place (struct model *model, const struct operation *operation,
     [OP_REMOVE_XATTR] = apply_xattr,
   };
   struct context c = { .model = model,
+                       .parents = parents,
                        .operation = operation,
                        .outcome = outcome,
                        .flags = operation->options.flags };
@@ -503,25 +530,23 @@ model_apply (struct model *model, const struct operation *operation,
 {
   const bool makes_parents = (operation->options.flags & MEMFIS_PARENTS) != 0 &&
                              !lacks_source (model, operation);
-  struct place first = { 0 }, place;
+  struct parents parents = { 0 };
+  struct place place;
   char path[MODEL_PATH_SIZE];
-  int64_t mtime = 0;
 
   for (size_t end = 1; makes_parents && operation->path[end] != '\0';
        end += 2) {
     *(char *)mempcpy (path, operation->path, end) = '\0';
     if (model_resolve (model, path, false, &place) != 0 || *place.slot != NULL)
       continue;
-    if (first.slot == NULL) {
-      first = place;
-      mtime = place.folder->mtime;
-    }
+    if (parents.first.slot == NULL)
+      parents = (struct parents){ place, place.folder->mtime };
     model_set_name (model, place, model_new_node (model, S_IFDIR | 0755));
     (*place.slot)->is_read_only = place.folder->is_read_only;
   }
-  apply_in_place (model, operation, outcome);
-  if (first.slot != NULL && outcome->error_count > 0) {
-    model_set_name (model, first, NULL);
-    first.folder->mtime = mtime;
+  apply_in_place (model, operation, &parents, outcome);
+  if (parents.first.slot != NULL && outcome->error_count > 0) {
+    model_set_name (model, parents.first, NULL);
+    parents.first.folder->mtime = parents.mtime;
   }
 }
