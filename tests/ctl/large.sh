@@ -10,10 +10,19 @@ subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)' "$@"
 }
 
+bound=$((48 * 1024))
+
+# A mapping would count those of memfisd's pages that were read.
 assert_bounded() {
   local peak
-  peak=$(peak_memory memfisctl "$@")
-  ((peak < 48 * 1024)) || fail "memfisctl $* took $peak KiB"
+  peak=$(MEMFIS_TRANSPORT=ring peak_memory memfisctl "$@")
+  ((peak < bound)) || fail "memfisctl $* took $peak KiB"
+}
+
+# This limit counts only a process's own pages.
+assert_bounded_with_mapping() {
+  (ulimit -d "$bound" && memfisctl "$@" >/dev/null) ||
+    fail "memfisctl $* needs over $bound KiB"
 }
 
 # A tar stream of 150,000 folders with long names, each with a file.
@@ -39,6 +48,7 @@ step "a stream of unknown length"
 seq 40000000 | assert_bounded put - /big/stream
 cmp <(seq 40000000) <(memfisctl get /big/stream)
 assert_bounded get /big/stream
+assert_bounded_with_mapping get /big/stream
 assert_bounded export --tar /big -
 assert_bounded export /big copy
 assert_bounded import copy /again
@@ -48,7 +58,9 @@ step "many names"
 many_names | assert_bounded import --tar - /many
 assert_equal 300001 "$(memfisctl ls -R /many | wc -l)"
 assert_bounded ls -lR /many
+assert_bounded_with_mapping ls -lR /many
 assert_bounded export --tar /many -
+assert_bounded_with_mapping export --tar /many -
 
 step "a sparse file beyond the sizes of ustar"
 memfisctl truncate /sparse-file 20G
