@@ -32,6 +32,13 @@ is_large (const struct copy *copy, const struct inode *inode)
          body->extents.count > 1 + store_of (copy)->slice_items / LARGE_SHARE;
 }
 
+/* Only names are paid for, so a task with none would never end a slice. */
+static bool
+has_names (const struct inode *inode)
+{
+  return S_ISDIR (inode->mode) && inode->size > 0;
+}
+
 /* Of the inode itself, without what is left to its task. */
 static uint64_t
 cost_of (const struct copy *copy, const struct inode *inode)
@@ -132,7 +139,8 @@ measure (struct copy *copy, const struct inode *source,
   copy->bytes += record_whole_bytes (source) + name->length;
   if (S_ISCHR (source->mode) || S_ISBLK (source->mode))
     result = is_privileged (user) ? 0 : -EPERM;
-  return result == 0 && is_folder ? add_task (copy, name->id, 0) : result;
+  return result == 0 && has_names (source) ? add_task (copy, name->id, 0)
+                                           : result;
 }
 
 /* Building. */
@@ -221,7 +229,7 @@ copy_inode (struct copy *copy, uint32_t id, const struct inode *source,
   if (created < 0)
     return created;
   if (copy_contents (copy, source, made) < 0 ||
-      ((S_ISDIR (source->mode) || is_large (copy, source)) &&
+      ((has_names (source) || is_large (copy, source)) &&
        add_task (copy, id, id_of (store, made)) < 0)) {
     inode_free_blocks (store, made);
     inode_destroy (&store->table, made);

@@ -6,7 +6,7 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "engine/store/internal.h"
+#include "engine/store/copy.h"
 
 static uint8_t data[6 * MIB], back[6 * MIB];
 
@@ -363,6 +363,34 @@ a_clone_adds_no_data_and_no_waste (void **state)
   assert_memory_equal (after.classes, before.classes, sizeof after.classes);
 }
 
+static void
+empty_folders_leave_a_clone_no_work_for_later (void **state)
+{
+  struct change change = { .user = &root };
+  struct id_list busy = { 0 };
+  struct memfis_stat stat;
+  struct past past;
+  struct copy copy = { .change = &change, .past = &past, .busy = &busy };
+
+  fixture_start ("32M", 0, 0);
+  for (unsigned i = 0; i < 1000; i++)
+    assert_int_equal (store_make (store, AT (name ("a/", i), MEMFIS_PARENTS),
+                                  S_IFDIR, NULL, 0, NULL, NULL),
+                      0);
+  assert_int_equal (store_stat (store, AT ("a", 0), &stat), 0);
+  change.store = store;
+  copy.source = (uint32_t)stat.id;
+  store_lock (store);
+  past_begin (&past, store);
+  assert_int_equal (copy_measure (&copy), 0);
+  assert_int_equal (copy_build (&copy, NULL), 0);
+  copy_end (&copy);
+  past_end (&past);
+  store_unlock (store);
+  assert_int_equal (copy.inodes, 1001);
+  assert_true (copy.task_capacity < 100);
+}
+
 int
 main (void)
 {
@@ -393,6 +421,8 @@ main (void)
     cmocka_unit_test_teardown (
         a_snapshot_beside_a_checkpoint_leaves_room_for_the_next, fixture_stop),
     cmocka_unit_test_teardown (a_clone_adds_no_data_and_no_waste, fixture_stop),
+    cmocka_unit_test_teardown (empty_folders_leave_a_clone_no_work_for_later,
+                               fixture_stop),
   };
   unsigned seed = 3;
 
