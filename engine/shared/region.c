@@ -14,11 +14,13 @@
 #define MADV_COLLAPSE 25
 #endif
 
+/* After mlockall, mapping it readable at once would give RAM to all of it. */
 static bool
 map_over (struct region *region, int fd, int protection)
 {
-  return mmap (region->base, region->size, protection, MAP_SHARED | MAP_FIXED,
+  return mmap (region->base, region->size, PROT_NONE, MAP_SHARED | MAP_FIXED,
                fd, 0) != MAP_FAILED &&
+         mprotect (region->base, region->size, protection) == 0 &&
          /* A core dump would hold every file. */
          madvise (region->base, region->size, MADV_DONTDUMP) == 0;
 }

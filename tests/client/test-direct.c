@@ -415,6 +415,27 @@ test_nobody_can_write_to_the_mapping (void **state)
   }
 }
 
+/* The table's region is twice the size of RAM, so a small one stands in. */
+static bool
+maps_with_memory_locked (int unused)
+{
+  struct region made, mapped;
+  struct stat status;
+
+  assert_ok (region_create (&made, "test", REGION_READ_ONLY, MIB));
+  if (made.fd < 0 || syscall (SYS_mlockall, MCL_FUTURE) < 0 ||
+      region_map (&mapped, made.fd, false) < 0)
+    return true;
+  assert_ok (fstat (made.fd, &status));
+  return status.st_blocks == 0 && mapped.base[0] == 0;
+}
+
+static void
+test_locked_memory_does_not_fill_the_mapping (void **state)
+{
+  fixture_join (fixture_fork (maps_with_memory_locked, 0));
+}
+
 /* Readers under constant change.  A file's number and generation are in its
  * first word, and decide its length and all its bytes.
  */
@@ -617,6 +638,7 @@ main (void)
     store_test (test_a_copy_that_a_write_overtakes_is_made_again),
     bare_test (test_only_the_trusted_get_a_mapping),
     store_test (test_nobody_can_write_to_the_mapping),
+    bare_test (test_locked_memory_does_not_fill_the_mapping),
     bare_test (test_readers_see_whole_and_recent_versions),
   };
 
