@@ -237,6 +237,7 @@ reader_open (const struct reader *reader, const struct store_at *at,
   return result;
 }
 
+/* Once the desk is not served, the id may have become another file's. */
 static bool
 see_open_file (const struct reader *reader, struct sight *sight, int64_t fd,
                struct seen *seen)
@@ -247,7 +248,7 @@ see_open_file (const struct reader *reader, struct sight *sight, int64_t fd,
   while (!see_inode (sight, reader->desk->ids[fd], seen))
     if (!looks_again (sight))
       return false;
-  return true;
+  return reader->desk->is_served;
 }
 
 ssize_t

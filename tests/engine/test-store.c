@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "engine/store/copy.h"
+#include "engine/store/direct.h"
 
 static uint8_t data[6 * MIB], back[6 * MIB];
 
@@ -391,6 +392,30 @@ empty_folders_leave_a_clone_no_work_for_later (void **state)
   assert_true (copy.task_capacity < 100);
 }
 
+/* A client may stop just after it has found that it is still served. */
+static void
+a_descriptor_ends_with_its_seat (void **state)
+{
+  static struct desk desk;
+  struct memfis_stat opened, stat = { 0 };
+  struct store_seat seat;
+
+  fixture_start ("32M", 0, 0);
+  assert_int_equal (put ("file", 100), 0);
+  assert_true (store_seat (store, &seat, &desk, &root));
+  assert_int_equal (reader_open (&seat.reader, AT ("file", 0), &opened), 0);
+  store_unseat (store, &seat);
+  assert_int_equal (store_remove (store, AT ("file", 0)), 0);
+  for (unsigned i = 0; stat.id != opened.id; i++) {
+    assert_true (i < 6000);
+    usleep (10000);
+    assert_int_equal (
+        store_put (store, AT (name ("f", i), 0), NULL, "other", 5, &stat), 0);
+  }
+  assert_int_equal (reader_read (&seat.reader, 0, back, 100, 0),
+                    READER_DECLINES);
+}
+
 int
 main (void)
 {
@@ -423,6 +448,7 @@ main (void)
     cmocka_unit_test_teardown (a_clone_adds_no_data_and_no_waste, fixture_stop),
     cmocka_unit_test_teardown (empty_folders_leave_a_clone_no_work_for_later,
                                fixture_stop),
+    cmocka_unit_test_teardown (a_descriptor_ends_with_its_seat, fixture_stop),
   };
   unsigned seed = 3;
 
