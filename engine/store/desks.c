@@ -1,5 +1,7 @@
 #include "engine/store/desks.h"
 
+#include <string.h>
+
 #include "engine/base/array.h"
 #include "engine/store/direct.h"
 #include "engine/store/pin.h"
@@ -14,6 +16,35 @@ next_id (const struct desk *desk, uint64_t *mask)
   return atomic_load_explicit (&desk->ids[fd], memory_order_relaxed);
 }
 
+/* Looks at all slots, open or not, four at a time.  One that is open stays as
+ * it is, so it does no harm that the others may be torn.
+ */
+static bool
+mentions (const struct desk *desk, uint32_t id)
+{
+  typedef int32_t lanes __attribute__ ((vector_size (16)));
+  lanes four, found = { 0 };
+
+  for (size_t fd = 0; fd < DESK_SLOTS; fd += 4) {
+    memcpy (&four, (const void *)&desk->ids[fd], sizeof four);
+    found |= four == (int32_t)id;
+  }
+  return (found[0] | found[1] | found[2] | found[3]) != 0;
+}
+
+static bool
+has_open (const struct desk *desk, uint32_t id)
+{
+  uint64_t mask = desk->direct;
+
+  if (mask == 0 || !mentions (desk, id))
+    return false;
+  while (mask != 0)
+    if (next_id (desk, &mask) == id)
+      return true;
+  return false;
+}
+
 bool
 desks_have_open (struct store *store, const struct inode *inode)
 {
@@ -24,9 +55,8 @@ desks_have_open (struct store *store, const struct inode *inode)
   table_touch (&store->table, inode);
   atomic_thread_fence (memory_order_seq_cst);
   cds_list_for_each_entry (seat, &store->seats, link)
-    for (uint64_t mask = seat->reader.desk->direct; mask != 0;)
-      if (next_id (seat->reader.desk, &mask) == id_of (store, inode))
-        return true;
+    if (has_open (seat->reader.desk, id_of (store, inode)))
+      return true;
   return false;
 }
 
@@ -146,6 +176,7 @@ store_seat (struct store *store, struct store_seat *seat, struct desk *desk,
   desk->is_served = true;
   store_lock (store);
   cds_list_add (&seat->link, &store->seats);
+  store->seat_count++;
   store_unlock (store);
   return true;
 }
@@ -157,6 +188,7 @@ store_unseat (struct store *store, struct store_seat *seat)
   store_lock (store);
   count_seat (store, seat);
   cds_list_del (&seat->link);
+  store->seat_count--;
   desks_let_go (store);
   store_unlock (store);
 }

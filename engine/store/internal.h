@@ -65,6 +65,7 @@ struct store {
   struct cds_list_head leases, pasts;
 
   struct cds_list_head seats;
+  uint32_t seat_count;
   struct id_list kept;
   uint64_t direct_calls, direct_hits;
 

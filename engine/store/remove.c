@@ -6,6 +6,9 @@
 #include "engine/store/change.h"
 #include "engine/store/housekeeper.h"
 
+/* Looking at so many desks costs as much as removing a file. */
+#define DESKS_PER_ITEM 16
+
 /* A folder that is being emptied from the leaves up.  Between slices the three
  * inodes are pinned, unless NULL.
  */
@@ -74,7 +77,8 @@ empty_some (struct removal *removal)
                         removal->member);
       return result;
     }
-    items += inode_extra_bytes (place.inode) / RECORD_FILE_BYTES;
+    items += inode_extra_bytes (place.inode) / RECORD_FILE_BYTES +
+             removal->change.store->seat_count / DESKS_PER_ITEM;
     if (has_names (place.inode))
       removal->folder = place.inode;
     else

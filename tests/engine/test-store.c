@@ -392,6 +392,34 @@ empty_folders_leave_a_clone_no_work_for_later (void **state)
   assert_true (copy.task_capacity < 100);
 }
 
+static void
+many_desks_shorten_the_slices_of_a_removal (void **state)
+{
+  static struct desk desks[320];
+  static struct store_seat seats[320];
+  uint64_t clock;
+
+  fixture_start ("32M", 0, 0);
+  for (unsigned i = 0; i < 2000; i++)
+    assert_int_equal (put (name ("a/", i), 0), 0);
+  assert_int_equal (put ("open", 0), 0);
+  for (size_t i = 0; i < 320; i++)
+    assert_true (store_seat (store, &seats[i], &desks[i], &root));
+  for (int fd = 0; fd < DESK_SLOTS; fd++)
+    assert_int_equal (reader_open (&seats[0].reader, AT ("open", 0), NULL), fd);
+  for (int fd = 0; fd < DESK_SLOTS; fd++) {
+    assert_int_equal (store_remove (store, AT ("open", 0)), -EBUSY);
+    assert_int_equal (reader_close (&seats[0].reader, fd), 0);
+  }
+  assert_int_equal (store_remove (store, AT ("open", 0)), 0);
+  /* It ticks once a slice. */
+  clock = store->table.image.head->clock;
+  assert_int_equal (store_remove (store, AT ("a", MEMFIS_RECURSIVE)), 0);
+  assert_true (store->table.image.head->clock - clock >= 10);
+  for (size_t i = 0; i < 320; i++)
+    store_unseat (store, &seats[i]);
+}
+
 /* A client may stop just after it has found that it is still served. */
 static void
 a_descriptor_ends_with_its_seat (void **state)
@@ -447,6 +475,8 @@ main (void)
         a_snapshot_beside_a_checkpoint_leaves_room_for_the_next, fixture_stop),
     cmocka_unit_test_teardown (a_clone_adds_no_data_and_no_waste, fixture_stop),
     cmocka_unit_test_teardown (empty_folders_leave_a_clone_no_work_for_later,
+                               fixture_stop),
+    cmocka_unit_test_teardown (many_desks_shorten_the_slices_of_a_removal,
                                fixture_stop),
     cmocka_unit_test_teardown (a_descriptor_ends_with_its_seat, fixture_stop),
   };
