@@ -73,9 +73,28 @@ change_check_files (const struct store *store, uint64_t count)
              : 0;
 }
 
+/* A mark counts as no earlier than the change time, so it goes before that
+ * moves.
+ */
+static void
+take_mark (struct table *table, uint32_t id)
+{
+  struct inode *inode = table_inode (table, id);
+  int64_t said, now;
+
+  if (!image_is_marked (&table->image, id) ||
+      (inode->flags & INODE_READ_ONLY) != 0)
+    return;
+  said = table->image.marks->time;
+  now = clock_wall ();
+  table_touch (table, inode);
+  inode_set_atime (table, inode, MAX (MIN (said, now), inode->ctime));
+}
+
 void
 change_touch (struct store *store, const struct inode *inode)
 {
+  take_mark (&store->table, id_of (store, inode));
   pasts_keep (store, inode);
   table_touch (&store->table, inode);
 }

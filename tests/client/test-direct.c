@@ -243,6 +243,19 @@ test_a_read_sets_the_access_time (void **state)
   assert_true (access_time (store) > 1000);
 }
 
+static void
+test_a_change_does_not_pass_for_a_read (void **state)
+{
+  struct memfis *store = *state;
+  struct memfis_stat stat;
+
+  put_text (store, "file", "text");
+  fixture_assert_holds (store, "file", "text");
+  assert_ok (memfis_append (store, "file", "more", 4, NULL));
+  assert_ok (memfis_stat (store, "file", 0, &stat));
+  assert_true (stat.atime < stat.mtime);
+}
+
 /* The clock must spare a file that only direct reads keep using. */
 static void
 test_a_read_keeps_its_pages_cached (void **state)
@@ -634,6 +647,7 @@ main (void)
     store_test (test_an_open_file_is_busy_and_keeps_its_bytes),
     store_test (test_both_ends_give_the_lowest_free_descriptor),
     store_test (test_a_read_sets_the_access_time),
+    store_test (test_a_change_does_not_pass_for_a_read),
     bare_test (test_a_read_keeps_its_pages_cached),
     store_test (test_a_copy_that_a_write_overtakes_is_made_again),
     bare_test (test_only_the_trusted_get_a_mapping),
