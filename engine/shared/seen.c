@@ -35,6 +35,7 @@ see_inode (struct sight *sight, uint64_t id, struct seen *seen)
   if (id >= sight->slot_count)
     return false;
   seen->id = (uint32_t)id;
+  seen->is_marked = image_is_marked (sight->image, seen->id);
   memcpy (&seen->inode, &image_inodes (sight->image)[id], sizeof seen->inode);
   sight_hold_copy ();
   if (seen->inode.mode != 0)
@@ -47,8 +48,7 @@ access_time (const struct image *image, const struct seen *seen)
 {
   int64_t time;
 
-  if (!image_is_marked (image, seen->id) ||
-      (seen->inode.flags & INODE_READ_ONLY) != 0)
+  if (!seen->is_marked || (seen->inode.flags & INODE_READ_ONLY) != 0)
     return atomic_load_explicit (&seen->inode.atime, memory_order_relaxed);
   time = atomic_load_explicit (&image->marks->time, memory_order_relaxed);
   return MAX (time, seen->inode.ctime);

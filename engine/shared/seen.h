@@ -10,6 +10,7 @@
 
 struct seen {
   uint32_t id;
+  bool is_marked; /* Loaded first: a mark goes only after its time is set. */
   struct inode inode;
   /* Only the readers' part.  An inode that has none is given one. */
   struct inode_body body;
