@@ -375,12 +375,14 @@ damage_a_file (struct client *client)
   struct memfis_extent before = { 0 }, after = { 0 };
 
   store_extents (world.store, &at, 0, &before, 1);
-  if ((before.flags & MEMFIS_EXTENT_CHECKSUM) == 0 || before.length == 0)
+  if ((before.flags & MEMFIS_EXTENT_CHECKSUM) == 0 || before.length == 0 ||
+      world_has_unsummed (&before))
     return;
   world_sync ();
   /* Nothing else runs from the end of this call to the damage. */
   store_extents (world.store, &at, 0, &after, 1);
-  if (memcmp (&before, &after, sizeof after) != 0 || volume_failure () != 0)
+  if (memcmp (&before, &after, sizeof after) != 0 || volume_failure () != 0 ||
+      world_has_unsummed (&after))
     return;
   trace ("damage to %s%s", client->folder, path);
   client->has_damage = true;

@@ -99,6 +99,29 @@ world_expect (int64_t result, const char *what)
   return result >= 0;
 }
 
+bool
+world_has_unsummed (const struct memfis_extent *shared)
+{
+  const struct table *table = &world.store->table;
+
+  for (uint32_t id = ROOT_ID; id < table->id_end; id++) {
+    const struct inode *inode = table_live_inode (table, id);
+    struct extent_map scratch;
+    const struct extent_map *map =
+        inode != NULL ? inode_extents (inode, &scratch) : NULL;
+
+    for (size_t i = 0; map != NULL && i < map->count; i++) {
+      const struct extent *extent = extent_at (map, i);
+
+      if ((extent->flags & EXTENT_SUMMED) == 0 &&
+          extent->address < shared->address + shared->length &&
+          shared->address < extent->address + extent->capacity)
+        return true;
+    }
+  }
+  return false;
+}
+
 void
 world_sync (void)
 {

@@ -57,6 +57,11 @@ void world_run (uint64_t seed);
 /* Syncs, and tells the actors if that worked. */
 void world_sync (void);
 
+/* Whether any file has those blocks with no checksum.  Clones of one that had
+ * none get theirs one by one.
+ */
+bool world_has_unsummed (const struct memfis_extent *shared);
+
 /* Whether RESULT is a failure for which the state of the world is to blame. */
 bool world_excuses (int64_t result);
 
