@@ -185,6 +185,10 @@ run_background (void)
   server_start (&server);
   workload_shuffle (&workload);
 
+  /* First, since the other works leave checkpoints to be written. */
+  for (uint64_t round = 0; round < common.rounds; round++)
+    if (list_has (works, "idle"))
+      measure_idle (&server, &workload);
   for (uint64_t round = 0; round < common.rounds; round++) {
     if (list_has (works, "checkpoint")) {
       time_stats (&server, &workload, true);
@@ -194,8 +198,6 @@ run_background (void)
       time_puts (&server, &workload, take_snapshot, "a snapshot");
       time_puts (&server, &workload, remove_snapshot, "its removal");
     }
-    if (list_has (works, "idle"))
-      measure_idle (&server, &workload);
   }
   server_discard (&server);
   workload_free (&workload);
