@@ -58,6 +58,20 @@ page_find (const struct page_index *index, uint64_t number)
   return NULL;
 }
 
+/* Above 2 KiB memcpy uses a string instruction, which AMD's processors run much
+ * slower if TO lies just behind FROM within a page.  A large buffer from
+ * malloc does.
+ */
+static void
+copy_out (uint8_t *to, const uint8_t *from, size_t length)
+{
+  const size_t lag = ((uintptr_t)to - (uintptr_t)from) % (4 * KIB);
+  const size_t piece = lag > 0 && lag < 32 ? 2 * KIB : length;
+
+  for (size_t done = 0; done < length; done += piece)
+    memcpy (to + done, from + done, MIN (piece, length - done));
+}
+
 bool
 pages_copy (const struct page_index *index, uint64_t address, uint64_t end,
             bool wants_trust, uint8_t *buffer)
@@ -75,8 +89,9 @@ pages_copy (const struct page_index *index, uint64_t address, uint64_t end,
         atomic_load_explicit (&page->number, memory_order_relaxed) !=
             at / PAGE_BYTES)
       return false;
-    memcpy (buffer + (at - address), page_data (index, page) + at % PAGE_BYTES,
-            page_stop (at, end) - at);
+    copy_out (buffer + (at - address),
+              page_data (index, page) + at % PAGE_BYTES,
+              page_stop (at, end) - at);
     atomic_thread_fence (memory_order_acquire);
     if ((atomic_load_explicit (&page->stamp, memory_order_relaxed) ^ stamp) >=
         STAMP_GENERATION)
