@@ -6,7 +6,7 @@ engine_libcommon_la_SOURCES =
 engine_libcommon_la_LIBADD = $(ISAL_LIBS)
 
 engine_libengine_la_SOURCES =
-engine_libengine_la_LIBADD = $(LIBNBD_LIBS) $(URCU_LIBS)
+engine_libengine_la_LIBADD = $(LIBNBD_LIBS) $(URCU_LIBS) $(URING_LIBS)
 
 include engine/base/Makefile.am
 include engine/layout/Makefile.am

@@ -1,6 +1,7 @@
 plugin_LTLIBRARIES = nbdkit-memfis-plugin.la
 
 nbdkit_memfis_plugin_la_SOURCES = \
+	%D%/follower.c %D%/follower.h \
 	%D%/layout.c %D%/layout.h \
 	%D%/nbdkit.h \
 	%D%/peer.c %D%/peer.h \

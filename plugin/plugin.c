@@ -12,6 +12,7 @@
 #include "engine/base/text.h"
 #include "plugin/disk/attachment.h"
 #include "plugin/exports/export.h"
+#include "plugin/follower.h"
 #include "plugin/nbdkit.h"
 
 #define THREAD_MODEL NBDKIT_THREAD_MODEL_PARALLEL
@@ -20,6 +21,7 @@
 /* nbdkit gives its callbacks no context. */
 static struct settings settings;
 static struct volume *volume;
+static struct follower *follower; /* If the volume is handed over. */
 static struct attachments attachments = ATTACHMENTS_INITIALIZER;
 
 /* Each connection negotiates on a thread of its own. */
@@ -91,8 +93,11 @@ open_volume (void)
 {
   struct error error;
 
-  if (volume_open (&volume, &settings, attachments_revoke, &attachments,
-                   &error) < 0)
+  if ((settings.has_handover
+           ? follower_start (&follower, &volume, &settings, attachments_revoke,
+                             &attachments, &error)
+           : volume_open (&volume, &settings, NULL, attachments_revoke,
+                          &attachments, &error)) < 0)
     return report (NULL, &error);
   attachments.volume = volume;
   attachments.control_socket = settings.manager;
@@ -120,6 +125,8 @@ on_unload (void)
 {
   /* nbdkit quits without closing connections, and their disks have threads. */
   attachments_end (&attachments);
+  if (follower != NULL)
+    follower_stop (follower);
   if (volume != NULL)
     volume_close (volume);
   settings_free (&settings);
@@ -161,6 +168,8 @@ on_list_exports (int read_only, int is_tls, struct nbdkit_exports *exports)
   if (peer_identify (&peer, &settings, is_tls, &error) < 0)
     return report (NULL, &error);
   has_listed = true;
+  if (follower != NULL)
+    follower_catch_up (follower);
   if (admits (FOR_TRUSTED, &peer) && list_raw_exports (exports) < 0)
     return -1;
   return admits (FOR_TRUSTED_OR_LOCAL, &peer)
@@ -200,6 +209,8 @@ open_export (struct view **view, const char *name, bool read_only,
                       peer.is_local
                           ? "only root and the server's user may have it"
                           : "it is offered over TCP only with tcp-raw=true");
+  if (follower != NULL)
+    follower_catch_up (follower);
   return kind->open (view,
                      &(struct export_request){
                          .volume = volume,

@@ -91,15 +91,15 @@ parse_manager (struct settings *settings, const char *text, struct error *error)
 }
 
 static int
-parse_heartbeat (struct backing_config *backing, const char *text,
-                 struct error *error)
+parse_descriptor (const char *text, bool *is_given, int *descriptor,
+                  struct error *error)
 {
   uint32_t fd;
 
-  backing->has_heartbeat = true;
+  *is_given = true;
   if (!parse_id (text, &fd) || fcntl ((int)fd, F_SETFD, FD_CLOEXEC) < 0)
     return error_set (error, EINVAL, "use an open descriptor");
-  backing->heartbeat = (int)fd;
+  *descriptor = (int)fd;
   return 0;
 }
 
@@ -124,7 +124,11 @@ settings_parse (struct settings *settings, const char *key, const char *value,
   if (strcmp (key, "takeover-after") == 0)
     return takeover_parse (value, &settings->backing.takeover_after, error);
   if (strcmp (key, "heartbeat") == 0)
-    return parse_heartbeat (&settings->backing, value, error);
+    return parse_descriptor (value, &settings->backing.has_heartbeat,
+                             &settings->backing.heartbeat, error);
+  if (strcmp (key, "handover") == 0)
+    return parse_descriptor (value, &settings->has_handover,
+                             &settings->handover, error);
   if (strcmp (key, "profile") == 0) {
     settings->profile = profile_find (value);
     return settings->profile == NULL
@@ -184,6 +188,11 @@ settings_finish (struct settings *settings, struct error *error)
   if (is_tuned && timing->channels == 0)
     return error_set (error, EINVAL,
                       "seek and rate need timing=paper or timing=flash");
+  if (settings->has_handover && (timing->channels > 0 || settings->raw_write ||
+                                 names_rbd_image (settings->backing.name)))
+    return error_set (error, EINVAL,
+                      "only a local volume with no timing model and no "
+                      "raw-write can be handed over");
   for (size_t i = 0; i < DIRECTIONS; i++) {
     if (settings->has_seek)
       timing->access_time[i] = settings->seek;

@@ -15,6 +15,9 @@ struct settings {
   bool virtual_clock;
   char *manager; /* memfisd's control socket, or NULL. */
   bool raw_write;
+  /* memfisd runs this server, and wants the volume: see base/handover.h. */
+  bool has_handover;
+  int handover;
 
   bool tcp_raw, tcp_tls, tcp_insecure;
   bool has_tcp_user;

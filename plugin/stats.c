@@ -56,6 +56,19 @@ stats_count (struct stats *stats, const struct layout *layout,
 }
 
 void
+stats_count_unplaced (struct stats *stats, enum source source,
+                      enum direction direction, uint64_t requests,
+                      uint64_t bytes)
+{
+  struct tally sum = { 0 };
+
+  sum.requests[direction] = requests;
+  sum.bytes[direction] = bytes;
+  tally_add (&stats->by_source[source], &sum);
+  tally_add (&stats->by_place[PLACE_UNASSIGNED], &sum);
+}
+
+void
 stats_follow_layout (struct stats *stats, const struct layout *layout)
 {
   for (uint32_t zone = 0; zone < stats->waiting_count; zone++) {

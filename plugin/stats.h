@@ -37,6 +37,10 @@ void stats_count (struct stats *stats, const struct layout *layout,
                   enum source source, enum direction direction, uint64_t length,
                   uint64_t address, const struct cost *cost);
 
+void stats_count_unplaced (struct stats *stats, enum source source,
+                           enum direction direction, uint64_t requests,
+                           uint64_t bytes);
+
 /* Credits the waiting traffic of zones that now have a use. */
 void stats_follow_layout (struct stats *stats, const struct layout *layout);
 

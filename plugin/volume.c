@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <signal.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "engine/base/clock.h"
 #include "plugin/nbdkit.h"
@@ -81,7 +82,8 @@ load_header (struct volume *volume, struct error *error)
 
 int
 volume_open (struct volume **opened, const struct settings *settings,
-             volume_fence *fence, void *context, struct error *error)
+             int *locked, volume_fence *fence, void *context,
+             struct error *error)
 {
   struct volume *volume = calloc (1, sizeof *volume);
   int result;
@@ -96,7 +98,10 @@ volume_open (struct volume **opened, const struct settings *settings,
   pthread_mutex_init (&volume->lock, NULL);
   pthread_cond_init (&volume->manager_left, NULL);
   volume->timing.model = settings->timing;
-  result = backing_open (&volume->backing, &settings->backing, error);
+  result = locked != NULL
+               ? backing_file_share (&volume->backing, &settings->backing,
+                                     locked, error)
+               : backing_open (&volume->backing, &settings->backing, error);
   if (result == 0)
     result = load_header (volume, error);
   if (result < 0) {
@@ -142,6 +147,8 @@ volume_is_writable (struct volume *volume, enum source source)
     return false;
   if (source != SOURCE_RAW || volume->settings->raw_write)
     return true;
+  if (volume->settings->has_handover)
+    return false;
   pthread_mutex_lock (&volume->lock);
   is_blank =
       volume->layout.state == LAYOUT_BLANK && !volume->manager_has_written;
@@ -287,6 +294,59 @@ volume_flush (struct volume *volume)
   return backing_flush (volume->backing);
 }
 
+/* With the lock: returns whether the kind is one that is only counted. */
+static bool
+note_plain (struct stats *stats, enum ledger_kind kind, uint64_t requests)
+{
+  if (kind == LEDGER_TRIM)
+    stats->trims += requests;
+  if (kind == LEDGER_FLUSH)
+    stats->flushes += requests;
+  return kind != LEDGER_READ && kind != LEDGER_WRITE;
+}
+
+static enum direction
+direction_of (enum ledger_kind kind)
+{
+  return kind == LEDGER_READ ? DIRECTION_READ : DIRECTION_WRITE;
+}
+
+static void
+follow_manager (struct volume *volume, uint64_t length, uint64_t address)
+{
+  pthread_rwlock_wrlock (&volume->gate);
+  follow_header (volume, length, address);
+  pthread_rwlock_unlock (&volume->gate);
+}
+
+void
+volume_note (struct volume *volume, const struct ledger_entry *entry)
+{
+  bool is_counted;
+
+  pthread_mutex_lock (&volume->lock);
+  is_counted = note_plain (&volume->stats, entry->kind, 1);
+  pthread_mutex_unlock (&volume->lock);
+  if (!is_counted)
+    begin_access (volume, SOURCE_MANAGER, direction_of (entry->kind),
+                  entry->length, entry->address);
+  if (entry->kind == LEDGER_WRITE && entry->address < HEADER_BYTES)
+    follow_manager (volume, entry->length, entry->address);
+}
+
+void
+volume_note_sum (struct volume *volume, enum ledger_kind kind,
+                 uint64_t requests, uint64_t bytes)
+{
+  pthread_mutex_lock (&volume->lock);
+  if (!note_plain (&volume->stats, kind, requests))
+    stats_count_unplaced (&volume->stats, SOURCE_MANAGER, direction_of (kind),
+                          requests, bytes);
+  pthread_mutex_unlock (&volume->lock);
+  if (kind == LEDGER_WRITE)
+    follow_manager (volume, HEADER_BYTES, 0);
+}
+
 int64_t
 volume_extent (struct volume *volume, uint64_t length, uint64_t address,
                bool *is_hole)
@@ -340,7 +400,8 @@ volume_acquire (struct volume *volume, pid_t pid, uint64_t size,
   struct backing *backing = volume->backing;
   int result = 0;
 
-  if (!take_managers_place (volume, pid))
+  if ((volume->settings->has_handover && pid != getppid ()) ||
+      !take_managers_place (volume, pid))
     return error_set (error, EBUSY, "the volume is in use by another manager");
   if (backing->ops->acquire != NULL)
     result = backing->ops->acquire (backing, error);

@@ -10,6 +10,7 @@
 
 #include <sys/types.h>
 
+#include "engine/base/handover.h"
 #include "plugin/settings.h"
 #include "plugin/stats.h"
 
@@ -46,9 +47,12 @@ change_part (const struct change *change, uint64_t skipped, uint64_t length)
  */
 typedef void volume_fence (void *context);
 
-/* SETTINGS must outlive the volume. */
+/* SETTINGS must outlive the volume.  LOCKED is NULL, or for a volume that is
+ * handed over, as in backing_file_share.
+ */
 int volume_open (struct volume **opened, const struct settings *settings,
-                 volume_fence *fence, void *context, struct error *error);
+                 int *locked, volume_fence *fence, void *context,
+                 struct error *error);
 void volume_close (struct volume *volume);
 
 uint64_t volume_size (struct volume *volume);
@@ -68,13 +72,21 @@ int volume_change (struct volume *volume, enum source source,
 
 int volume_flush (struct volume *volume);
 
+/* Counts what memfisd did by itself, and follows it in the header: a request,
+ * or several whose places are not known.
+ */
+void volume_note (struct volume *volume, const struct ledger_entry *entry);
+void volume_note_sum (struct volume *volume, enum ledger_kind kind,
+                      uint64_t requests, uint64_t bytes);
+
 /* As a backing's extent function. */
 int64_t volume_extent (struct volume *volume, uint64_t length, uint64_t address,
                        bool *is_hole);
 
 /* Takes the one manager's place for process PID (0 if unknown), and makes the
  * volume at least SIZE bytes long.  Gives -EBUSY once it has waited briefly
- * for a manager that may be leaving.
+ * for a manager that may be leaving.  Of a volume that is handed over, the
+ * place is our parent's.
  */
 int volume_acquire (struct volume *volume, pid_t pid, uint64_t size,
                     struct error *error);

@@ -8,6 +8,7 @@ engine_libcommon_la_SOURCES += \
 	%D%/clock.c %D%/clock.h \
 	%D%/duration.c %D%/duration.h \
 	%D%/error.c %D%/error.h \
+	%D%/handover.c %D%/handover.h \
 	%D%/log.c %D%/log.h \
 	%D%/memory.c %D%/memory.h \
 	%D%/number.c %D%/number.h \

@@ -59,3 +59,14 @@ clock_wait_until (pthread_cond_t *condition, pthread_mutex_t *lock,
 
   return -pthread_cond_clockwait (condition, lock, CLOCK_MONOTONIC, &until);
 }
+
+int64_t
+stopwatch_read (struct stopwatch *stopwatch)
+{
+  const int64_t now = clock_monotonic (), gap = now - stopwatch->last_reading;
+
+  if (stopwatch->last_reading != 0)
+    stopwatch->elapsed += gap < SECOND ? gap : SECOND;
+  stopwatch->last_reading = now;
+  return stopwatch->elapsed;
+}

@@ -26,4 +26,14 @@ int64_t clock_from_timespec (struct timespec time);
 int clock_wait_until (pthread_cond_t *condition, pthread_mutex_t *lock,
                       int64_t deadline);
 
+/* The time that time-outs go by.  Whoever waits reads it many times a second,
+ * so a longer gap means that this process or machine stood still, which is no
+ * fault of the peer's, and counts as one second.  Start it zeroed.
+ */
+struct stopwatch {
+  int64_t elapsed, last_reading;
+};
+
+int64_t stopwatch_read (struct stopwatch *stopwatch);
+
 #endif

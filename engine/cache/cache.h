@@ -10,6 +10,7 @@
 #ifndef MEMFIS_CACHE_CACHE_H
 #define MEMFIS_CACHE_CACHE_H
 
+#include "engine/cache/loan.h"
 #include "engine/device/device.h"
 #include "engine/layout/profile.h"
 #include "engine/shared/pages.h"
@@ -31,10 +32,13 @@ struct cache_source {
   const void *context;
 };
 
-/* Part of a write.  NULL data means zeros. */
+/* Part of a write.  NULL data means zeros.  The data is read once, so SUM, if
+ * it is not NULL, is extended by just what was written.
+ */
 struct cache_piece {
   const void *data;
   size_t length;
+  uint32_t *sum;
 };
 
 enum cache_mode {
@@ -69,6 +73,12 @@ struct cache_share cache_share (const struct cache *cache);
 int cache_read (struct cache *cache, const struct cache_source *source,
                 uint32_t offset, void *buffer, uint32_t length,
                 enum cache_mode mode);
+
+/* Adds those bytes to LOAN if a read would only have to copy them; otherwise
+ * gives -EAGAIN.
+ */
+int cache_lend (struct cache *cache, const struct cache_source *source,
+                uint32_t offset, uint32_t length, struct cache_loan *loan);
 
 /* Starts reading whatever of the range is missing.  Never waits, and takes no
  * lock if nothing is.

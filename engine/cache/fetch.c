@@ -1,16 +1,9 @@
 #include "engine/cache/fetch.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 
 /* A page may be evicted between its load and its reader's waking. */
 #define LOAD_ATTEMPTS 2
-
-struct load {
-  struct cache *cache;
-  uint64_t first, end; /* Page numbers. */
-};
 
 enum presence {
   MISSING,
@@ -18,99 +11,90 @@ enum presence {
   PRESENT,
 };
 
+/* Of a read that is overdue, only the readers are let go. */
 static void
-fill_page (struct cache *cache, struct page *page, const uint8_t *data)
+end_loading (struct cache *cache, uint64_t address, uint64_t end, int result)
 {
-  uint8_t *memory = page_data (&cache->index, page);
+  for (; address < end; address = page_stop (address, end)) {
+    struct page *page = page_at (cache, address);
+    const uint8_t units = page_units (address, end);
 
-  if (page->wanted == ALL_UNITS)
-    memcpy (memory, data, PAGE_BYTES);
-  else
-    for (size_t unit = 0; unit < PAGE_BYTES / BLOCK_UNIT; unit++)
-      if (page->wanted & 1U << unit)
-        memcpy (memory + unit * BLOCK_UNIT, data + unit * BLOCK_UNIT,
-                BLOCK_UNIT);
-  if (page->wanted != 0)
-    atomic_fetch_or_explicit (&page->stamp, page->wanted | STAMP_UNREAD,
-                              memory_order_release);
-}
-
-/* DATA is NULL if the load failed. */
-static void
-end_loading (struct cache *cache, uint64_t first, uint64_t end,
-             const uint8_t *data)
-{
-  for (uint64_t number = first; number < end; number++) {
-    struct page *page = page_find (&cache->index, number);
-
-    if (data != NULL)
-      fill_page (cache, page, data + (number - first) * PAGE_BYTES);
-    page->wanted = 0;
-    page->is_loading = false;
-    cache->pages_busy--;
+    if (result == 0 && (page->wanted & units) != 0)
+      atomic_fetch_or_explicit (&page->stamp,
+                                (page->wanted & units) | STAMP_UNREAD,
+                                memory_order_release);
+    page->wanted &= (uint8_t)~units;
+    if (result != -EINPROGRESS)
+      page->filling &= (uint8_t)~units;
   }
 }
 
 static void
-load_done (void *context, const void *data, int result)
+load_done (struct device_loan *loan, int result)
 {
-  struct load *load = context;
-  struct cache *cache = load->cache;
+  struct hold *hold = (struct hold *)loan;
+  struct cache *cache = hold->cache;
 
   pthread_mutex_lock (&cache->lock);
-  end_loading (cache, load->first, load->end, result == 0 ? data : NULL);
+  end_loading (cache, hold->address, hold->end, result);
+  if (result != -EINPROGRESS)
+    hold_end (hold);
   if (result < 0) {
     cache->failed_loads++;
-    cache->load_error = result;
+    cache->load_error = result == -EINPROGRESS ? -ETIMEDOUT : result;
   }
   pthread_mutex_unlock (&cache->lock);
   pthread_cond_broadcast (&cache->loaded);
-  free (load);
 }
 
 static void
-start_load (struct cache *cache, uint64_t first, uint64_t end)
+start_load (struct cache *cache, uint64_t address, uint64_t end)
 {
-  struct load *load;
+  struct hold *hold = address < end ? hold_begin (cache, address, end) : NULL;
 
-  if (first == end)
-    return;
-  load = malloc (sizeof *load);
-  if (load != NULL) {
-    *load = (struct load){ cache, first, end };
-    if (device_start_read (cache->device, first * PAGE_BYTES,
-                           (end - first) * PAGE_BYTES, load_done, load) == 0)
+  if (hold != NULL) {
+    hold->loan.done = load_done;
+    if (device_start_read_into (cache->device, address, &hold->loan) == 0)
       return;
+    hold_end (hold);
   }
-  free (load);
-  end_loading (cache, first, end, NULL);
+  end_loading (cache, address, end, -EIO);
 }
 
+/* Loads all that the range's pages lack, in runs of adjacent units. */
 static void
 fetch (struct cache *cache, uint64_t address, uint64_t end)
 {
-  uint64_t first = address / PAGE_BYTES, number = first;
+  uint64_t first = round_down (address, PAGE_BYTES), at = first;
 
-  for (; address < end; address = page_stop (address, end), number++) {
+  for (; address < end; address = page_stop (address, end)) {
+    /* Those of the run are not counted as busy before it starts. */
+    struct page *page =
+        cache->pages_busy + (at - first) / PAGE_BYTES < cache->index.count / 2
+            ? page_obtain (cache, address / PAGE_BYTES)
+            : NULL;
     const uint8_t units = page_units (address, end);
-    struct page *page = page_obtain (cache, number);
+    uint8_t lacking;
 
     if (page == NULL)
       break;
-    if (page->is_loading || (page_valid (page) & units) == units) {
-      start_load (cache, first, number);
-      first = number + 1;
-      continue;
-    }
-    page->is_loading = true;
-    page->wanted = (uint8_t)(~page_valid (page) & ALL_UNITS);
-    cache->pages_busy++;
-    if (number + 1 - first == REQUEST_PAGES) {
-      start_load (cache, first, number + 1);
-      first = number + 1;
+    lacking =
+        (page_valid (page) & units) == units
+            ? 0
+            : (uint8_t)(~(page_valid (page) | page_frozen (page)) & ALL_UNITS);
+    page->filling |= lacking;
+    page->wanted |= lacking;
+    for (unsigned unit = 1; unit <= ALL_UNITS; unit <<= 1) {
+      const bool is_lacking = (lacking & unit) != 0;
+
+      at += BLOCK_UNIT;
+      if (!is_lacking || at - first == DEVICE_REQUEST_LIMIT) {
+        start_load (cache, first, is_lacking ? at : at - BLOCK_UNIT);
+        first = at;
+      }
     }
   }
-  start_load (cache, first, number);
+  start_load (cache, first, at);
 }
 
 void
@@ -145,7 +129,7 @@ presence_of (const struct cache *cache, uint64_t address, uint64_t end)
 
     if (page != NULL && (page_valid (page) & units) == units)
       continue;
-    if (page == NULL || !page->is_loading)
+    if (page == NULL || ((page_valid (page) | page->wanted) & units) != units)
       return MISSING;
     worst = LOADING;
   }

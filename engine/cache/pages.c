@@ -155,7 +155,7 @@ evict (struct cache *cache)
     _Atomic uint8_t *use = page_use (index, page);
 
     cache->hand = cache->hand + 1 < index->count ? cache->hand + 1 : 0;
-    if (page->is_loading || page->is_listed)
+    if (page_is_busy (page) || page->filling != 0)
       continue;
     if (passed >= index->count || (*use == 0 && page->pins == 0)) {
       page_withdraw (page, ALL_UNITS);
@@ -188,6 +188,67 @@ page_obtain (struct cache *cache, uint64_t number)
   }
   page_note_use (index, page);
   return page;
+}
+
+void
+page_set_listed (struct cache *cache, struct page *page, bool is_listed)
+{
+  cache->pages_busy -= page_is_busy (page);
+  page->is_listed = is_listed;
+  cache->pages_busy += page_is_busy (page);
+}
+
+struct hold *
+hold_begin (struct cache *cache, uint64_t address, uint64_t end)
+{
+  const size_t most = (end - 1) / PAGE_BYTES - address / PAGE_BYTES + 1;
+  struct hold *hold = malloc (sizeof *hold + most * sizeof *hold->parts);
+  size_t count = 0;
+
+  if (hold == NULL)
+    return NULL;
+  for (uint64_t at = address; at < end; at = page_stop (at, end)) {
+    struct page *page = page_at (cache, at);
+    uint8_t *bytes = page_data (&cache->index, page) + at % PAGE_BYTES;
+    const struct iovec *last = &hold->parts[count - (count > 0)];
+
+    cache->pages_busy += !page_is_busy (page);
+    page->holds++;
+    if (count == 0 || (uint8_t *)last->iov_base + last->iov_len != bytes)
+      hold->parts[count++] = (struct iovec){ bytes, 0 };
+    hold->parts[count - 1].iov_len += page_stop (at, end) - at;
+  }
+  hold->loan = (struct device_loan){ .parts = hold->parts, .count = count };
+  hold->cache = cache;
+  hold->address = address;
+  hold->end = end;
+  return hold;
+}
+
+struct hold *
+hold_to_lend (struct cache *cache, uint64_t address, uint64_t end)
+{
+  struct hold *hold = hold_begin (cache, address, end);
+
+  for (; hold != NULL && address < end; address = page_stop (address, end))
+    page_at (cache, address)->lent |= page_units (address, end);
+  return hold;
+}
+
+void
+hold_end (struct hold *hold)
+{
+  struct cache *cache = hold->cache;
+
+  for (uint64_t at = hold->address; at < hold->end;
+       at = page_stop (at, hold->end)) {
+    struct page *page = page_at (cache, at);
+
+    if (--page->holds == 0)
+      page->lent = 0;
+    cache->pages_busy -= !page_is_busy (page);
+  }
+  free (hold);
 }
 
 bool

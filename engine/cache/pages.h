@@ -3,6 +3,8 @@
  * A page is clean as soon as its write is submitted: the device orders any
  * later read behind that write.  Readers take no lock, so the bytes of a valid
  * unit never change: whoever means to change them withdraws the unit first.
+ * The device and the network use the pages themselves.  Nobody waits for them:
+ * a write to units that they have goes past the cache.
  */
 
 #ifndef MEMFIS_CACHE_PAGES_H
@@ -31,7 +33,8 @@ struct cache {
   pthread_cond_t loaded;
   _Atomic uint32_t pages_used;
   uint32_t pages_prepared, hand;
-  uint32_t pages_busy; /* Loading or listed; kept to half of all. */
+  uint32_t pages_busy; /* Held or listed; kept to half of all. */
+  uint64_t pages_lent; /* By cache_lend; kept to a quarter. */
   uint64_t failed_loads;
   int load_error;
 
@@ -56,6 +59,38 @@ page_valid (const struct page *page)
 {
   return atomic_load_explicit (&page->stamp, memory_order_relaxed) & ALL_UNITS;
 }
+
+static inline bool
+page_is_busy (const struct page *page)
+{
+  return page->is_listed || page->holds > 0;
+}
+
+/* The units whose bytes must be left alone. */
+static inline uint8_t
+page_frozen (const struct page *page)
+{
+  return page->filling | page->lent;
+}
+
+void page_set_listed (struct cache *cache, struct page *page, bool is_listed);
+
+/* The pages of one stretch of the volume, held for the device or the network.
+ */
+struct hold {
+  struct device_loan loan;
+  struct hold *next; /* Of the same cache_loan. */
+  struct cache *cache;
+  uint64_t address, end;
+  struct iovec parts[];
+};
+
+/* Holds pages that exist, or returns NULL.  hold_end frees it. */
+struct hold *hold_begin (struct cache *cache, uint64_t address, uint64_t end);
+void hold_end (struct hold *hold);
+
+/* The same, for bytes that are to be read from the pages. */
+struct hold *hold_to_lend (struct cache *cache, uint64_t address, uint64_t end);
 
 /* Finds the page or evicts another for it.  NULL if too many are busy. */
 struct page *page_obtain (struct cache *cache, uint64_t number);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/base/checksum.h"
 #include "engine/cache/pages.h"
 
 struct gather {
@@ -23,6 +24,8 @@ gather_copy (struct gather *gather, uint8_t *to, size_t length)
       memcpy (to, (const uint8_t *)piece->data + gather->used, step);
     else
       memset (to, 0, step);
+    if (piece->sum != NULL)
+      *piece->sum = checksum_extend (*piece->sum, to, step);
     to += step;
     length -= step;
     gather->used += step;
@@ -42,10 +45,21 @@ list_page (struct cache *cache, struct page *page)
 
   if (page->is_listed)
     return;
-  page->is_listed = true;
-  cache->pages_busy++;
+  page_set_listed (cache, page, true);
   cache->dirty[count] = page->number;
   atomic_store_explicit (&cache->dirty_count, count + 1, memory_order_relaxed);
+}
+
+static bool
+is_frozen (const struct cache *cache, uint64_t address, uint64_t end)
+{
+  for (; address < end; address = page_stop (address, end)) {
+    const struct page *page = page_at (cache, address);
+
+    if (page != NULL && (page_frozen (page) & page_units (address, end)) != 0)
+      return true;
+  }
+  return false;
 }
 
 /* Returns how far it came. */
@@ -57,6 +71,8 @@ write_pages (struct cache *cache, uint64_t address, uint64_t end,
   size_t count = 0;
 
   pthread_mutex_lock (&cache->lock);
+  if (is_frozen (cache, address, end))
+    end = address;
   for (uint64_t at = address; at < end && count < SPAN_PAGES &&
                               cache->dirty_count < cache->dirty_limit;
        at = page_stop (at, end)) {
@@ -76,7 +92,6 @@ write_pages (struct cache *cache, uint64_t address, uint64_t end,
                  page_stop (address, end) - address);
     page_extend_trust (page, address, end);
     page->dirty |= units;
-    page->wanted &= (uint8_t)~units;
     atomic_fetch_or_explicit (&page->stamp,
                               units | (uint64_t)units << STAMP_TRUSTED_SHIFT,
                               memory_order_release);
@@ -173,24 +188,34 @@ dirty_end (const struct cache *cache, uint64_t address)
   return address;
 }
 
+static void
+write_done (struct device_loan *loan, int result)
+{
+  struct hold *hold = (struct hold *)loan;
+  struct cache *cache = hold->cache;
+
+  (void)result; /* The device keeps a failure. */
+  pthread_mutex_lock (&cache->lock);
+  hold_end (hold);
+  pthread_mutex_unlock (&cache->lock);
+}
+
 static int
 submit_from (struct cache *cache, uint64_t address)
 {
   const uint64_t end = dirty_end (cache, address);
-  uint8_t *buffer = device_buffer (cache->device, end - address);
+  struct hold *hold = hold_to_lend (cache, address, end);
+  int result;
 
-  if (buffer == NULL)
+  if (hold == NULL)
     return -ENOMEM;
-  for (uint64_t at = address; at < end; at = page_stop (at, end)) {
-    struct page *page = page_at (cache, at);
-
-    memcpy (buffer + (at - address),
-            page_data (&cache->index, page) + at % PAGE_BYTES,
-            page_stop (at, end) - at);
-    page->dirty &= (uint8_t)~page_units (at, end);
-  }
-  device_start_write (cache->device, address, buffer, end - address);
-  return 0;
+  hold->loan.done = write_done;
+  result = device_start_write_from (cache->device, address, &hold->loan);
+  if (result != 0)
+    hold_end (hold);
+  for (uint64_t at = address; result >= 0 && at < end; at = page_stop (at, end))
+    page_at (cache, at)->dirty &= (uint8_t)~page_units (at, end);
+  return MIN (result, 0);
 }
 
 int
@@ -221,10 +246,8 @@ cache_write_back (struct cache *cache)
       pthread_mutex_unlock (&cache->lock);
       pthread_mutex_lock (&cache->lock);
     }
-    if (result == 0) {
-      page->is_listed = false;
-      cache->pages_busy--;
-    }
+    if (result == 0)
+      page_set_listed (cache, page, false);
   }
   /* Pages that stay dirty are on no list, so no later call may succeed. */
   if (result < 0)

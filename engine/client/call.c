@@ -300,24 +300,6 @@ deliver (struct memfis *store, struct pending *pending)
 }
 
 static int64_t
-try_direct (struct connection *connection, const struct call *call)
-{
-  if (!direct_is_for (&connection->direct, call) ||
-      (call->path != NULL && connection->base != MEMFIS_ROOT_FD)) {
-    connection->reads_sent = 0;
-    return READER_DECLINES;
-  }
-  if (connection->answered != connection->queued) {
-    if (++connection->reads_sent < READS_BEFORE_RETRY)
-      return READER_DECLINES;
-    await_answers (connection, connection->queued);
-  }
-  connection->reads_sent = 0;
-  return connection->failure == 0 ? direct_run (&connection->direct, call)
-                                  : READER_DECLINES;
-}
-
-static int64_t
 send_call (struct memfis *store, const struct call *call)
 {
   struct connection *connection = store->connection;
@@ -339,6 +321,38 @@ send_call (struct memfis *store, const struct call *call)
   return deliver (store, pending_at (connection, connection->queued));
 }
 
+static bool
+fetch (void *store, uint32_t id, uint64_t offset, uint64_t end)
+{
+  return send_call (store, &(const struct call){ .operation = WIRE_FETCH,
+                                                 .handle = id,
+                                                 .offset = (int64_t)offset,
+                                                 .count = end - offset }) == 0;
+}
+
+static int64_t
+try_direct (struct memfis *store, const struct call *call)
+{
+  struct connection *connection = store->connection;
+
+  if (!direct_is_for (&connection->direct, call) ||
+      (call->path != NULL && connection->base != MEMFIS_ROOT_FD)) {
+    connection->reads_sent = 0;
+    return READER_DECLINES;
+  }
+  if (connection->answered != connection->queued) {
+    if (++connection->reads_sent < READS_BEFORE_RETRY)
+      return READER_DECLINES;
+    await_answers (connection, connection->queued);
+  }
+  connection->reads_sent = 0;
+  /* A pipeline's misses are better left to memfisd, which overlaps them. */
+  connection->direct.reader.fetch = store->queues ? NULL : fetch;
+  connection->direct.reader.context = store;
+  return connection->failure == 0 ? direct_run (&connection->direct, call)
+                                  : READER_DECLINES;
+}
+
 int64_t
 call_run (struct memfis *store, const struct call *call)
 {
@@ -350,7 +364,7 @@ call_run (struct memfis *store, const struct call *call)
     return call_fail (store, ENOBUFS);
   if (make_room_for_call (connection) < 0)
     return call_fail (store, ENOMEM);
-  result = try_direct (connection, call);
+  result = try_direct (store, call);
   if (result == READER_DECLINES)
     return send_call (store, call);
   if (!store->queues)

@@ -18,8 +18,9 @@ direct_begin (struct direct *direct, const int fds[WIRE_REGIONS],
   direct->mapping = mapping_take (fds);
   if (direct->mapping == NULL)
     return;
-  direct->reader =
-      (struct reader){ &direct->mapping->image, &direct->mapping->pages, desk };
+  direct->reader = (struct reader){ .image = &direct->mapping->image,
+                                    .pages = &direct->mapping->pages,
+                                    .desk = desk };
   direct->user = (struct store_user){
     .uid = desk->uid,
     .gid = desk->gid,

@@ -36,10 +36,10 @@ lease_extents (struct memfis *store, int64_t lease, uint64_t offset,
 }
 
 ssize_t
-lease_allocate (struct memfis *store, int64_t lease,
+lease_allocate (struct memfis *store, int64_t lease, uint32_t bytes,
                 struct memfis_extent *spares, size_t count)
 {
-  return CALL (ssize_t, store, .operation = WIRE_LEASE_ALLOCATE,
+  return CALL (ssize_t, store, .operation = WIRE_LEASE_ALLOCATE, .mode = bytes,
                .handle = lease, .count = MIN (count, LEASE_BATCH),
                .out.buffer = spares,
                .out.size = MIN (count, LEASE_BATCH) * sizeof *spares);

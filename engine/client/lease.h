@@ -49,7 +49,7 @@ int64_t lease_open (struct memfis *store, const char *path,
 /* These four work only on the lease's own connection (EBADF). */
 ssize_t lease_extents (struct memfis *store, int64_t lease, uint64_t offset,
                        struct memfis_extent *extents, size_t count);
-ssize_t lease_allocate (struct memfis *store, int64_t lease,
+ssize_t lease_allocate (struct memfis *store, int64_t lease, uint32_t bytes,
                         struct memfis_extent *spares, size_t count);
 /* Not durable until memfis_sync.  EINVAL past LEASE_BATCH. */
 int lease_update (struct memfis *store, int64_t lease,

@@ -1,7 +1,13 @@
 engine_libengine_la_SOURCES += \
-	%D%/connection.c %D%/connection.h \
+	%D%/carrier.h \
 	%D%/device.c %D%/device.h \
 	%D%/driver.c %D%/driver.h \
+	%D%/local/porters.c %D%/local/porters.h \
+	%D%/local/local.c %D%/local/local.h \
+	%D%/local/ring.c %D%/local/ring.h \
+	%D%/local/volume.c %D%/local/volume.h \
+	%D%/nbd/connection.c %D%/nbd/connection.h \
+	%D%/nbd/remote.c %D%/nbd/remote.h \
 	%D%/queue.c %D%/queue.h \
 	%D%/ranges.c %D%/ranges.h \
 	%D%/read.c \

@@ -6,19 +6,20 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "engine/base/clock.h"
 #include "engine/device/driver.h"
+#include "engine/device/local/local.h"
+#include "engine/device/nbd/remote.h"
 
 #define TRIM_LIMIT GIB
-#define SECOND_CONNECTION_PATIENCE (3 * SECOND)
+#define DEFAULT_TIMEOUT (30 * SECOND)
 
 static void
 free_device (struct device *device)
 {
+  if (device->carrier != NULL)
+    device->carrier->free (device->carrier);
   if (device->wake_fd >= 0)
     close (device->wake_fd);
-  endpoint_close (&device->endpoint);
-  connection_close (device->next_handle);
   strays_destroy (&device->strays);
   ranges_destroy (&device->lost);
   request_pool_destroy (&device->pool);
@@ -27,22 +28,18 @@ free_device (struct device *device)
   free (device);
 }
 
-int
-device_open (struct device **opened, const struct device_config *config,
-             struct error *error)
+static struct device *
+create (const struct device_config *config)
 {
   struct device *device = calloc (1, sizeof *device);
-  int result;
 
   if (device == NULL)
-    return error_set (error, ENOMEM, "out of memory");
-  result = endpoint_open (&device->endpoint, config, &device->handle, error);
-  if (result < 0) {
-    free (device);
-    return result;
-  }
+    return NULL;
+  device->read_only = config->read_only || config->uri == NULL;
+  device->timeout = config->timeout > 0 ? config->timeout : DEFAULT_TIMEOUT;
+  device->settling_time =
+      config->settling_time > 0 ? config->settling_time : device->timeout;
   device->logger = config->logger;
-  device->size = connection_size (device->handle);
   request_pool_init (&device->pool);
   pthread_mutex_init (&device->lock, NULL);
   pthread_cond_init (&device->waiter_done, NULL);
@@ -51,19 +48,67 @@ device_open (struct device **opened, const struct device_config *config,
   CDS_INIT_LIST_HEAD (&device->kept);
   CDS_INIT_LIST_HEAD (&device->ended);
   CDS_INIT_LIST_HEAD (&device->waiters);
-
   device->wake_fd = eventfd (0, EFD_CLOEXEC | EFD_NONBLOCK);
-  result = device->wake_fd < 0
-               ? errno
-               : pthread_create (&device->thread, NULL, driver_run, device);
-  if (result != 0) {
-    connection_close (device->handle);
-    free_device (device);
-    return error_set (error, result, "cannot start the device's thread: %s",
-                      strerror (result));
+  return device;
+}
+
+static int
+refuse_thread (struct error *error, int code)
+{
+  return error_set (error, code, "cannot start the device's thread: %s",
+                    strerror (code));
+}
+
+int
+device_open (struct device **opened, const struct device_config *config,
+             struct error *error)
+{
+  struct device *device = create (config);
+  int result;
+
+  if (device == NULL)
+    return error_set (error, ENOMEM, "out of memory");
+  if (device->wake_fd < 0)
+    result = refuse_thread (error, errno);
+  else if (config->handover != NULL)
+    result = local_open (device, config, error);
+  else
+    result = remote_open (device, config, error);
+  if (result == 0) {
+    const int code =
+        pthread_create (&device->thread, NULL, device->carrier->run, device);
+
+    result = code != 0 ? refuse_thread (error, code) : 0;
   }
+  if (result < 0) {
+    free_device (device);
+    return result;
+  }
+  pthread_setname_np (device->thread, "memfis-device");
   *opened = device;
   return 0;
+}
+
+const char *
+device_path (struct device *device)
+{
+  return device->carrier->path;
+}
+
+void
+device_begin_sharing (struct device *device)
+{
+  pthread_mutex_lock (&device->lock);
+  device->sharers++;
+  pthread_mutex_unlock (&device->lock);
+}
+
+void
+device_end_sharing (struct device *device)
+{
+  pthread_mutex_lock (&device->lock);
+  device->sharers--;
+  pthread_mutex_unlock (&device->lock);
 }
 
 uint64_t
@@ -86,7 +131,7 @@ device_failure (struct device *device)
 
 static void
 submit (struct device *device, struct request *request, enum request_kind kind,
-        uint64_t address, uint64_t length)
+        uint64_t address, size_t length)
 {
   request->kind = kind;
   request->address = address;
@@ -96,24 +141,93 @@ submit (struct device *device, struct request *request, enum request_kind kind,
   driver_wake_and_unlock (device);
 }
 
+static void
+submit_own (struct device *device, struct request *request,
+            enum request_kind kind, uint64_t address, size_t length)
+{
+  request->own = (struct iovec){ request_data (request), length };
+  submit (device, request, kind, address, length);
+}
+
+static int
+check_read (struct device *device, uint64_t address, size_t length)
+{
+  const uint64_t size = device->size;
+
+  if (length == 0 || length > DEVICE_REQUEST_LIMIT)
+    return -EINVAL;
+  return address > size || length > size - address ? -EIO : 0;
+}
+
 int
 device_start_read (struct device *device, uint64_t address, size_t length,
                    device_read_done *done, void *context)
 {
-  const uint64_t size = device->size;
+  const int result = check_read (device, address, length);
   struct request *request;
 
-  if (length == 0 || length > DEVICE_REQUEST_LIMIT)
-    return -EINVAL;
-  if (address > size || length > size - address)
-    return -EIO;
+  if (result < 0)
+    return result;
   request = request_new (&device->pool, length);
   if (request == NULL)
     return -ENOMEM;
   request->done = done;
   request->context = context;
-  submit (device, request, REQUEST_READ, address, length);
+  submit_own (device, request, REQUEST_READ, address, length);
   return 0;
+}
+
+static size_t
+loan_length (const struct device_loan *loan)
+{
+  size_t length = 0;
+
+  for (size_t i = 0; i < loan->count; i++)
+    length += loan->parts[i].iov_len;
+  return length;
+}
+
+int
+device_start_read_into (struct device *device, uint64_t address,
+                        struct device_loan *loan)
+{
+  const bool is_in_place = device->carrier->borrows || loan->count == 1;
+  const size_t length = loan_length (loan);
+  const int result = check_read (device, address, length);
+  struct request *request;
+
+  if (result < 0)
+    return result;
+  request = request_new (&device->pool, is_in_place ? 0 : length);
+  if (request == NULL)
+    return -ENOMEM;
+  request->loan = loan;
+  (is_in_place ? submit : submit_own) (device, request, REQUEST_READ, address,
+                                       length);
+  return 0;
+}
+
+int
+device_start_write_from (struct device *device, uint64_t address,
+                         struct device_loan *loan)
+{
+  const bool borrows = device->carrier->borrows;
+  const size_t length = loan_length (loan);
+  struct request *request = request_new (&device->pool, borrows ? 0 : length);
+  uint8_t *copy;
+
+  if (request == NULL)
+    return -ENOMEM;
+  if (borrows) {
+    request->loan = loan;
+    submit (device, request, REQUEST_WRITE, address, length);
+    return 0;
+  }
+  copy = request_data (request);
+  for (size_t i = 0; i < loan->count; i++)
+    copy = mempcpy (copy, loan->parts[i].iov_base, loan->parts[i].iov_len);
+  submit_own (device, request, REQUEST_WRITE, address, length);
+  return 1;
 }
 
 void
@@ -143,7 +257,8 @@ device_start_write (struct device *device, uint64_t address, void *buffer,
   if (length == 0)
     request_free (&device->pool, request_of_data (buffer));
   else
-    submit (device, request_of_data (buffer), REQUEST_WRITE, address, length);
+    submit_own (device, request_of_data (buffer), REQUEST_WRITE, address,
+                length);
 }
 
 void
@@ -155,7 +270,7 @@ device_start_reserve (struct device *device, uint64_t address, size_t length)
     return;
   memset (request_data (request), 0, length);
   request->is_reservation = true;
-  submit (device, request, REQUEST_WRITE, address, length);
+  submit_own (device, request, REQUEST_WRITE, address, length);
 }
 
 bool
@@ -164,48 +279,23 @@ device_is_short (struct device *device)
   return device->is_short;
 }
 
-static int
-wait_for (struct device *device, enum waiter_goal goal)
-{
-  struct waiter waiter = { .goal = goal };
-
-  pthread_mutex_lock (&device->lock);
-  if (device->failure != 0 ||
-      (goal == WAIT_FOR_ROOM && device->held_bytes < HELD_BYTES_LIMIT)) {
-    pthread_mutex_unlock (&device->lock);
-    return device->failure;
-  }
-  waiter.sequence = device->next_sequence++;
-  waiter.since = stopwatch_read (&device->stopwatch);
-  cds_list_add_tail (&waiter.link, &device->waiters);
-  queue_release_waiters (device);
-  if (!waiter.is_done) {
-    driver_wake_and_unlock (device);
-    pthread_mutex_lock (&device->lock);
-  }
-  while (!waiter.is_done)
-    pthread_cond_wait (&device->waiter_done, &device->lock);
-  pthread_mutex_unlock (&device->lock);
-  return waiter.result;
-}
-
 int
 device_wait_for_room (struct device *device)
 {
-  return wait_for (device, WAIT_FOR_ROOM);
+  return driver_await (device, WAIT_FOR_ROOM);
 }
 
 int
 device_drain (struct device *device)
 {
-  return wait_for (device, WAIT_FOR_ANSWERS);
+  return driver_await (device, WAIT_FOR_ANSWERS);
 }
 
 int
 device_flush (struct device *device)
 {
-  return device->endpoint.read_only ? device->failure
-                                    : wait_for (device, WAIT_FOR_FLUSH);
+  return device->read_only ? device->failure
+                                    : driver_await (device, WAIT_FOR_FLUSH);
 }
 
 int
@@ -219,67 +309,21 @@ device_flush_range (struct device *device, uint64_t address, uint64_t length)
   return is_held ? device_flush (device) : device->failure;
 }
 
-static bool
-is_before (void *deadline)
-{
-  return clock_monotonic () < *(const int64_t *)deadline;
-}
-
-/* Some servers exit with their last client, so the old connection stays until a
- * new one has shown the size.
- */
-static int
-find_grown_export (struct device *device, uint64_t size,
-                   struct nbd_handle **handle, struct error *error)
-{
-  int64_t deadline = clock_monotonic () + SECOND_CONNECTION_PATIENCE;
-  const struct patience patience = { is_before, &deadline };
-  char has[SIZE_TEXT_SIZE];
-  struct error cause;
-
-  if (connection_open (&device->endpoint, device->size, device->owner,
-                       &patience, handle, &cause) < 0)
-    return error_set (error, ENOSPC,
-                      "the device holds only %s, and a second connection "
-                      "cannot see if it has grown (%s); enlarge it, then "
-                      "restart memfisd",
-                      size_format (device->size, has), cause.text);
-  if (connection_size (*handle) >= size)
-    return 0;
-  size_format (connection_size (*handle), has);
-  connection_close (*handle);
-  return error_set (error, ENOSPC,
-                    "the device holds only %s, and this server cannot be asked "
-                    "to grow it; make it larger first",
-                    has);
-}
-
 int
 device_grow (struct device *device, uint64_t size, struct error *error)
 {
-  struct nbd_handle *handle = NULL;
   char has[SIZE_TEXT_SIZE];
   int result;
 
   if (size <= device->size)
     return 0;
-  size = round_up (size, 512);
-  result = device_flush (device);
-  if (result == 0 && !device->endpoint.is_manager &&
-      find_grown_export (device, size, &handle, error) < 0)
-    return -ENOSPC;
-  if (result == 0) {
-    /* An export's size is fixed for the life of a connection. */
-    pthread_mutex_lock (&device->lock);
-    device->wanted_size = MAX (device->wanted_size, size);
-    if (device->next_handle == NULL) {
-      device->next_handle = handle;
-      handle = NULL;
-    }
-    pthread_mutex_unlock (&device->lock);
-    result = wait_for (device, WAIT_FOR_NEW_CONNECTION);
+  size = round_up (size, DEVICE_SECTOR);
+  if (device_flush (device) == 0) {
+    result = device->carrier->grow (device, size, error);
+    if (result < 0)
+      return result;
   }
-  connection_close (handle);
+  result = device->failure;
   if (result < 0)
     return error_set (error, -result, "the volume has failed: %s",
                       strerror (-result));
@@ -305,10 +349,11 @@ device_close (struct device *device)
   if (device == NULL)
     return;
   /* The next owner would not know of them. */
-  wait_for (device, WAIT_FOR_STRAYS);
+  driver_await (device, WAIT_FOR_STRAYS);
   pthread_mutex_lock (&device->lock);
   device->is_closing = true;
   driver_wake_and_unlock (device);
   pthread_join (device->thread, NULL);
-  free_device (device);
+  if (!device->is_stuck)
+    free_device (device);
 }

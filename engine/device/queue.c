@@ -4,8 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "engine/base/clock.h"
-
 static struct request *
 first_of (const struct cds_list_head *list)
 {
@@ -55,9 +53,23 @@ end_read (struct device *device, struct request *request, int result)
 }
 
 static void
+return_loan (struct device *device, struct request *request, int result)
+{
+  struct device_loan *loan = request->loan;
+
+  if (loan == NULL)
+    return;
+  request->loan = NULL;
+  loan->result = result;
+  loan->next = device->returned;
+  device->returned = loan;
+}
+
+static void
 forget (struct device *device, struct request *request)
 {
   cds_list_del (&request->link);
+  return_loan (device, request, request->abandoned ? -ETIMEDOUT : -EIO);
   if (request->kind != REQUEST_READ)
     device->held_bytes -= request_weight (request);
   request_free (&device->pool, request);
@@ -76,15 +88,17 @@ note_lost_writes (struct device *device, const struct cds_list_head *list)
 void
 queue_submit (struct device *device, struct request *request)
 {
-  if (request->kind != REQUEST_READ && device->endpoint.read_only)
+  if (request->kind != REQUEST_READ && device->read_only)
     queue_fail (device, -EROFS, "a write was refused");
   if (request->kind != REQUEST_READ && device->failure != 0) {
     if (request->kind == REQUEST_WRITE)
       ranges_add (&device->lost, request->address, request->length);
+    return_loan (device, request, -EIO);
     request_free (&device->pool, request);
     return;
   }
   request->device = device;
+  request->is_shared = device->sharers > 0;
   request->sequence = device->next_sequence++;
   request->submitted = stopwatch_read (&device->stopwatch);
   if (request->kind != REQUEST_READ)
@@ -171,6 +185,23 @@ first_free_read (const struct device *device)
   return NULL;
 }
 
+/* A write through the host's page cache and one that goes past it may share a
+ * page without overlapping.
+ */
+static bool
+must_wait (const struct device *device, const struct request *request)
+{
+  const struct request *other;
+
+  cds_list_for_each_entry (other, &device->flying, link)
+    if (request->kind == REQUEST_WRITE && other->kind == REQUEST_WRITE &&
+        request->is_shared != other->is_shared)
+      return true;
+  return device->flying_count == FLYING_LIMIT ||
+         list_overlaps (&device->flying, request->address, request->length,
+                        request->kind != REQUEST_READ);
+}
+
 struct request *
 queue_take (struct device *device, int64_t now)
 {
@@ -190,9 +221,7 @@ queue_take (struct device *device, int64_t now)
     device->last_progress = now;
     request = first_free_read (device);
   }
-  if (request == NULL || device->flying_count == FLYING_LIMIT ||
-      list_overlaps (&device->flying, request->address, request->length,
-                     request->kind != REQUEST_READ))
+  if (request == NULL || must_wait (device, request))
     return NULL;
   request->sent = now;
   request->result = 0;
@@ -247,6 +276,7 @@ queue_answer (struct device *device, struct request *request, int64_t now)
   else if (request->abandoned || request->result < 0 || device->failure != 0)
     forget (device, request);
   else {
+    return_loan (device, request, 0);
     request->was_answered = true;
     device->kept_bytes += request_weight (request);
     cds_list_del (&request->link);
@@ -292,14 +322,14 @@ queue_release_waiters (struct device *device)
 static bool
 is_starved (const struct device *device, int64_t since, int64_t now)
 {
-  return now - MAX (since, device->last_progress) >= device->endpoint.timeout;
+  return now - MAX (since, device->last_progress) >= device->timeout;
 }
 
 static bool
 is_overdue (const struct device *device, const struct request *request,
             int64_t now)
 {
-  return now - request->sent >= device->endpoint.timeout ||
+  return now - request->sent >= device->timeout ||
          (!request->was_answered &&
           is_starved (device, request->submitted, now));
 }
@@ -310,7 +340,7 @@ fail_for_silence (struct device *device)
   char cause[80];
 
   snprintf (cause, sizeof cause, "the volume gave no answer for %g seconds",
-            (double)device->endpoint.timeout / (double)SECOND);
+            (double)device->timeout / (double)SECOND);
   queue_fail (device, -ETIMEDOUT, cause);
 }
 
@@ -349,9 +379,10 @@ expire_flying (struct device *device, int64_t now)
         fail_for_silence (device);
       if (request->kind == REQUEST_READ)
         device->overdue[device->overdue_count++] =
-            (struct overdue_read){ request->done, request->context };
-      request->abandoned =
-          request->kind == REQUEST_READ || device->failure != 0;
+            (struct overdue_read){ request->loan, request->done,
+                                   request->context };
+      request->abandoned = request->kind == REQUEST_READ ||
+                           device->failure != 0 || device->is_closing;
     }
     abandoned += request->abandoned;
   }
@@ -369,7 +400,7 @@ may_still_read (const struct device *device)
   cds_list_for_each_entry (request, &device->flying, link)
     if (request->kind == REQUEST_READ)
       return false;
-  return device->endpoint.is_manager && device->flying_count < FLYING_LIMIT;
+  return device->is_manager && device->flying_count < FLYING_LIMIT;
 }
 
 bool
@@ -396,13 +427,13 @@ queue_expire (struct device *device, int64_t now)
 static void
 note_strays (struct device *device)
 {
-  const int64_t settling_time = device->endpoint.settling_time;
+  const int64_t settling_time = device->settling_time;
   const int64_t settles = stopwatch_read (&device->stopwatch) + settling_time;
   const size_t old_count = device->strays.count;
   const struct request *request;
   int result = 0;
 
-  if (device->endpoint.is_manager || device->failure != 0 || device->is_closing)
+  if (device->is_manager || device->failure != 0 || device->is_closing)
     return;
   cds_list_for_each_entry (request, &device->flying, link)
     if (result == 0 && request->kind != REQUEST_READ &&

@@ -14,7 +14,8 @@
 
 #include <stdatomic.h>
 
-#include "engine/device/connection.h"
+#include "engine/base/clock.h"
+#include "engine/device/carrier.h"
 #include "engine/device/ranges.h"
 #include "engine/device/request.h"
 #include "engine/device/strays.h"
@@ -43,12 +44,16 @@ struct waiter {
 
 /* A read that timed out in flight, and has yet to be told. */
 struct overdue_read {
+  struct device_loan *loan;
   device_read_done *done;
   void *context;
 };
 
 struct device {
-  struct endpoint endpoint;
+  struct carrier *carrier;
+  bool read_only;
+  bool is_manager; /* The volume is the plugin's, which admits only us. */
+  int64_t timeout, settling_time;
   struct logger logger;
   struct request_pool pool;
   pthread_t thread;
@@ -58,8 +63,8 @@ struct device {
   _Atomic uint64_t size, owner;
 
   /* The thread's own. */
-  struct nbd_handle *handle; /* NULL between connections. */
-  struct request *answers;   /* Left here by libnbd's callbacks. */
+  struct request *answers; /* Left here by the carrier, the latest first. */
+  bool is_stuck; /* It has ended, and the system still has a request. */
   struct overdue_read overdue[FLYING_LIMIT];
   size_t overdue_count;
   int64_t next_expiry;
@@ -67,16 +72,15 @@ struct device {
   pthread_mutex_t lock; /* For all that follows. */
   pthread_cond_t waiter_done;
   struct cds_list_head waiting, flying, kept, ended, waiters;
-  size_t flying_count;
+  struct device_loan *returned;
+  size_t flying_count, sharers;
   /* One at a time: of two concurrent fsyncs, only one may see an error. */
   struct request flush;
   bool is_flushing;
   uint64_t next_sequence;
-  uint64_t flushed;     /* All below this sequence is durable. */
-  uint64_t connected;   /* The next sequence when this connection was begun. */
-  uint64_t wanted_size; /* To ask for before the next connection, or 0. */
+  uint64_t flushed;   /* All below this sequence is durable. */
+  uint64_t connected; /* The next sequence when this connection was begun. */
   uint64_t held_bytes, kept_bytes; /* Of writes and trims. */
-  struct nbd_handle *next_handle;  /* A connection to change to, or NULL. */
   struct stopwatch stopwatch;      /* All times here are by this one. */
   int64_t last_progress;
   unsigned losses_since_progress;

@@ -53,7 +53,8 @@ give_back (struct request_pool *pool, struct request *request)
   const size_t slot = ((uintptr_t)request - (uintptr_t)pool->slab) / SLOT_BYTES;
 
   if (pool->slab == NULL || slot >= REQUEST_SLOTS) {
-    free (request);
+    if (request != NULL)
+      free ((uint8_t *)request_data (request) - DEVICE_SECTOR);
     return;
   }
   madvise (pool->slab + slot * SLOT_BYTES, SLOT_BYTES, MADV_DONTNEED);
@@ -73,7 +74,7 @@ take_spare (struct request_pool *pool, unsigned size_index)
   if (!cds_list_empty (spare)) {
     request = cds_list_first_entry (spare, struct request, link);
     cds_list_del (&request->link);
-    pool->spare_bytes -= request_weight (request);
+    pool->spare_bytes -= request_capacity (request);
   }
   pthread_mutex_unlock (&pool->lock);
   return request;
@@ -89,6 +90,16 @@ request_pool_shrink (struct request_pool *pool)
       give_back (pool, request);
 }
 
+/* O_DIRECT wants the data aligned. */
+static struct request *
+allocate (size_t capacity)
+{
+  uint8_t *memory = aligned_alloc (DEVICE_SECTOR, DEVICE_SECTOR + capacity);
+
+  _Static_assert(sizeof (struct request) <= DEVICE_SECTOR, "it fits in front");
+  return memory != NULL ? request_of_data (memory + DEVICE_SECTOR) : NULL;
+}
+
 struct request *
 request_new (struct request_pool *pool, size_t length)
 {
@@ -96,14 +107,14 @@ request_new (struct request_pool *pool, size_t length)
 
   if (length > DEVICE_REQUEST_LIMIT)
     return NULL;
-  while (request_weight (&blank) < length)
+  while (request_capacity (&blank) < length)
     blank.size_index++;
   request = take_spare (pool, blank.size_index);
   if (request == NULL && pool->slab != NULL &&
       blank.size_index == REQUEST_SIZES - 1)
     request = take_slot (pool);
   if (request == NULL)
-    request = malloc (sizeof *request + request_weight (&blank));
+    request = allocate (request_capacity (&blank));
   if (request != NULL)
     *request = blank;
   return request;
@@ -115,7 +126,7 @@ request_free (struct request_pool *pool, struct request *request)
   pthread_mutex_lock (&pool->lock);
   if (pool->spare_bytes < SPARE_LIMIT) {
     cds_list_add (&request->link, &pool->spare[request->size_index]);
-    pool->spare_bytes += request_weight (request);
+    pool->spare_bytes += request_capacity (request);
     request = NULL;
   }
   pthread_mutex_unlock (&pool->lock);

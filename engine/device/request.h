@@ -34,10 +34,13 @@ struct request {
   int64_t submitted, sent;
   int result;
   bool is_reservation;
+  bool is_shared;    /* A write that must go through the host's page cache. */
   bool was_answered; /* So it is only being sent again. */
-  bool abandoned;    /* Timed out, but libnbd still has the buffer. */
+  bool abandoned;    /* Timed out, but the carrier still has the memory. */
+  struct device_loan *loan; /* Or NULL, and for a read: */
   device_read_done *done;
   void *context;
+  struct iovec own; /* Its data, unless it uses the loan's memory. */
 };
 
 struct request_pool {
@@ -59,11 +62,28 @@ void request_pool_shrink (struct request_pool *pool);
 struct request *request_new (struct request_pool *pool, size_t length);
 void request_free (struct request_pool *pool, struct request *request);
 
-/* The memory that it holds. */
+static inline uint64_t
+request_capacity (const struct request *request)
+{
+  return 4 * KIB << request->size_index;
+}
+
+/* The memory that it holds, or has held. */
 static inline uint64_t
 request_weight (const struct request *request)
 {
-  return 4 * KIB << request->size_index;
+  return MAX (request_capacity (request),
+              request->kind == REQUEST_WRITE ? request->length : 0);
+}
+
+/* Where a read's or a write's bytes are.  Returns the number of parts. */
+static inline size_t
+request_parts (const struct request *request, const struct iovec **parts)
+{
+  const bool is_own = request->own.iov_base != NULL;
+
+  *parts = is_own ? &request->own : request->loan->parts;
+  return is_own ? 1 : request->loan->count;
 }
 
 static inline bool

@@ -6,6 +6,7 @@ engine_libengine_la_SOURCES += \
 	%D%/internal.h \
 	%D%/journal.c %D%/journal.h \
 	%D%/load.c \
+	%D%/proof.c %D%/proof.h \
 	%D%/rebuild.c \
 	%D%/record.c %D%/record.h \
 	%D%/replay.c %D%/replay.h \

@@ -1,4 +1,4 @@
-/* Group commit, on a thread of its own. */
+/* Group commit: by whoever needs one, or else on a thread of its own. */
 
 #include <errno.h>
 
@@ -63,15 +63,6 @@ commit_request (struct journal *journal, uint64_t ticket)
 }
 
 int
-journal_wait (struct journal *journal, uint64_t ticket)
-{
-  commit_request (journal, ticket);
-  while (journal->durable < ticket && journal->failure == 0)
-    pthread_cond_wait (&journal->progress, journal->lock);
-  return journal->durable >= ticket ? 0 : journal->failure;
-}
-
-int
 journal_wait_for_records (struct journal *journal)
 {
   return journal_wait (journal,
@@ -88,11 +79,21 @@ journal_give_way (struct journal *journal)
   }
 }
 
-static void
+/* Returns whether one flush will do. */
+static bool
 seal (struct journal *journal)
 {
   const struct records records = journal->sealed_records;
   const struct run_list frees = journal->sealed_frees;
+  bool is_proven;
+
+  /* A checkpoint cannot do without a commit that it has seen, and with no room
+   * for another frame, the doubt about this one would stay.
+   */
+  if (journal->is_checkpoint_written || !room_for_frame (journal))
+    journal_flush_data_first (journal);
+  is_proven = proofs_seal (&journal->proofs, journal->table, journal->space,
+                           &journal->pending);
 
   journal->sealed_records = journal->pending;
   journal->sealed_frees = journal->pending_frees;
@@ -100,20 +101,20 @@ seal (struct journal *journal)
   journal->pending_frees = frees;
   journal->sealed++;
   journal_write_zone_table (journal);
+  return is_proven;
 }
 
 /* With no lock.  Returns the bytes added to the log. */
 static int64_t
-write_sealed (struct journal *journal, bool even_if_empty)
+write_sealed (struct journal *journal, bool has_frames, bool is_proven)
 {
   const struct records *records = &journal->sealed_records;
   int result = cache_write_back (journal->cache);
   int64_t written;
 
-  if (result == 0)
+  if (result == 0 && !(has_frames && is_proven))
     result = device_flush (journal->device);
-  if (result < 0 ||
-      (records->length == 0 && !records->is_broken && !even_if_empty))
+  if (result < 0 || !has_frames)
     return result;
   written = chain_append (journal, &journal->log, records, true);
   if (written < 0)
@@ -139,22 +140,43 @@ release_sealed (struct journal *journal)
   list->bytes = 0;
 }
 
+/* Only a later commit can tell damage to the last one from a torn write, so a
+ * log that falls idle gets an empty one.
+ */
+static bool
+wants_guard (const struct journal *journal)
+{
+  return journal->ends_with_records && journal->log_bytes > 0 &&
+         room_for_frame (journal);
+}
+
 static void
 commit (struct journal *journal, bool even_if_empty)
 {
+  const bool has_records =
+      journal->pending.length > 0 || journal->pending.is_broken;
+  const bool has_frames =
+      has_records || even_if_empty ||
+      (journal->is_checkpoint_written && wants_guard (journal) &&
+       journal->log_bytes > journal->mark_log_bytes);
+  const bool is_proven = seal (journal);
   int64_t written;
 
-  seal (journal);
+  journal->is_committing = true;
   pthread_mutex_unlock (journal->lock);
-  written = write_sealed (journal, even_if_empty);
+  written = write_sealed (journal, has_frames, is_proven);
   pthread_mutex_lock (journal->lock);
   if (written < 0) {
+    journal->is_committing = false;
     journal_fail (journal, (int)written);
     return;
   }
   release_sealed (journal);
   journal->sealed_records.length = 0;
   journal->durable = journal->sealed;
+  journal->is_committing = false;
+  if (has_frames)
+    journal->ends_with_records = has_records;
   journal->commits++;
   journal->log_bytes += (uint64_t)written;
   journal->bytes_written += (uint64_t)written;
@@ -170,6 +192,18 @@ commit (struct journal *journal, bool even_if_empty)
   pthread_cond_broadcast (&journal->progress);
 }
 
+/* Waking another thread would cost as much as a fast flush. */
+int
+journal_wait (struct journal *journal, uint64_t ticket)
+{
+  while (journal->durable < ticket && journal->failure == 0)
+    if (journal->is_committing)
+      pthread_cond_wait (&journal->progress, journal->lock);
+    else
+      commit (journal, false);
+  return journal->durable >= ticket ? 0 : journal->failure;
+}
+
 static void
 free_if_empty (struct records *records, struct run_list *frees)
 {
@@ -180,41 +214,44 @@ free_if_empty (struct records *records, struct run_list *frees)
   *frees = (struct run_list){ 0 };
 }
 
+static void
+tick (struct journal *journal)
+{
+  if (journal->pending.length + journal->pending_frees.count > 0)
+    commit (journal, wants_guard (journal));
+  else if (wants_guard (journal)) {
+    commit (journal, true);
+    free_if_empty (&journal->pending, &journal->pending_frees);
+    free_if_empty (&journal->sealed_records, &journal->sealed_frees);
+  }
+  else if (device_is_short (journal->device))
+    volume_reserve_log (journal);
+}
+
 void *
 commit_thread (void *context)
 {
   struct journal *journal = context;
   int64_t deadline = clock_monotonic () + COMMIT_INTERVAL;
-  /* The last run may have ended before its empty commit. */
-  bool ends_with_records = journal->log_bytes > 0;
 
   pthread_mutex_lock (journal->lock);
   while (journal->is_running && journal->failure == 0) {
-    if (journal->requested <= journal->sealed &&
-        clock_wait_until (&journal->commit_wanted, journal->lock, deadline) ==
-            0)
-      continue;
-    /* A change that failed half-way may have come during the wait. */
-    if (journal->failure != 0)
-      break;
-    deadline = clock_monotonic () + COMMIT_INTERVAL;
-    if (journal->requested > journal->sealed ||
-        journal->pending.length + journal->pending_frees.count > 0) {
-      ends_with_records |= journal->pending.length > 0;
+    const bool is_due = clock_monotonic () >= deadline;
+
+    if (!is_due && journal->requested <= journal->sealed)
+      clock_wait_until (&journal->commit_wanted, journal->lock, deadline);
+    else if (journal->is_committing)
+      pthread_cond_wait (&journal->progress, journal->lock);
+    else if (!is_due)
       commit (journal, false);
+    else {
+      deadline = clock_monotonic () + COMMIT_INTERVAL;
+      tick (journal);
     }
-    else if (ends_with_records && room_for_frame (journal)) {
-      /* Only a later commit can tell damage to the last one from a torn write,
-       * so a log that falls idle gets an empty one.
-       */
-      ends_with_records = false;
-      commit (journal, true);
-      free_if_empty (&journal->pending, &journal->pending_frees);
-      free_if_empty (&journal->sealed_records, &journal->sealed_frees);
-    }
-    else if (device_is_short (journal->device))
-      volume_reserve_log (journal);
   }
+  /* A stop that found no room for a checkpoint leaves a log. */
+  if (journal->failure == 0 && wants_guard (journal))
+    commit (journal, true);
   pthread_mutex_unlock (journal->lock);
   return NULL;
 }

@@ -152,6 +152,15 @@ journal_start (struct journal *journal, struct error *error)
     record_description (&journal->pending, journal->table,
                         table_inode (journal->table, ROOT_ID));
 
+  /* The last run may have ended before its empty commit. */
+  journal->ends_with_records = journal->log_bytes > 0;
+  /* Were the same data stored again, its proofs would come true. */
+  if (journal->has_false_commit) {
+    pthread_mutex_lock (journal->lock);
+    journal_wait (journal, journal_ticket (journal));
+    pthread_mutex_unlock (journal->lock);
+  }
+
   result = pthread_create (&journal->committer, NULL, commit_thread, journal);
   if (result == 0) {
     result = pthread_create (&journal->checkpointer, NULL, checkpoint_thread,

@@ -3,8 +3,9 @@
  * A change adds records to "pending" under the store's lock; all that one hold
  * of the lock adds lands in one commit.  Commits are numbered by tickets.
  *
- * 1. A commit writes out the cache, flushes, writes its frames, and flushes.
- *    So data is durable before a record that points to it.
+ * 1. A commit writes out the cache and its frames, and flushes.  No record
+ *    counts before its data is durable: the frames have proofs of all new data,
+ *    or another flush comes before them.
  * 2. A run that a change gives up is released only after its commit.
  * 3. A checkpoint counts once the superblock names it, and that is written
  *    only after every change that it may have seen is committed.
@@ -22,7 +23,7 @@
 #define MEMFIS_JOURNAL_JOURNAL_H
 
 #include "engine/cache/cache.h"
-#include "engine/journal/record.h"
+#include "engine/journal/proof.h"
 #include "engine/layout/superblock.h"
 #include "engine/space/space.h"
 
@@ -55,13 +56,17 @@ struct journal {
 
   struct superblock superblock;
   unsigned newest_copy;
-  bool has_torn_commit; /* Valid frames of one lie at the log's position. */
-  bool met_unfinished;  /* The table may have come with unfinished copies. */
+  bool has_torn_commit;  /* Valid frames of one lie at the log's position. */
+  bool has_false_commit; /* They are all there, but a proof failed. */
+  bool met_unfinished;   /* The table may have come with unfinished copies. */
   _Atomic int failure;
 
   struct records pending, sealed_records;
   struct run_list pending_frees, sealed_frees;
+  struct proofs proofs;
   uint64_t requested, sealed, durable; /* Tickets. */
+  bool is_committing; /* By the committer, or by a thread that would wait. */
+  bool ends_with_records;
   struct chain log, checkpoint, next_checkpoint;
   uint64_t log_bytes;    /* Since the checkpoint's beginning. */
   uint64_t reserved_end; /* The log's zone is written up to here. */
@@ -141,7 +146,14 @@ journal_is_durable (const struct journal *journal, uint64_t ticket)
   return journal->pending.is_off || journal->durable >= ticket;
 }
 
-/* Starts that commit and waits for it. */
+/* For a change to data that has no proof. */
+static inline void
+journal_flush_data_first (struct journal *journal)
+{
+  journal->proofs.are_lacking = true;
+}
+
+/* Makes that commit, or waits for it. */
 int journal_wait (struct journal *journal, uint64_t ticket);
 
 /* For long work: waits for a commit if much is pending, so that the limit on

@@ -19,7 +19,13 @@ struct load {
   struct chain *chain;
   const char *name;
   struct chain_reader reader;
-  struct records commit; /* The frames of a commit that has not ended yet. */
+  /* A commit that has not ended yet, or that waits to be believed. */
+  struct records commit;
+  bool awaits_proof;
+  struct bookmark {
+    struct chain_start position;
+    size_t zone_count;
+  } believed, ended; /* What follows the last commit of each kind. */
 };
 
 static int
@@ -61,21 +67,61 @@ apply (struct load *load, const uint8_t *records, size_t length,
   return result == -EUCLEAN ? report_damage (load, address) : result;
 }
 
-/* A commit counts only once its last frame has been read. */
+static int
+apply_gathered (struct load *load)
+{
+  struct records *commit = &load->commit;
+  const size_t length = commit->length;
+
+  commit->length = 0;
+  load->awaits_proof = false;
+  load->believed = load->ended;
+  return apply (load, commit->bytes, length, load->ended.position.address);
+}
+
+/* Nothing follows the commit, so its flush may never have ended. */
+static int
+try_proofs (struct load *load)
+{
+  struct journal *journal = load->journal;
+  const int result = proofs_verify (
+      journal->device,
+      record_find (load->commit.bytes, load->commit.length, RECORD_PROOF));
+
+  if (result == -EUCLEAN)
+    return report_damage (load, load->believed.position.address);
+  if (result != 0)
+    return result < 0 ? result : apply_gathered (load);
+  log_line (journal->logger, LOG_LEVEL_WARNING,
+            "the last commit is left out: its data did not reach the volume "
+            "whole");
+  journal->has_false_commit = true;
+  return 0;
+}
+
+/* A commit counts only once its last frame has been read.  If it has proofs,
+ * they must hold, or a later frame show that it had been flushed.
+ */
 static int
 take_frame (struct load *load, const struct frame *frame, uint64_t address)
 {
   struct records *commit = &load->commit;
-  int result;
+  int result = load->awaits_proof ? apply_gathered (load) : 0;
 
-  if (!is_log (load) || (frame->is_last && commit->length == 0))
+  if (result < 0)
+    return result;
+  load->awaits_proof =
+      is_log (load) && frame->is_last &&
+      record_find (frame->records, frame->length, RECORD_PROOF) != NULL;
+  if (!is_log (load) ||
+      (frame->is_last && commit->length == 0 && !load->awaits_proof))
     return apply (load, frame->records, frame->length, address);
   if (array_reserve (&commit->bytes, &commit->capacity,
                      commit->length + frame->length + 1, 1) < 0)
     return -ENOMEM;
   memcpy (commit->bytes + commit->length, frame->records, frame->length);
   commit->length += frame->length;
-  if (!frame->is_last)
+  if (!frame->is_last || load->awaits_proof)
     return 0;
   result = apply (load, commit->bytes, commit->length, address);
   commit->length = 0;
@@ -131,8 +177,11 @@ cross_break (struct load *load, bool was_unreadable)
   if (result < 0)
     return result;
   if (is_log (load) && !was_unreadable && !search.found_later_commit)
-    return 0;
-  result = report_damage (load, load->reader.position.address);
+    return load->awaits_proof ? try_proofs (load) : 0;
+  if (load->awaits_proof)
+    result = apply_gathered (load);
+  if (result == 0)
+    result = report_damage (load, load->reader.position.address);
   if (result < 0 || search.resume.address == 0)
     return result;
   load->commit.length = 0;
@@ -140,12 +189,11 @@ cross_break (struct load *load, bool was_unreadable)
   return 1;
 }
 
-/* Leaves the chain as it was after its last whole commit. */
+/* Leaves the chain as it was after the last commit that counts. */
 static int
 read_frames (struct load *load)
 {
   struct chain *chain = load->chain;
-  size_t zones_in_use = 0;
   bool ended_commit = true;
   int result;
 
@@ -156,10 +204,12 @@ read_frames (struct load *load)
     result = enter_zone (load, address);
     if (result < 0)
       return result;
-    if (ended_commit) {
-      chain->position = load->reader.position;
-      zones_in_use = chain->zone_count;
-    }
+    if (ended_commit)
+      load->ended =
+          (struct bookmark){ load->reader.position, chain->zone_count };
+    if (!load->awaits_proof)
+      load->believed = load->ended;
+    chain->position = load->believed.position;
     result = chain_read (&load->reader, &frame);
     ended_commit = result > 0 && frame.is_last;
     if (result > 0) {
@@ -176,7 +226,8 @@ read_frames (struct load *load)
         break;
     }
   }
-  while (chain->zone_count > zones_in_use)
+  chain->position = load->believed.position;
+  while (chain->zone_count > load->believed.zone_count)
     space_return_zone (load->journal->space, chain->zones[--chain->zone_count]);
   chain->commit = chain->position.sequence;
   load->journal->has_torn_commit =

@@ -174,6 +174,28 @@ record_unsum (struct records *records, uint32_t id)
   add (records, RECORD_UNSUM, id, RECORD_HEAD_BYTES);
 }
 
+uint8_t *
+record_proofs (struct records *records, size_t count)
+{
+  uint8_t *record = add (records, RECORD_PROOF, 0,
+                         RECORD_HEAD_BYTES + count * RECORD_PROOF_BYTES);
+
+  return record != NULL ? record + RECORD_HEAD_BYTES : NULL;
+}
+
+const uint8_t *
+record_find (const uint8_t *records, size_t length, enum record_type type)
+{
+  size_t step;
+
+  for (; (step = record_whole_length (records, length)) > 0; length -= step) {
+    if (records[0] == type)
+      return records;
+    records += step;
+  }
+  return NULL;
+}
+
 void
 record_description (struct records *records, const struct table *table,
                     const struct inode *inode)

@@ -27,6 +27,7 @@ enum record_type {
   RECORD_TARGET = 11,
   RECORD_UNSUM = 12,
   RECORD_UNFINISHED = 13,
+  RECORD_PROOF = 14,
   /* A reader may skip this type and higher ones. */
   RECORD_FIRST_OPTIONAL = 128,
 };
@@ -43,6 +44,7 @@ enum {
   RECORD_TOUCH_BYTES = 24,
   RECORD_EXTENT_BYTES = 32,
   RECORD_PUNCH_BYTES = 24,
+  RECORD_PROOF_BYTES = 20, /* For each. */
 };
 
 struct records {
@@ -57,6 +59,19 @@ record_length (const uint8_t *record)
 {
   return load_le32 (record) >> 8;
 }
+
+/* The same for one that is not trusted, within LENGTH; 0 if it is not whole. */
+static inline size_t
+record_whole_length (const uint8_t *record, size_t length)
+{
+  const size_t step = length >= RECORD_HEAD_BYTES ? record_length (record) : 0;
+
+  return step >= RECORD_HEAD_BYTES && step <= length ? step : 0;
+}
+
+/* The first whole record of that type, or NULL. */
+const uint8_t *record_find (const uint8_t *records, size_t length,
+                            enum record_type type);
 
 void record_inode (struct records *records, uint32_t id,
                    const struct inode *inode);
@@ -75,6 +90,9 @@ void record_punch (struct records *records, uint32_t id, uint64_t offset,
 void record_xattr (struct records *records, uint32_t id,
                    const struct xattr *xattr);
 void record_unsum (struct records *records, uint32_t id);
+
+/* Returns where COUNT proofs are to go, or NULL. */
+uint8_t *record_proofs (struct records *records, size_t count);
 
 /* Everything about an inode but its extents and names. */
 void record_description (struct records *records, const struct table *table,

@@ -371,7 +371,9 @@ apply (struct replay *replay, const uint8_t *bytes, size_t length)
   int result;
 
   if (handler->fixed_bytes == 0)
-    return bytes[0] >= RECORD_FIRST_OPTIONAL ? 0 : -EPROTONOSUPPORT;
+    return bytes[0] >= RECORD_FIRST_OPTIONAL || bytes[0] == RECORD_PROOF
+               ? 0
+               : -EPROTONOSUPPORT;
   if (length < handler->fixed_bytes)
     return -EUCLEAN;
   replay->last_id = record.id;
@@ -395,15 +397,6 @@ apply (struct replay *replay, const uint8_t *bytes, size_t length)
   return result;
 }
 
-/* Of the record that starts at BYTES, or 0 if it is not whole. */
-static size_t
-whole_length (const uint8_t *bytes, size_t length)
-{
-  const size_t step = length >= RECORD_HEAD_BYTES ? record_length (bytes) : 0;
-
-  return step >= RECORD_HEAD_BYTES && step <= length ? step : 0;
-}
-
 static int
 apply_all (struct replay *replay, const uint8_t *bytes, size_t length)
 {
@@ -415,11 +408,11 @@ apply_all (struct replay *replay, const uint8_t *bytes, size_t length)
 
     /* Names come in order, so their inodes lie anywhere. */
     for (; ahead < done + PREFETCH_BYTES &&
-           (step = whole_length (bytes + ahead, length - ahead)) > 0;
+           (step = record_whole_length (bytes + ahead, length - ahead)) > 0;
          ahead += step)
       if (load_le32 (bytes + ahead + 4) < table->id_end)
         processor_prefetch (table_inode (table, load_le32 (bytes + ahead + 4)));
-    step = whole_length (bytes + done, length - done);
+    step = record_whole_length (bytes + done, length - done);
     result = step > 0 ? apply (replay, bytes + done, step) : -EUCLEAN;
     if (result < 0)
       return result;

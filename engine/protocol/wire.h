@@ -97,6 +97,7 @@ enum wire_operation {
   WIRE_LEASE_YIELD = 50,
   WIRE_MOUNT = 51,
   WIRE_TICKET = 52,
+  WIRE_FETCH = 53,
   WIRE_OPERATION_LIMIT,
 };
 

@@ -38,9 +38,11 @@ struct page {
 
   /* Under the cache's lock. */
   uint8_t dirty;
-  uint8_t wanted;  /* The read in flight may fill these. */
-  bool is_loading; /* This and the next keep the page from the clock. */
-  bool is_listed;
+  uint8_t filling; /* The device is reading into these, */
+  uint8_t wanted;  /* and these of them will then be valid. */
+  uint8_t lent;    /* These must not change before every loan has ended. */
+  bool is_listed;  /* This and the next keep the page from the clock. */
+  uint16_t holds;  /* Loads and loans. */
 };
 
 struct page_index {

@@ -4,6 +4,9 @@
 
 #include "engine/shared/permission.h"
 
+/* Fewer bytes come back sooner in memfisd's reply. */
+#define FETCH_LEAST (16 * KIB)
+
 /* One thread writes it, so it needs no locked instruction. */
 static void
 count (_Atomic uint64_t *counter)
@@ -132,7 +135,8 @@ static bool
 copy_data (const struct reader *reader, struct sight *sight, struct seen *seen,
            uint64_t offset, uint64_t end, uint8_t *buffer)
 {
-  uint64_t at = offset, reached = offset;
+  const bool may_fetch = reader->fetch != NULL && end - offset >= FETCH_LEAST;
+  uint64_t at = offset, reached = offset, fetched = UINT64_MAX;
 
   while (at < end && is_at_rest (seen)) {
     struct extent extent;
@@ -153,6 +157,9 @@ copy_data (const struct reader *reader, struct sight *sight, struct seen *seen,
       sight->attempts = 1;
       at = stop;
     }
+    else if (!sight->is_spoilt && may_fetch && fetched != at &&
+             reader->fetch (reader->context, seen->id, at, end))
+      fetched = at;
     else if (!see_same_version (sight, seen))
       break;
   }

@@ -21,6 +21,11 @@ struct reader {
   const struct image *image;
   const struct page_index *pages;
   struct desk *desk;
+  /* Has memfisd bring the extent at OFFSET into the cache, for a read that goes
+   * on to END.  Returns whether it did.  May be NULL.
+   */
+  bool (*fetch) (void *context, uint32_t id, uint64_t offset, uint64_t end);
+  void *context;
 };
 
 int reader_stat (const struct reader *reader, const struct store_at *at,

@@ -13,6 +13,9 @@ bool store_is_owner (struct store *store, const struct store_user *user);
 /* 0 while the store is writable, otherwise why not, as a negative errno. */
 int store_health (struct store *store);
 
+/* How the volume is reached, in words for a log. */
+const char *store_device_path (struct store *store);
+
 /* What a writable store has run out of, beside blocks, in words; or NULL. */
 const char *store_shortage (struct store *store);
 

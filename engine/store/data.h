@@ -9,11 +9,15 @@
 #ifndef MEMFIS_STORE_DATA_H
 #define MEMFIS_STORE_DATA_H
 
+#include "engine/store/direct.h"
 #include "engine/store/parents.h"
 
 /* Beside STORE_NOWAIT. */
 #define DATA_DIRECT 0x100000U
 #define DATA_BACKGROUND 0x200000U /* Wait for no space. */
+
+/* A write into a hole starts its extent at a multiple of this. */
+#define HOLE_ALIGNMENT (4 * KIB)
 
 #define FILE_SIZE_LIMIT ((uint64_t)INT64_MAX - 2 * EXTENT_LIMIT)
 
@@ -26,6 +30,9 @@ enum edit_kind {
 struct edit {
   struct extent extent;
   enum edit_kind kind;
+  bool
+      is_fresh; /* The patch wrote its bytes, as FRESH says, and summed them. */
+  struct freshness fresh;
 };
 
 /* Must not be moved.  patch_apply or patch_discard ends it. */
@@ -65,12 +72,6 @@ view_begin (struct store *store, uint32_t flags)
                         .moved_bytes = store->moved_bytes };
 }
 
-/* How far a reader of a large file has been fetched for. */
-struct read_stream {
-  atomic_bool is_busy; /* Threads may share one; the second does without. */
-  uint64_t next, fetched, window;
-};
-
 /* Files are laid out in windows of EXTENT_LIMIT, which no new extent crosses.
  */
 static inline uint64_t
@@ -106,6 +107,10 @@ ssize_t data_read (struct store *store, struct inode *inode, void *buffer,
 int data_read_extent (const struct view *view, uint32_t offset, void *buffer,
                       uint32_t length);
 
+/* As store_lend, for a pinned inode. */
+int data_lend (struct store *store, const struct inode *inode, uint64_t offset,
+               uint64_t end, struct cache_loan *loan);
+
 /* For the holder of the claim: the checksum of an extent's first bytes. */
 int data_checksum (struct store *store, struct inode *inode,
                    const struct extent *extent, uint32_t length, uint32_t *sum);
@@ -121,6 +126,14 @@ void patch_init (struct patch *patch, struct store *store, struct inode *inode,
                  uint32_t flags);
 int patch_note (struct patch *patch, enum edit_kind kind,
                 const struct extent *extent);
+
+/* For the edit that was noted last. */
+static inline void
+patch_note_fresh (struct patch *patch, struct freshness fresh)
+{
+  patch->edits[patch->count - 1].is_fresh = true;
+  patch->edits[patch->count - 1].fresh = fresh;
+}
 
 /* Comes before any change to the bytes from OFFSET on; see store_file_mark. */
 static inline void
@@ -144,6 +157,9 @@ int patch_add (struct patch *patch, uint64_t offset, const void *data,
 int patch_admit (struct change *change, const struct patch *patch,
                  uint64_t growth);
 void patch_discard (struct patch *patch);
+
+/* With no lock: drops all edits but the first COUNT. */
+void patch_rewind (struct patch *patch, size_t count);
 
 /* With no lock, before a step that cannot be undone: admits the patch now, so
  * that the table's growth is no longer a reason to refuse it.

@@ -16,11 +16,19 @@
  */
 bool store_regions (struct store *store, int fds[WIRE_REGIONS]);
 
+/* How far a reader of a large file has been fetched for. */
+struct read_stream {
+  atomic_bool is_busy; /* Threads may share one; the second does without. */
+  uint64_t next, fetched, window;
+};
+
 /* The caller's, and fixed in place from store_seat to store_unseat. */
 struct store_seat {
   struct cds_list_head link;
   struct reader reader; /* The same view, within this process. */
   uint64_t calls, hits; /* What has been counted of the desk's. */
+  uint32_t fetched_id;
+  struct read_stream stream;
 };
 
 /* Fills in DESK for USER, and minds its open files from now on.  False if USER
@@ -29,6 +37,12 @@ struct store_seat {
 bool store_seat (struct store *store, struct store_seat *seat,
                  struct desk *desk, const struct store_user *user);
 void store_unseat (struct store *store, struct store_seat *seat);
+
+/* A reader's fetch.  It makes no check, since a seat may see every file.  Any
+ * failure is for an ordinary read to explain.
+ */
+int store_fetch (struct store *store, struct store_seat *seat, uint32_t id,
+                 uint64_t offset, uint64_t end);
 
 /* Opens for reading a file that a desk has open, with no check and outside the
  * limit on descriptors.  -EBADF if ID is no regular file.

@@ -392,6 +392,23 @@ store_read (struct store_file *file, void *buffer, size_t length,
   return result;
 }
 
+int
+store_lend (struct store_file *file, uint64_t offset, uint64_t length,
+            struct cache_loan *loan)
+{
+  struct store *store = file->store;
+  int result = -EAGAIN;
+
+  *loan = (struct cache_loan){ 0 };
+  if ((file->flags & O_ACCMODE) != O_WRONLY && S_ISREG (file->inode->mode))
+    result = data_lend (store, file->inode, offset, offset + length, loan);
+  if (result < 0)
+    cache_return (loan);
+  else if ((file->inode->flags & INODE_READ_ONLY) == 0)
+    inode_set_atime (&store->table, file->inode, clock_wall ());
+  return result;
+}
+
 int64_t
 store_write (struct store_file *file, const void *data, size_t length,
              int64_t offset)

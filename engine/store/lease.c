@@ -54,6 +54,7 @@ grant (struct store_lease *lease, struct change *change)
   lease->info.size = inode->size;
   cds_list_add_tail (&lease->link, &store->leases);
   if (writable) {
+    device_begin_sharing (store->device);
     body->overwrites++;
     change_disarm (change, inode, lease->info.uid);
     inode_convert_extents (&store->table, inode, EXTENT_SUMMED,
@@ -146,20 +147,22 @@ store_lease_extents (struct store_lease *lease, uint64_t offset,
 }
 
 ssize_t
-store_lease_allocate (struct store_lease *lease, struct memfis_extent *spares,
-                      size_t count)
+store_lease_allocate (struct store_lease *lease, uint32_t bytes,
+                      struct memfis_extent *spares, size_t count)
 {
   struct store *store = lease->store;
   int result = lease->info.writable ? 0 : -EBADF;
   size_t taken = 0;
+
+  if (bytes == 0 || bytes > EXTENT_LIMIT)
+    bytes = EXTENT_LIMIT;
 
   store_lock (store);
   for (; taken < count && result == 0; taken++) {
     struct run run;
 
     /* Only the first is needed now; the others are not worth a wait. */
-    result =
-        data_allocate (store, EXTENT_LIMIT, taken > 0 ? STORE_NOWAIT : 0, &run);
+    result = data_allocate (store, bytes, taken > 0 ? STORE_NOWAIT : 0, &run);
     if (result == 0 && lease->spare_count == STORE_LEASE_SPARES) {
       space_release (&store->space, run);
       result = -ENOBUFS;
@@ -311,6 +314,7 @@ store_lease_yield (struct store_lease *lease)
     forget_cached (store, lease->inode);
   if (lease->recall == RECALL_ASKED) {
     lease->recall = RECALL_GRANTED;
+    journal_flush_data_first (&store->journal);
     pthread_cond_broadcast (&store->released);
   }
   while (lease->recall == RECALL_GRANTED)
@@ -328,6 +332,8 @@ end_writing (struct store_lease *lease, struct change *change, bool clean)
     space_release (&store->space, lease->spares[i]);
   if (!clean)
     inode_convert_extents (&store->table, inode, EXTENT_SUSPENDED, 0);
+  device_end_sharing (store->device);
+  journal_flush_data_first (&store->journal);
   inode_body (inode)->is_write_leased = false;
   inode->mtime = change->now;
   change_finish (change, inode);

@@ -39,11 +39,11 @@ int store_lease_open (struct store *store, const struct store_at *at,
 ssize_t store_lease_extents (struct store_lease *lease, uint64_t offset,
                              struct memfis_extent *extents, size_t count);
 
-/* Hands out up to COUNT spare runs, as address and capacity: 1 MiB each unless
- * the volume is too fragmented.  They hold old bytes.  Returns how many, or
- * -ENOSPC if none.
+/* Hands out up to COUNT spare runs, as address and capacity: for BYTES each,
+ * unless the volume is too fragmented.  0 and anything larger mean 1 MiB.  They
+ * hold old bytes.  Returns how many, or -ENOSPC if none.
  */
-ssize_t store_lease_allocate (struct store_lease *lease,
+ssize_t store_lease_allocate (struct store_lease *lease, uint32_t bytes,
                               struct memfis_extent *spares, size_t count);
 
 /* Changes the map, in order and as one commit.  The holder has written all

@@ -1,7 +1,6 @@
 /* Patches: taking blocks, filling them, and applying the edits. */
 
 #include "engine/base/array.h"
-#include "engine/base/checksum.h"
 #include "engine/store/access.h"
 #include "engine/store/data.h"
 #include "engine/store/upkeep.h"
@@ -64,7 +63,8 @@ patch_note (struct patch *patch, enum edit_kind kind,
       memcpy (edits, patch->few, sizeof patch->few);
     patch->edits = edits;
   }
-  patch->edits[patch->count++] = (struct edit){ *extent, kind };
+  patch->edits[patch->count++] =
+      (struct edit){ .extent = *extent, .kind = kind };
   return 0;
 }
 
@@ -78,15 +78,30 @@ forget_edits (struct patch *patch)
   patch->capacity = ARRAY_LENGTH (patch->few);
 }
 
-void
-patch_discard (struct patch *patch)
+/* No record ever named these runs, so they are free at once. */
+static void
+release_from (struct patch *patch, size_t first)
 {
-  /* No record ever named these runs, so they are free at once. */
-  for (size_t i = 0; i < patch->count; i++)
+  for (size_t i = first; i < patch->count; i++)
     if (patch->edits[i].kind == EDIT_ADD)
       space_release (&patch->store->space,
                      extent_run (&patch->edits[i].extent));
+  patch->count = first;
+}
+
+void
+patch_discard (struct patch *patch)
+{
+  release_from (patch, 0);
   forget_edits (patch);
+}
+
+void
+patch_rewind (struct patch *patch, size_t count)
+{
+  store_lock (patch->store);
+  release_from (patch, count);
+  store_unlock (patch->store);
 }
 
 /* Returns 0 if it is worth trying again. */
@@ -176,14 +191,14 @@ fill (struct patch *patch, struct extent *extent, const void *data)
 {
   const struct store *store = patch->store;
   const uint32_t spare = extent->capacity - extent->length;
-  const struct cache_piece pieces[] = { { data, extent->length },
-                                        { NULL, spare } };
+  const struct cache_piece pieces[] = {
+    { data, extent->length, &extent->checksum }, { NULL, spare, NULL }
+  };
   const bool pads = spare < PADDING_LIMIT && !store->profile->write_through;
   const bool direct =
       (patch->flags & DATA_DIRECT) != 0 ||
       (extent->offset >= STREAM_FROM && extent->length >= STREAM_PIECE);
 
-  extent->checksum = checksum_extend (0, data, extent->length);
   return cache_write (store->cache, extent->address, pieces, pads ? 2 : 1,
                       direct, (patch->flags & STORE_NOWAIT) == 0);
 }
@@ -234,6 +249,7 @@ patch_add (struct patch *patch, uint64_t offset, const void *data,
     step = MIN (wanted, extent->capacity);
     if (data != NULL) {
       extent->length = (uint32_t)MIN (step, length - done);
+      patch_note_fresh (patch, (struct freshness){ 0 });
       result = fill (patch, extent, (const uint8_t *)data + done);
     }
     done += step;
@@ -315,6 +331,17 @@ remove_extents (struct store *store, struct inode *inode,
 }
 
 static void
+offer_proof (struct store *store, const struct inode *inode,
+             const struct edit *edit)
+{
+  if (edit->is_fresh)
+    proofs_add (&store->journal.proofs, id_of (store, inode), &edit->extent,
+                edit->fresh);
+  else if (edit->extent.length > 0)
+    journal_flush_data_first (&store->journal);
+}
+
+static void
 make_edits (struct patch *patch, struct inode *inode, struct records *records)
 {
   struct store *store = patch->store;
@@ -327,6 +354,7 @@ make_edits (struct patch *patch, struct inode *inode, struct records *records)
       i += remove_extents (store, inode, records, edit, patch->count - i) - 1;
       continue;
     }
+    offer_proof (store, inode, edit);
     record_extent (records, id_of (store, inode), &edit->extent);
     change_require (
         store, inode_set_extent (&store->table, inode, &edit->extent) == 0);
@@ -384,6 +412,7 @@ patch_apply_new (struct patch *patch, struct inode *inode)
   const struct extent *first = &patch->edits[0].extent;
 
   if (patch->count == 1 && first->length == patch->size) {
+    offer_proof (store, inode, &patch->edits[0]);
     inode_set_inline (&store->table, inode, first);
     forget_edits (patch);
   }
@@ -434,6 +463,9 @@ data_end (struct patch *patch, const struct store_at *by, int result)
     patch_apply (&change, patch);
   else
     patch_discard (patch);
+  /* A clone or a new checksum in the same commit would rest on those bytes. */
+  if (patch->is_promised)
+    journal_flush_data_first (&patch->store->journal);
   inode_unclaim (patch->store, patch->inode);
   return MIN (result, 0);
 }

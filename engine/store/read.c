@@ -44,20 +44,26 @@ is_current (const void *context)
           view->store->moved_bytes == view->moved_bytes);
 }
 
+static struct cache_source
+source_of (const struct view *view)
+{
+  return (struct cache_source){
+    .address = view->extent.address,
+    .length = view->extent.length,
+    .checksum = view->extent.checksum,
+    .has_checksum = extent_has_checksum (&view->extent),
+    .is_current = is_current,
+    .context = view,
+  };
+}
+
 int
 data_read_extent (const struct view *view, uint32_t offset, void *buffer,
                   uint32_t length)
 {
   struct cache *cache = view->store->cache;
   const struct extent *extent = &view->extent;
-  const struct cache_source source = {
-    .address = extent->address,
-    .length = extent->length,
-    .checksum = extent->checksum,
-    .has_checksum = extent_has_checksum (extent),
-    .is_current = is_current,
-    .context = view,
-  };
+  const struct cache_source source = source_of (view);
   const bool may_wait = (view->flags & STORE_NOWAIT) == 0;
   int result;
 
@@ -285,6 +291,51 @@ data_read (struct store *store, struct inode *inode, void *buffer,
       return result;
   }
   return (ssize_t)(at - offset);
+}
+
+int
+store_fetch (struct store *store, struct store_seat *seat, uint32_t id,
+             uint64_t offset, uint64_t end)
+{
+  struct view view = view_begin (store, 0);
+  struct sight sight;
+  struct seen seen;
+  uint64_t stop;
+
+  look_begin (store, &sight);
+  do
+    stop = see_inode (&sight, id, &seen) && S_ISREG (seen.inode.mode)
+               ? view_take (&view, &sight, &seen, offset)
+               : offset;
+  while (look_again (store, &sight));
+  if (stop <= offset)
+    return -EIDRM;
+  if (seat->fetched_id != id)
+    seat->stream.next = seat->stream.fetched = seat->stream.window = 0;
+  seat->fetched_id = id;
+  return read_stretch (&view, NULL, offset, stop, end, &seat->stream);
+}
+
+int
+data_lend (struct store *store, const struct inode *inode, uint64_t offset,
+           uint64_t end, struct cache_loan *loan)
+{
+  int result = inode->flags & INODE_INCOMPLETE ? -EAGAIN : 0;
+
+  while (offset < end && result == 0) {
+    struct view view = view_begin (store, 0);
+    const uint64_t stretch_end = view_at (&view, inode, offset);
+    const uint64_t stop = MIN (end, stretch_end);
+    const struct cache_source source = source_of (&view);
+
+    if (stop <= offset || source.length == 0 || (view.flags & DATA_DIRECT) != 0)
+      return -EAGAIN;
+    result = cache_lend (store->cache, &source,
+                         (uint32_t)(offset - view.extent.offset),
+                         (uint32_t)(stop - offset), loan);
+    offset = stop;
+  }
+  return result;
 }
 
 int

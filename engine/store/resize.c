@@ -1,6 +1,7 @@
 /* Truncating, punching holes and reserving blocks. */
 
 #include <linux/falloc.h>
+#include <stdlib.h>
 
 #include "engine/store/data.h"
 
@@ -22,8 +23,44 @@ cut (struct patch *patch, const struct extent *old, uint64_t end, uint8_t flags)
   return result < 0 ? result : patch_note (patch, EDIT_UPDATE, &extent);
 }
 
-/* Blocks are freed by whole extents; a hole within one is written as zeros.
- * With FLAGS of EXTENT_RESERVED, the blocks stay. */
+/* Blocks are freed by whole extents, so what is left of one moves to new ones.
+ */
+static int
+carve (struct patch *patch, const struct extent *old, uint64_t from,
+       uint64_t end)
+{
+  const uint64_t head = from - old->offset, tail = extent_end (old) - end;
+  uint8_t *bytes = malloc (old->length);
+  ssize_t result =
+      bytes != NULL ? patch_note (patch, EDIT_REMOVE, old) : -ENOMEM;
+
+  if (result == 0)
+    result = data_read (patch->store, patch->inode, bytes, old->length,
+                        old->offset, 0, NULL);
+  if (result >= 0)
+    result = patch_add (patch, old->offset, bytes, head, head, 0);
+  if (result == 0)
+    result = patch_add (patch, end, bytes + (end - old->offset), tail, tail, 0);
+  free (bytes);
+  return (int)result;
+}
+
+/* For a hole that ends within the extent.  Zeros need no room. */
+static int
+punch_inside (struct patch *patch, const struct extent *extent, uint64_t from,
+              uint64_t end, uint8_t flags)
+{
+  const size_t count = patch->count;
+
+  if (flags == 0 && round_up (from, HOLE_ALIGNMENT) + HOLE_ALIGNMENT <= end) {
+    if (carve (patch, extent, from, end) == 0 && patch_promise (patch) == 0)
+      return 0;
+    patch_rewind (patch, count);
+  }
+  return patch_write (patch, from, NULL, end - from);
+}
+
+/* With FLAGS of EXTENT_RESERVED, the blocks stay. */
 static int
 punch (struct patch *patch, uint64_t offset, uint64_t end, uint8_t flags)
 {
@@ -38,7 +75,7 @@ punch (struct patch *patch, uint64_t offset, uint64_t end, uint8_t flags)
     const uint64_t from = MAX (offset, extent->offset);
 
     if (end < extent_end (extent))
-      result = patch_write (patch, from, NULL, end - from);
+      result = punch_inside (patch, extent, from, end, flags);
     else if (offset > extent->offset || flags != 0)
       result = cut (patch, extent, from, flags);
     else

@@ -315,6 +315,12 @@ store_health (struct store *store)
 }
 
 const char *
+store_device_path (struct store *store)
+{
+  return device_path (store->device);
+}
+
+const char *
 store_explain (struct store *store, int result)
 {
   const char *cause = cause_take (result);

@@ -3,7 +3,7 @@
  * Any thread may call any function, with no set-up; a thread joins RCU at its
  * first call and leaves as it exits.  Functions return 0 or a count, or a
  * negative errno.  Buffers are the caller's and are not kept.  What a call
- * reads must not change under it: data is read twice, to copy and to sum it.
+ * reads must not change under it, but for a file's data: that is read once.
  *
  * Calls that move file data may wait for the device, and any change may wait
  * for room in the journal.  Calls that only read take no lock, unless writers
@@ -19,6 +19,7 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
+#include "engine/cache/loan.h"
 #include "engine/client/memfis.h"
 #include "engine/device/device.h"
 #include "engine/layout/profile.h"
@@ -234,9 +235,18 @@ int store_publish (struct store_file *file, const struct store_at *at,
 
 void store_close (struct store_file *file);
 
-/* Short only at the end of the file.  FLAGS is 0 or STORE_NOWAIT. */
+/* Short only at the end of the file.  FLAGS is 0 or STORE_NOWAIT.  With no
+ * BUFFER, it only brings the bytes into the cache.
+ */
 ssize_t store_read (struct store_file *file, void *buffer, size_t length,
                     int64_t offset, uint32_t flags);
+
+/* Instead of a read, lends the cache's own pages until cache_return, which must
+ * come before store_stop.  It never waits, and gives -EAGAIN unless every byte
+ * is cached and has been checked, and the cache can spare the pages.
+ */
+int store_lend (struct store_file *file, uint64_t offset, uint64_t length,
+                struct cache_loan *loan);
 
 /* Writes everything or fails, and returns the offset at which it wrote.  With
  * O_APPEND, OFFSET is ignored and the write is an atomic append.

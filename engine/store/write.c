@@ -7,12 +7,9 @@
 #include <stdlib.h>
 
 #include "engine/base/array.h"
-#include "engine/base/checksum.h"
 #include "engine/store/data.h"
 #include "engine/store/upkeep.h"
 
-/* A write into a hole starts its extent at a multiple of this. */
-#define HOLE_ALIGNMENT (4 * KIB)
 /* A growing file moves to this much more room, until it has whole blocks. */
 #define GROWTH_FACTOR 4
 /* So many extents in one window are joined, so that maps stay small. */
@@ -167,41 +164,30 @@ pass_barrier (const struct patch *patch)
   return result < 0 ? -EROFS : 0;
 }
 
-static uint32_t
-extend_checksum (uint32_t sum, const struct cache_piece *piece)
-{
-  static const uint8_t zeros[4 * KIB];
-
-  if (piece->data != NULL)
-    return checksum_extend (sum, piece->data, piece->length);
-  for (size_t done = 0; done < piece->length; done += sizeof zeros)
-    sum =
-        checksum_extend (sum, zeros, MIN (sizeof zeros, piece->length - done));
-  return sum;
-}
-
 static int
 write_part (const struct write *write, struct part part)
 {
   struct patch *patch = write->patch;
   struct extent *extent = &part.extent;
+  uint32_t *sum = extent->flags & EXTENT_SUMMED ? &extent->checksum : NULL;
   const struct cache_piece pieces[] = {
-    { write->head_bytes, part.from - part.head },
-    { NULL, part.at - part.from },
-    { data_at (write, part.at), part.stop - part.at },
-    { write->tail_bytes, part.tail - part.stop },
+    { write->head_bytes, part.from - part.head, NULL },
+    { NULL, part.at - part.from, sum },
+    { data_at (write, part.at), part.stop - part.at, sum },
+    { write->tail_bytes, part.tail - part.stop, NULL },
   };
-  const int result = cache_write (
-      patch->store->cache, extent->address + (part.head - extent->offset),
-      pieces, 4, (patch->flags & DATA_DIRECT) != 0, true);
+  const struct freshness fresh = { extent->length, extent->checksum };
+  int result = cache_write (patch->store->cache,
+                            extent->address + (part.head - extent->offset),
+                            pieces, 4, (patch->flags & DATA_DIRECT) != 0, true);
 
   if (result < 0 || part.stop <= extent_end (extent))
     return result;
-  if (extent->flags & EXTENT_SUMMED)
-    extent->checksum = extend_checksum (
-        extend_checksum (extent->checksum, &pieces[1]), &pieces[2]);
   extent->length = (uint32_t)(part.stop - extent->offset);
-  return patch_note (patch, EDIT_UPDATE, extent);
+  result = patch_note (patch, EDIT_UPDATE, extent);
+  if (result == 0 && sum != NULL)
+    patch_note_fresh (patch, fresh);
+  return result;
 }
 
 /* Only the first part can have a head, and only the last a tail. */

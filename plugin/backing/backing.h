@@ -91,6 +91,13 @@ int backing_flush (struct backing *backing);
 int backing_file_open (struct backing **backing,
                        const struct backing_config *config,
                        struct error *error);
+/* For a volume that memfisd uses too.  *LOCKED is the descriptor that an
+ * earlier server locked, or -1 to get one.  It is the caller's, and the backing
+ * has another.
+ */
+int backing_file_share (struct backing **backing,
+                        const struct backing_config *config, int *locked,
+                        struct error *error);
 int backing_rbd_open (struct backing **backing,
                       const struct backing_config *config, struct error *error);
 

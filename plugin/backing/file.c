@@ -16,6 +16,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/handover.h"
 #include "engine/base/size.h"
 
 #ifndef RWF_DONTCACHE
@@ -333,20 +334,30 @@ settle_size (struct file *file, uint64_t size, struct error *error)
   return 0;
 }
 
+static struct file *
+create_file (const struct backing_config *config)
+{
+  struct file *file = malloc (sizeof *file);
+
+  if (file != NULL)
+    *file =
+        (struct file){ .backing = { .ops = &file_ops,
+                                    .flush_lock = PTHREAD_MUTEX_INITIALIZER },
+                       .fd = -1,
+                       .preallocate = config->preallocate };
+  return file;
+}
+
 int
 backing_file_open (struct backing **backing,
                    const struct backing_config *config, struct error *error)
 {
-  struct file *file = malloc (sizeof *file);
+  struct file *file = create_file (config);
   bool created = false;
   int result = 0;
 
   if (file == NULL)
     return error_set (error, ENOMEM, "out of memory");
-  *file = (struct file){ .backing = { .ops = &file_ops,
-                                      .flush_lock = PTHREAD_MUTEX_INITIALIZER },
-                         .fd = -1,
-                         .preallocate = config->preallocate };
   if (config->name != NULL)
     result = open_named (file, config, &created, error);
   else if ((file->fd = memfd_create ("memfis", MFD_CLOEXEC)) < 0)
@@ -361,4 +372,32 @@ backing_file_open (struct backing **backing,
   }
   *backing = &file->backing;
   return 0;
+}
+
+int
+backing_file_share (struct backing **backing,
+                    const struct backing_config *config, int *locked,
+                    struct error *error)
+{
+  struct stat status;
+  struct file *file;
+  int result;
+
+  if (*locked < 0) {
+    result = backing_file_open (backing, config, error);
+    if (result < 0)
+      return result;
+    *locked = file_of (*backing)->fd;
+    free (*backing);
+    *backing = NULL;
+  }
+  file = create_file (config);
+  if (file == NULL)
+    return error_set (error, ENOMEM, "out of memory");
+  *backing = &file->backing;
+  file->fd = descriptor_reopen (*locked, O_RDWR);
+  if (file->fd < 0 || fstat (file->fd, &status) < 0)
+    return error_set (error, errno, "cannot open the volume again: %m");
+  file->is_device = S_ISBLK (status.st_mode);
+  return measure (file, error);
 }

@@ -9,8 +9,12 @@
 #include <errno.h>
 #include <string.h>
 
-/* The most spares that a copy of one shared extent may be spread over. */
-#define COPY_PARTS_LIMIT 128
+#define BLOCK (4 * KIB)
+/* A write that goes on from an extent gets room for so many times its length.
+ */
+#define GROWTH_FACTOR 4
+/* A trim of this much is worth moving the rest of its extent. */
+#define CARVE_LEAST (64 * KIB)
 
 static bool
 may_free (const struct change *piece)
@@ -92,89 +96,35 @@ discard (struct disk *disk, struct mapping *mapping)
   return result;
 }
 
-/* Puts PARTS, which memfisd has mapped, in the place of an owned mapping. */
+/* Moves an owned mapping to new blocks, with the piece applied.  Success frees
+ * the mapping.
+ */
 static int
-replace (struct disk *disk, struct mapping *mapping,
-         const struct memfis_extent *parts, size_t count)
-{
-  int result = 0;
-
-  pthread_mutex_lock (&disk->lock);
-  mapping->extent = parts[0];
-  for (size_t i = 1; i < count; i++)
-    if (map_add (&disk->map, &parts[i]) == NULL)
-      result = -ENOMEM;
-  /* With a map that is wrong, the disk must not go on. */
-  if (result < 0)
-    holder_revoke (disk->holder);
-  pthread_mutex_unlock (&disk->lock);
-  return result;
-}
-
-/* Stores LENGTH BYTES in spares, as the new contents of an owned mapping. */
-static int
-relocate (struct disk *disk, struct mapping *mapping, const char *bytes,
-          uint32_t length)
-{
-  struct memfis_extent parts[COPY_PARTS_LIMIT] = { 0 };
-  size_t count = 0;
-  int result = 0;
-
-  for (uint32_t done = 0; done < length && result == 0;) {
-    struct memfis_extent *part = &parts[count];
-
-    result = count == COPY_PARTS_LIMIT ? -ENOSPC
-                                       : holder_take_spare (disk->holder, part);
-    if (result < 0)
-      break;
-    count++;
-    part->offset = mapping->extent.offset + done;
-    part->length = MIN (part->capacity, length - done);
-    result = holder_change (disk->holder,
-                            &(struct change){ CHANGE_WRITE, bytes + done,
-                                              part->length, part->address });
-    done += part->length;
-  }
-  if (result == 0)
-    result = holder_update (disk->holder, parts, count);
-  if (result < 0) {
-    while (count > 0)
-      holder_put_back (disk->holder, &parts[--count]);
-    return result;
-  }
-  /* Others may be filling the gap that follows the old room. */
-  parts[count - 1].capacity =
-      (uint32_t)MIN (parts[count - 1].capacity, mapping->extent.offset +
-                                                    mapping->extent.capacity -
-                                                    parts[count - 1].offset);
-  return replace (disk, mapping, parts, count);
-}
-
-static int
-copy_on_write (struct disk *disk, struct mapping *mapping,
-               const struct change *piece)
+rewrite (struct disk *disk, struct mapping *mapping, const struct change *piece)
 {
   const struct memfis_extent *extent = &mapping->extent;
-  const uint64_t skipped = piece->address - extent->offset;
-  const uint32_t length =
-      (uint32_t)MAX (extent->length, skipped + piece->length);
+  const uint32_t from = (uint32_t)(piece->address - extent->offset);
+  const uint32_t to = from + (uint32_t)piece->length;
+  const uint32_t length = MAX (extent->length, to);
+  const bool carves = may_free (piece) && piece->length >= CARVE_LEAST;
   char *bytes;
   int result;
 
   if (covers (piece, extent) && piece->kind == CHANGE_WRITE)
-    return relocate (disk, mapping, piece->data, length);
+    return disk_relocate (disk, mapping, piece->data, length, 0, 0);
   bytes = calloc (1, length);
   if (bytes == NULL)
     return -ENOMEM;
   result = covers (piece, extent) ? 0 : disk_load (disk, mapping, bytes);
   if (piece->kind == CHANGE_WRITE)
-    memcpy (bytes + skipped, piece->data, piece->length);
+    memcpy (bytes + from, piece->data, piece->length);
   else
-    memset (bytes + skipped, 0, piece->length);
+    memset (bytes + from, 0, piece->length);
   if (result == 0)
-    result = relocate (disk, mapping, bytes, length);
+    result = disk_relocate (disk, mapping, bytes, length, carves ? from : 0,
+                            carves ? to : 0);
   free (bytes);
-  return result == -ENOSPC && piece->kind == CHANGE_TRIM ? 0 : result;
+  return result;
 }
 
 /* The bytes that stay must be sound, or a new checksum would bless them. */
@@ -212,10 +162,14 @@ change_owned (struct disk *disk, const struct span *span,
   if (may_free (piece) && covers (piece, extent))
     return discard (disk, mapping);
   if (extent->flags & MEMFIS_EXTENT_SHARED) {
-    result = copy_on_write (disk, mapping, piece);
-    disk_release (disk, mapping, true);
-    return result;
+    result = rewrite (disk, mapping, piece);
+    if (result < 0)
+      disk_release (disk, mapping, true);
+    return result == -ENOSPC && piece->kind == CHANGE_TRIM ? 0 : result;
   }
+  if (may_free (piece) && piece->length >= CARVE_LEAST &&
+      rewrite (disk, mapping, piece) == 0)
+    return 0;
   if (extent->flags & MEMFIS_EXTENT_CHECKSUM)
     result = give_up_checksum (disk, mapping, piece);
   if (result == 0)
@@ -230,20 +184,38 @@ change_owned (struct disk *disk, const struct span *span,
   return result;
 }
 
-/* With the lock held: narrows the gap SPAN to the part around OFFSET that
- * SPARE is to hold, and maps the spare there, empty and owned.
+/* With the lock held: narrows the gap SPAN to the part that is worth having for
+ * PIECE.
  */
 static void
-reserve (struct disk *disk, struct span *span, uint64_t offset,
+choose_room (const struct disk *disk, struct span *span,
+             const struct change *piece)
+{
+  const uint64_t limit =
+      round_down (piece->address, EXTENT_LIMIT) + EXTENT_LIMIT;
+  const struct mapping *before = map_before (&disk->map, piece->address);
+  uint64_t end = round_up (end_of (piece), BLOCK);
+
+  span->start = MAX (span->start, round_down (piece->address, BLOCK));
+  if (before != NULL &&
+      before->extent.offset + before->extent.length == span->start)
+    end = MAX (end,
+               span->start + GROWTH_FACTOR * (uint64_t)before->extent.length);
+  span->end = MIN (span->end, MIN (end, limit));
+}
+
+/* With the lock held: maps SPARE, empty and owned, in the gap SPAN, and narrows
+ * that to it.
+ */
+static void
+reserve (struct disk *disk, struct span *span, const struct change *piece,
          const struct memfis_extent *spare)
 {
-  const uint64_t slot = round_down (offset, EXTENT_LIMIT);
   struct memfis_extent extent = { .address = spare->address };
 
-  span->start = MAX (span->start, slot);
-  span->start += round_down (offset - span->start, spare->capacity);
-  span->end =
-      MIN (span->end, MIN (slot + EXTENT_LIMIT, span->start + spare->capacity));
+  choose_room (disk, span, piece);
+  span->start += round_down (piece->address - span->start, spare->capacity);
+  span->end = MIN (span->end, span->start + spare->capacity);
   extent.offset = span->start;
   extent.capacity = (uint32_t)(span->end - span->start);
   span->mapping = map_add (&disk->map, &extent);
@@ -255,18 +227,18 @@ reserve (struct disk *disk, struct span *span, uint64_t offset,
  * to nothing if another request has filled the gap first.
  */
 static int
-fill_gap (struct disk *disk, struct change *piece)
+fill_gap (struct disk *disk, struct change *piece, uint64_t room)
 {
   struct memfis_extent spare;
   struct span span;
   bool is_gap;
-  int result = holder_take_spare (disk->holder, &spare);
+  int result = holder_take_spare (disk->holder, room, &spare);
 
   pthread_mutex_lock (&disk->lock);
   span = map_find (&disk->map, piece->address, disk->size);
   is_gap = span.mapping == NULL;
   if (is_gap && result == 0)
-    reserve (disk, &span, piece->address, &spare);
+    reserve (disk, &span, piece, &spare);
   pthread_mutex_unlock (&disk->lock);
 
   piece->length = is_gap ? MIN (piece->length, span.end - piece->address) : 0;
@@ -288,7 +260,7 @@ fill_gap (struct disk *disk, struct change *piece)
 
 /* Applies the start of PIECE, and cuts its length to what was done. */
 static int
-change_some (struct disk *disk, struct change *piece)
+change_some (struct disk *disk, struct change *piece, bool *is_crowded)
 {
   const struct memfis_extent *extent;
   struct span span;
@@ -300,8 +272,10 @@ change_some (struct disk *disk, struct change *piece)
   span = disk_find (disk, piece->address);
   piece->length = MIN (piece->length, span.end - piece->address);
   if (span.mapping == NULL) {
+    choose_room (disk, &span, piece);
+    *is_crowded = !may_free (piece) && disk_is_crowded (disk, piece->address);
     pthread_mutex_unlock (&disk->lock);
-    return may_free (piece) ? 0 : fill_gap (disk, piece);
+    return may_free (piece) ? 0 : fill_gap (disk, piece, span.end - span.start);
   }
   extent = &span.mapping->extent;
   data_end = extent->offset + extent->length;
@@ -330,11 +304,14 @@ disk_change (struct disk *disk, const struct change *change)
 
   for (uint64_t done = 0; done < change->length && result == 0;) {
     struct change piece = change_part (change, done, change->length - done);
+    bool is_crowded = false;
 
     /* A long change must not keep a snapshot waiting. */
     pthread_rwlock_rdlock (&disk->recall);
-    result = change_some (disk, &piece);
+    result = change_some (disk, &piece, &is_crowded);
     pthread_rwlock_unlock (&disk->recall);
+    if (result == 0 && is_crowded)
+      disk_gather (disk, piece.address);
     done += piece.length;
   }
   return holder_verdict (disk->holder, result);

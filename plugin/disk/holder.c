@@ -8,12 +8,9 @@
 
 #include "engine/base/clock.h"
 #include "engine/client/lease.h"
+#include "plugin/disk/spares.h"
 #include "plugin/nbdkit.h"
 
-/* Batches double, so a disk never holds much more than it has written. */
-#define FIRST_BATCH 2
-#define LARGEST_BATCH 32
-#define SPARE_LIMIT 256 /* memfisd hands out no more. */
 #define STOP_PATIENCE_SECONDS 60
 
 struct holder {
@@ -30,8 +27,7 @@ struct holder {
 
   pthread_mutex_t lock; /* For all below.  Held across calls to memfisd. */
   struct memfis *store;
-  size_t batch, spare_count;
-  struct memfis_extent spares[SPARE_LIMIT]; /* The next one is last. */
+  struct spares spares;
 };
 
 static int
@@ -71,7 +67,6 @@ holder_connect (struct holder **connected, struct volume *volume,
   holder->fence =
       (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
   pthread_mutex_init (&holder->lock, NULL);
-  holder->batch = FIRST_BATCH;
   result = dial (holder, control_socket, error);
   if (result < 0) {
     holder_free (holder);
@@ -240,30 +235,33 @@ holder_extents (struct holder *holder, uint64_t offset,
 }
 
 static int
-fetch_spares (struct holder *holder)
+fetch_spares (struct holder *holder, uint32_t size)
 {
-  struct memfis_extent fetched[LARGEST_BATCH];
-  ssize_t count =
-      lease_allocate (holder->store, holder->lease, fetched, holder->batch);
+  struct memfis_extent fetched[SPARE_BATCH_LIMIT];
+  ssize_t count = lease_allocate (holder->store, holder->lease, size, fetched,
+                                  spares_next_batch (&holder->spares, size));
 
   if (count <= 0)
     return count < 0 ? -errno : -ENOSPC;
   while (count > 0)
-    holder->spares[holder->spare_count++] = fetched[--count];
-  holder->batch = MIN (2 * holder->batch, LARGEST_BATCH);
+    spares_add (&holder->spares, size, &fetched[--count]);
   return 0;
 }
 
 int
-holder_take_spare (struct holder *holder, struct memfis_extent *spare)
+holder_take_spare (struct holder *holder, uint64_t bytes,
+                   struct memfis_extent *spare)
 {
+  const uint32_t size = spare_size (bytes);
   int result = 0;
 
   pthread_mutex_lock (&holder->lock);
-  if (holder->spare_count == 0)
-    result = fetch_spares (holder);
-  if (result == 0)
-    *spare = holder->spares[--holder->spare_count];
+  if (!spares_take (&holder->spares, size, spare)) {
+    result = fetch_spares (holder, size);
+    if ((result == 0 || result == -ENOSPC || result == -ENOBUFS) &&
+        spares_take (&holder->spares, 0, spare))
+      result = 0;
+  }
   pthread_mutex_unlock (&holder->lock);
   return result;
 }
@@ -272,11 +270,7 @@ void
 holder_put_back (struct holder *holder, const struct memfis_extent *spare)
 {
   pthread_mutex_lock (&holder->lock);
-  /* One that is dropped returns to the store as the lease ends. */
-  if (holder->spare_count < SPARE_LIMIT)
-    holder->spares[holder->spare_count++] =
-        (struct memfis_extent){ .address = spare->address,
-                                .capacity = spare->capacity };
+  spares_add (&holder->spares, spare_size (spare->capacity), spare);
   pthread_mutex_unlock (&holder->lock);
 }
 

@@ -60,8 +60,11 @@ int holder_flush (struct holder *holder);
 ssize_t holder_extents (struct holder *holder, uint64_t offset,
                         struct memfis_extent *extents, size_t count);
 
-/* A spare is the caller's until an update maps it or it is put back. */
-int holder_take_spare (struct holder *holder, struct memfis_extent *spare);
+/* A spare is the caller's until an update maps it or it is put back.  It has
+ * room for about BYTES, up to 1 MiB, unless the volume is nearly full.
+ */
+int holder_take_spare (struct holder *holder, uint64_t bytes,
+                       struct memfis_extent *spare);
 void holder_put_back (struct holder *holder, const struct memfis_extent *spare);
 
 /* As store_lease_update. */

@@ -19,7 +19,7 @@ struct mapping {
 
 /* Start it zeroed. */
 struct map {
-  struct map_entry *entries;
+  struct map_leaf *leaves;
   size_t count, capacity;
 };
 
@@ -31,6 +31,9 @@ struct span {
 
 /* The span that holds OFFSET, in a disk of SIZE bytes. */
 struct span map_find (const struct map *map, uint64_t offset, uint64_t size);
+
+/* The last one that starts before OFFSET, or NULL. */
+struct mapping *map_before (const struct map *map, uint64_t offset);
 
 /* No mapping may start at the same offset.  NULL for want of memory. */
 struct mapping *map_add (struct map *map, const struct memfis_extent *extent);

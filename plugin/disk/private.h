@@ -1,4 +1,4 @@
-/* What disk.c and change.c share. */
+/* What disk.c, change.c and relocate.c share. */
 
 #ifndef MEMFIS_PLUGIN_DISK_PRIVATE_H
 #define MEMFIS_PLUGIN_DISK_PRIVATE_H
@@ -13,7 +13,7 @@ struct disk {
   pthread_t watcher;
   _Atomic bool is_closing;
 
-  /* Shared by requests, and exclusive during a recall.  Taken first. */
+  /* Shared by requests, and exclusive to recall or to gather.  Taken first. */
   pthread_rwlock_t recall;
 
   pthread_mutex_t lock; /* For the map.  Never held across I/O. */
@@ -42,5 +42,19 @@ mapping_needs_check (const struct mapping *mapping)
 
 /* For an owner: reads the whole extent, and verifies it if that is due. */
 int disk_load (struct disk *disk, struct mapping *mapping, void *buffer);
+
+/* For an owner: stores the LENGTH BYTES in spares, but for a hole from FROM to
+ * TO, as the mapping's new contents.  Success frees the mapping.
+ */
+int disk_relocate (struct disk *disk, struct mapping *mapping,
+                   const char *bytes, uint32_t length, uint32_t from,
+                   uint32_t to);
+
+/* Scattered writes get small extents, until a megabyte has so many that the
+ * map would grow large.  The first needs the lock.  The second joins them if it
+ * can, and takes the disk for itself.
+ */
+bool disk_is_crowded (const struct disk *disk, uint64_t offset);
+void disk_gather (struct disk *disk, uint64_t offset);
 
 #endif

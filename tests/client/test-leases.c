@@ -30,8 +30,8 @@ test_lease_is_its_connections (void **state)
 
   assert_int_equal (lease_extents (holder, lease, 0, &extent, 1), 1);
   assert_int_equal (extent.length, 6);
-  assert_int_equal (lease_allocate (holder, lease, &extent, 1), 1);
-  assert_fails (lease_allocate (store, lease, &extent, 1), EBADF);
+  assert_int_equal (lease_allocate (holder, lease, 0, &extent, 1), 1);
+  assert_fails (lease_allocate (store, lease, 0, &extent, 1), EBADF);
   assert_fails (lease_update (store, lease, &extent, 1), EBADF);
   assert_fails (lease_close (store, lease, true), EBADF);
   assert_fails (lease_open (store, "disk", NULL, false, "", NULL), EBUSY);

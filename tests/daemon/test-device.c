@@ -440,7 +440,7 @@ enqueue (struct device *device, enum request_kind kind, uint64_t address)
 static void
 a_flush_never_overtakes_a_held_write (void **unused)
 {
-  static struct device device = { .endpoint.settling_time = INT64_MAX / 2 };
+  static struct device device = { .settling_time = INT64_MAX / 2 };
   struct waiter waiter = { .goal = WAIT_FOR_FLUSH };
   struct request *request;
 

@@ -81,6 +81,38 @@ device_start_read (struct device *device, uint64_t address, size_t length,
   return -EIO;
 }
 
+int
+device_start_read_into (struct device *device, uint64_t address,
+                        struct device_loan *loan)
+{
+  return -EIO;
+}
+
+int
+device_start_write_from (struct device *device, uint64_t address,
+                         struct device_loan *loan)
+{
+  for (size_t i = 0; i < loan->count; address += loan->parts[i++].iov_len)
+    ram_device_write (address, loan->parts[i].iov_base, loan->parts[i].iov_len);
+  return 1;
+}
+
+const char *
+device_path (struct device *device)
+{
+  return "in RAM";
+}
+
+void
+device_begin_sharing (struct device *device)
+{
+}
+
+void
+device_end_sharing (struct device *device)
+{
+}
+
 void
 device_start_trim (struct device *device, uint64_t address, uint64_t length)
 {

@@ -23,8 +23,11 @@ struct pieces {
   size_t count, capacity;
 };
 
+/* A read, or a write that has a loan. */
 struct pending_read {
   struct pending_read *next;
+  struct device_loan *loan;
+  bool is_write, was_overdue;
   struct piece piece;
   int result;
   int64_t due;
@@ -34,7 +37,7 @@ struct pending_read {
 
 struct device {
   int failure;
-  bool is_short, is_closing;
+  bool is_short, is_closing, borrows;
   uint64_t flushed; /* How many writes have left the list of unflushed ones. */
   struct pieces lost;
   struct pending_read *reads;
@@ -222,6 +225,42 @@ read_now (struct device *device, uint64_t address, void *buffer, size_t length)
   return one_in (2) ? -EIO : -ETIMEDOUT;
 }
 
+static void
+enqueue (struct pending_read *read)
+{
+  struct pending_read **link = &live.reads;
+
+  read->due = clock_monotonic () + latency ();
+  while (*link != NULL && (*link)->due < read->due)
+    link = &(*link)->next;
+  read->next = *link;
+  *link = read;
+  pthread_cond_signal (&live.has_reads);
+}
+
+/* Returns false if the device keeps it a while longer. */
+static bool
+return_loan (struct pending_read *read)
+{
+  struct device_loan *loan = read->loan;
+  const uint8_t *bytes = read->piece.bytes;
+
+  if (read->result == -ETIMEDOUT && !read->was_overdue) {
+    read->was_overdue = true;
+    loan->done (loan, -EINPROGRESS);
+    enqueue (read);
+    return false;
+  }
+  for (size_t i = 0; i < loan->count; bytes += loan->parts[i++].iov_len)
+    if (read->is_write)
+      require (
+          memcmp (loan->parts[i].iov_base, bytes, loan->parts[i].iov_len) == 0);
+    else
+      memcpy (loan->parts[i].iov_base, bytes, loan->parts[i].iov_len);
+  loan->done (loan, read->result);
+  return true;
+}
+
 static void *
 answer_reads (void *unused)
 {
@@ -235,7 +274,10 @@ answer_reads (void *unused)
       clock_wait_until (&live.has_reads, &live.lock, read->due);
     else {
       live.reads = read->next;
-      read->done (read->context, read->piece.bytes, read->result);
+      if (read->loan == NULL)
+        read->done (read->context, read->piece.bytes, read->result);
+      else if (!return_loan (read))
+        continue;
       free (read->piece.bytes);
       free (read);
     }
@@ -244,27 +286,50 @@ answer_reads (void *unused)
   return NULL;
 }
 
-int
-device_start_read (struct device *device, uint64_t address, size_t length,
-                   device_read_done *done, void *context)
+static int
+start_read (struct device *device, uint64_t address, size_t length,
+            struct pending_read wanted)
 {
-  struct pending_read *read, **link = &live.reads;
+  struct pending_read *read;
 
   /* Nothing could answer, so callers fall back on device_read. */
   if (device == &image || address + length > size || weather.is_starting)
     return -EIO;
   read = malloc (sizeof *read);
-  *read = (struct pending_read){ .piece.bytes = malloc (length),
-                                 .due = clock_monotonic () + latency (),
-                                 .done = done,
-                                 .context = context };
+  *read = wanted;
+  read->piece.bytes = malloc (length);
   read->result = read_now (device, address, read->piece.bytes, length);
-  while (*link != NULL && (*link)->due < read->due)
-    link = &(*link)->next;
-  read->next = *link;
-  *link = read;
-  pthread_cond_signal (&live.has_reads);
+  enqueue (read);
   return 0;
+}
+
+int
+device_start_read (struct device *device, uint64_t address, size_t length,
+                   device_read_done *done, void *context)
+{
+  return start_read (device, address, length,
+                     (struct pending_read){ .done = done, .context = context });
+}
+
+static size_t
+loan_length (const struct device_loan *loan)
+{
+  size_t length = 0;
+
+  for (size_t i = 0; i < loan->count; i++)
+    length += loan->parts[i].iov_len;
+  return length;
+}
+
+/* The memory holds garbage until the loan is back. */
+int
+device_start_read_into (struct device *device, uint64_t address,
+                        struct device_loan *loan)
+{
+  for (size_t i = 0; i < loan->count; i++)
+    memset (loan->parts[i].iov_base, '!', loan->parts[i].iov_len);
+  return start_read (device, address, loan_length (loan),
+                     (struct pending_read){ .loan = loan });
 }
 
 int
@@ -310,6 +375,27 @@ device_start_write (struct device *device, uint64_t address, void *buffer,
   if (live.failure == 0 && memcmp (buffer, "MFfr", 4) == 0)
     frames[frame_count++ % RECENT_FRAMES] = address;
   submit (address, buffer, length);
+}
+
+int
+device_start_write_from (struct device *device, uint64_t address,
+                         struct device_loan *loan)
+{
+  const size_t length = loan_length (loan);
+  uint8_t *copy = malloc (length), *to = copy;
+
+  for (size_t i = 0; i < loan->count; i++)
+    to = mempcpy (to, loan->parts[i].iov_base, loan->parts[i].iov_len);
+  if (live.borrows) {
+    struct pending_read *write = malloc (sizeof *write);
+
+    *write = (struct pending_read){ .loan = loan,
+                                    .is_write = true,
+                                    .piece.bytes = copy_of (copy, length) };
+    enqueue (write);
+  }
+  submit (address, copy, length);
+  return !live.borrows;
 }
 
 void
@@ -383,7 +469,8 @@ device_open (struct device **device, const struct device_config *config,
     memcpy (visible, durable, size);
   was_cut = false;
   free (live.lost.items); /* The power may be cut after the close. */
-  live = (struct device){ .lock = PTHREAD_MUTEX_INITIALIZER };
+  live = (struct device){ .borrows = one_in (2),
+                          .lock = PTHREAD_MUTEX_INITIALIZER };
   return -pthread_create (&live.reader, NULL, answer_reads, NULL);
 }
 
@@ -431,4 +518,20 @@ void
 device_count (struct device *device, struct device_counters *counters)
 {
   *counters = (struct device_counters){ 0 };
+}
+
+const char *
+device_path (struct device *device)
+{
+  return "in a simulation";
+}
+
+void
+device_begin_sharing (struct device *device)
+{
+}
+
+void
+device_end_sharing (struct device *device)
+{
 }

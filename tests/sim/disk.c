@@ -46,7 +46,7 @@ write_disk (void)
   store_lease_extents (lease, 0, &extent, 1);
   if ((extent.capacity < DISK_BYTES ||
        (extent.flags & MEMFIS_EXTENT_SHARED) != 0) &&
-      (!attempt (store_lease_allocate (lease, &extent, 1)) ||
+      (!attempt (store_lease_allocate (lease, 0, &extent, 1)) ||
        extent.capacity < DISK_BYTES))
     return;
   bytes = memset (device_buffer (volume_device (), DISK_BYTES), 0, DISK_BYTES);

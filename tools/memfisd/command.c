@@ -106,11 +106,27 @@ add_tls (struct command *command, const char *const *values)
   add (command, "tcp-tls=true");
 }
 
+/* Where nbdkit finds its end of the pair. */
+static int
+pair_fd (const struct command *command)
+{
+  return FIRST_LISTENER_FD + command->listener_count + 1;
+}
+
+/* Disks are then all that nbdkit serves.  Passing a request between threads
+ * costs more than a cached one does, and each connection still has its own.
+ */
+static void
+add_handover (struct command *command)
+{
+  add (command, "handover=%d", pair_fd (command));
+  add (command, "--threads=1");
+}
+
 static void
 add_rbd (struct command *command, const struct options *options)
 {
-  add (command, "heartbeat=%d",
-       FIRST_LISTENER_FD + command->listener_count + 1);
+  add (command, "heartbeat=%d", pair_fd (command));
   if (options->size != 0)
     add (command, "size=%" PRIu64, options->size);
   if (options->values[OPTION_STANDBY] != NULL)
@@ -124,11 +140,10 @@ command_build (struct command *command, const struct options *options,
   const char *const *values = options->values;
   char plugin[PATH_MAX];
 
-  *command =
-      (struct command){ .listeners = { sockets->nbd, sockets->tcp },
-                        .listener_count = sockets->tcp < 0 ? 1 : 2,
-                        .heartbeat = sockets->heartbeat[HEARTBEAT_NBDKITS],
-                        .lifeline = { -1, -1 } };
+  *command = (struct command){ .listeners = { sockets->nbd, sockets->tcp },
+                               .listener_count = sockets->tcp < 0 ? 1 : 2,
+                               .pair = sockets->pair[PAIR_NBDKITS],
+                               .lifeline = { -1, -1 } };
   if (pipe2 (command->lifeline, O_CLOEXEC) < 0)
     return error_set (error, errno, "cannot run nbdkit: %m");
   if (find_plugin (plugin, error) < 0)
@@ -148,7 +163,9 @@ command_build (struct command *command, const struct options *options,
       add (command, "%s=%s", passed_on[i].parameter,
            value[0] == '\0' ? "true" : value);
   }
-  if (command->heartbeat >= 0)
+  if (options->is_direct)
+    add_handover (command);
+  else if (command->pair >= 0)
     add_rbd (command, options);
   add_tls (command, values);
   if (sockets->tcp >= 0 && values[OPTION_NBD_USER] == NULL)
@@ -264,8 +281,8 @@ command_run (const struct command *command, int output, int ready,
   for (int i = 0; i < command->listener_count; i++)
     child.fds[child.fd_count++] = command->listeners[i];
   child.fds[child.fd_count++] = ready;
-  if (command->heartbeat >= 0)
-    child.fds[child.fd_count++] = command->heartbeat;
+  if (command->pair >= 0)
+    child.fds[child.fd_count++] = command->pair;
   child.fds[child.fd_count++] = command->lifeline[0];
   child.environment = make_environment (&child);
   if (nothing >= 0 && stack != NULL && child.environment != NULL)

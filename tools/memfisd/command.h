@@ -5,7 +5,7 @@
 
 #include "tools/memfisd/sockets.h"
 
-#define COMMAND_WORD_LIMIT (2 * REPEAT_LIMIT + OPTION_COUNT + 10)
+#define COMMAND_WORD_LIMIT (2 * REPEAT_LIMIT + OPTION_COUNT + 12)
 
 struct command {
   char *words[COMMAND_WORD_LIMIT + 1];
@@ -14,7 +14,7 @@ struct command {
   int listeners[2]; /* Borrowed from the sockets. */
   int listener_count;
   int lifeline[2]; /* A pipe that only closes, when memfisd dies. */
-  int heartbeat;   /* Borrowed as well; negative for none. */
+  int pair;        /* Borrowed as well; negative for none. */
 };
 
 /* Call command_free even if it fails. */

@@ -24,8 +24,9 @@
 #define EXIT_USAGE 2
 #define URI_START "nbd+unix:///manager?socket="
 
-/* What has not been started is NULL or false. */
 #define TRIM_SECONDS 5
+
+/* What has not been started is NULL or false. */
 
 struct daemon {
   struct options options;
@@ -116,7 +117,10 @@ reach_volume (struct daemon *daemon, struct device_config *device,
   if (result < 0 && options->values[OPTION_STANDBY] != NULL &&
       ownership_probe_file (daemon->volume.name, error) < 0)
     return -EBUSY;
-  return result;
+  if (result < 0 || !options->is_direct)
+    return result;
+  device->handover = &daemon->sockets.handover;
+  return sockets_take_volume (&daemon->sockets, error);
 }
 
 static const char *
@@ -157,10 +161,11 @@ announce (const struct daemon *daemon)
     tcp_announce (daemon->sockets.tcp);
   store_usage (daemon->host.store, &usage);
   log_line (&messages, LOG_LEVEL_INFO,
-            "serving %s%s (%s, %" PRIu64 " file%s) in %s",
+            "serving %s%s (%s, %" PRIu64 " file%s) in %s, %s",
             daemon->volume.was_sized ? "the new volume " : "",
             volume_name (daemon), size_format (usage.volume_bytes, size),
-            usage.files, usage.files == 1 ? "" : "s", daemon->host.run_dir);
+            usage.files, usage.files == 1 ? "" : "s", daemon->host.run_dir,
+            store_device_path (daemon->host.store));
   messages_notify ("READY=1");
 }
 
@@ -248,6 +253,7 @@ stop (struct daemon *daemon, int result, struct error *error)
     heartbeat_stop (daemon->heartbeat);
   if (daemon->supervisor != NULL)
     supervisor_stop (daemon->supervisor);
+  sockets_close_pair (&daemon->sockets);
   if (!daemon->is_serving)
     volume_undo (&daemon->volume);
   sockets_close (&daemon->sockets);

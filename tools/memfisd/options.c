@@ -6,6 +6,7 @@
 
 #include "engine/base/array.h"
 #include "engine/base/duration.h"
+#include "engine/base/takeover.h"
 #include "engine/layout/geometry.h"
 
 const struct front_option own_options[OPTION_COUNT + 1] = {
@@ -20,6 +21,10 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
                        "1K,4K,10K,100K,1M)." },
   [OPTION_PREALLOCATE] = { "preallocate", NULL,
                            "Hold all of the volume's space; never trim." },
+  [OPTION_VOLUME_ACCESS] = { "volume-access", "HOW",
+                             "Reach the volume through nbdkit (nbd), past it "
+                             "(direct), or past it where that is possible "
+                             "(auto, the default)." },
   [OPTION_DIR] = { "dir", "RUN_DIR",
                    "Where the sockets go (default $MEMFIS_DIR, or a private "
                    "folder)." },
@@ -244,6 +249,52 @@ check_combination (const struct options *options, struct error *error)
   return require (options, OPTION_NBD_USER, last, OPTION_NBD_LISTEN, error);
 }
 
+/* What keeps nbdkit between memfisd and the volume, or NULL. */
+static const char *
+find_go_between (const struct options *options)
+{
+  static const char *const arguments[] = {
+    "--fi", "timing=", "seek=", "rate=", "raw-write=", "preallocate="
+  };
+  const char *const *values = options->values;
+  const char *timing = values[OPTION_TIMING];
+
+  if (values[OPTION_NBD] != NULL)
+    return "--nbd";
+  if (names_rbd_image (values[OPTION_VOLUME]))
+    return "a volume on Ceph";
+  if ((timing != NULL && strcmp (timing, "none") != 0) ||
+      values[OPTION_SEEK] != NULL || values[OPTION_RATE] != NULL)
+    return "a timing model";
+  if (options->filters.count > 0)
+    return "a filter";
+  for (size_t i = 0; i < options->nbdkit_arguments.count; i++)
+    for (size_t j = 0; j < ARRAY_LENGTH (arguments); j++)
+      if (strncmp (options->nbdkit_arguments.values[i], arguments[j],
+                   strlen (arguments[j])) == 0)
+        return options->nbdkit_arguments.values[i];
+  return NULL;
+}
+
+static int
+read_volume_access (struct options *options, struct error *error)
+{
+  enum {
+    AUTO = 1,
+    DIRECT,
+    NBD
+  };
+  const int choice = read_choice (options, OPTION_VOLUME_ACCESS, "auto",
+                                  "direct", "nbd", error);
+  const char *go_between = find_go_between (options);
+
+  if (choice == DIRECT && go_between != NULL)
+    return error_set (error, EINVAL,
+                      "--volume-access direct does not go with %s", go_between);
+  options->is_direct = choice != NBD && go_between == NULL;
+  return MIN (choice, 0);
+}
+
 int
 options_parse (struct options *options, char *const *arguments,
                struct error *error)
@@ -258,7 +309,9 @@ options_parse (struct options *options, char *const *arguments,
   if (check_combination (options, error) < 0 ||
       read_size (options, OPTION_SIZE, VOLUME_LEAST_BYTES, &options->size,
                  error) < 0 ||
-      read_choice (options, OPTION_TIMING, "none", "paper", "flash", error) < 0)
+      read_choice (options, OPTION_TIMING, "none", "paper", "flash", error) <
+          0 ||
+      read_volume_access (options, error) < 0)
     return -EINVAL;
   return read_store_config (options, error);
 }

@@ -15,6 +15,7 @@ enum option {
   OPTION_PROFILE,
   OPTION_CLASSES,
   OPTION_PREALLOCATE,
+  OPTION_VOLUME_ACCESS,
   OPTION_DIR,
   OPTION_GROUP,
   OPTION_DIRECT_GROUP,
@@ -58,6 +59,7 @@ struct options {
   struct repeated filters, nbdkit_arguments;
 
   uint64_t size;             /* 0 without --size. */
+  bool is_direct;            /* The plugin is to hand the volume over. */
   struct store_config store; /* All but where the device is, and the logger. */
 };
 

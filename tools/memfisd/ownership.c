@@ -85,7 +85,7 @@ static void *
 keep_beating (void *argument)
 {
   const struct heartbeat *heartbeat = argument;
-  const int fd = heartbeat->sockets->heartbeat[HEARTBEAT_OURS];
+  const int fd = heartbeat->sockets->pair[PAIR_OURS];
   struct pollfd stop = { heartbeat->stop_event, POLLIN, 0 };
 
   pthread_setname_np (pthread_self (), "memfis-beat");
@@ -106,7 +106,7 @@ heartbeat_start (struct heartbeat **started, const struct sockets *sockets,
   if (heartbeat == NULL)
     return error_set (error, ENOMEM, "out of memory");
   /* What the plugin said while it stood by is no longer true. */
-  heartbeat_receive (sockets->heartbeat[HEARTBEAT_OURS]);
+  heartbeat_receive (sockets->pair[PAIR_OURS]);
   heartbeat->sockets = sockets;
   heartbeat->stop_event = eventfd (0, EFD_CLOEXEC);
   if (heartbeat->stop_event >= 0 &&

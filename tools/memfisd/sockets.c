@@ -167,7 +167,8 @@ sockets_open (struct sockets *sockets, const struct options *options,
     .control = -1,
     .nbd = -1,
     .tcp = -1,
-    .heartbeat = { -1, -1 },
+    .pair = { -1, -1 },
+    .handover = { -1, -1 },
   };
   if (values[OPTION_GROUP] != NULL)
     result = find_group (values[OPTION_GROUP], &sockets->group, error);
@@ -188,9 +189,9 @@ sockets_open (struct sockets *sockets, const struct options *options,
   if (result == 0 && values[OPTION_VOLUME] != NULL)
     result = listen_in_folder (sockets, NBD_SOCKET_NAME, 0,
                                &sockets->nbd_address, &sockets->nbd, error);
-  if (result == 0 && names_rbd_image (values[OPTION_VOLUME]) &&
-      socketpair (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets->heartbeat) <
-          0)
+  if (result == 0 &&
+      (options->is_direct || names_rbd_image (values[OPTION_VOLUME])) &&
+      socketpair (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets->pair) < 0)
     result = error_set (error, errno, "cannot make a socket pair: %m");
   return result;
 }
@@ -229,12 +230,35 @@ sockets_close_nbd (struct sockets *sockets)
   close_and_unlink (sockets, &sockets->tcp, NULL);
 }
 
+int
+sockets_take_volume (struct sockets *sockets, struct error *error)
+{
+  const int ours = sockets->pair[PAIR_OURS];
+  int result = handover_receive (ours, false, &sockets->handover);
+
+  if (result == 0)
+    result = handover_send (ours, &sockets->handover);
+  return result == 0 ? 0
+                     : error_set (error, -result,
+                                  "nbdkit did not hand the volume over (%s); "
+                                  "try --volume-access nbd",
+                                  strerror (-result));
+}
+
+void
+sockets_close_pair (struct sockets *sockets)
+{
+  close_and_unlink (sockets, &sockets->pair[PAIR_OURS], NULL);
+  close_and_unlink (sockets, &sockets->pair[PAIR_NBDKITS], NULL);
+  close_and_unlink (sockets, &sockets->handover.volume, NULL);
+  close_and_unlink (sockets, &sockets->handover.ledger, NULL);
+}
+
 void
 sockets_close (struct sockets *sockets)
 {
   close_and_unlink (sockets, &sockets->control, UNPUBLISHED_NAME);
   sockets_close_nbd (sockets);
-  close_and_unlink (sockets, &sockets->heartbeat[HEARTBEAT_OURS], NULL);
-  close_and_unlink (sockets, &sockets->heartbeat[HEARTBEAT_NBDKITS], NULL);
+  sockets_close_pair (sockets);
   close_and_unlink (sockets, &sockets->folder, NULL);
 }

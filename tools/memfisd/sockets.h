@@ -7,8 +7,8 @@
 #include "tools/memfisd/options.h"
 
 enum {
-  HEARTBEAT_OURS,
-  HEARTBEAT_NBDKITS,
+  PAIR_OURS,
+  PAIR_NBDKITS,
 };
 
 /* A descriptor that is not open is negative. */
@@ -20,7 +20,9 @@ struct sockets {
   /* nbdkit's.  They outlive each nbdkit, so clients wait through a restart. */
   int nbd, tcp;
   struct sockaddr_un nbd_address;
-  int heartbeat[2]; /* A pair, for a volume on Ceph. */
+  /* For the heartbeat of a volume on Ceph, or the handover of a local one. */
+  int pair[2];
+  struct handover handover;
 };
 
 /* Makes and locks the run folder, and clears it of stale sockets.  Call
@@ -36,6 +38,12 @@ void sockets_withdraw_control (const struct sockets *sockets);
 
 /* For when no nbdkit will serve them. */
 void sockets_close_nbd (struct sockets *sockets);
+
+/* Once nbdkit serves: takes the volume that it has sent, and leaves it in the
+ * pair for the next one.  It stays locked until sockets_close_pair.
+ */
+int sockets_take_volume (struct sockets *sockets, struct error *error);
+void sockets_close_pair (struct sockets *sockets);
 
 /* Removes the sockets and gives up the run folder. */
 void sockets_close (struct sockets *sockets);

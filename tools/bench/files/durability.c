@@ -2,13 +2,17 @@
 
 #include "config.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
+#include <unistd.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
 #include "tools/bench/files/drive.h"
 #include "tools/bench/machine.h"
 #include "tools/bench/report.h"
+#include "tools/bench/samples.h"
 
 #define WORKS "async,sync"
 
@@ -19,7 +23,7 @@ static double
 put_rate (struct side *side, const struct workload *workload, unsigned clients)
 {
   const struct drive put = { OPERATION_PUT, .clients = clients,
-                             .depth = clients > 1 ? 1 : DRIVE_DEPTH };
+                             .depth = clients > 0 ? 1 : DRIVE_DEPTH };
   const struct drive verify = { OPERATION_GET, .compare_all = true };
   double rate;
 
@@ -30,7 +34,8 @@ put_rate (struct side *side, const struct workload *workload, unsigned clients)
   return rate;
 }
 
-/* One client pipelines; each of many waits for its put before the next. */
+/* Each of the CLIENTS waits for its put before the next.  With 0, one
+ * pipelines. */
 static double
 store_rate (const struct workload *workload, const char *durability,
             unsigned clients)
@@ -47,6 +52,29 @@ store_rate (const struct workload *workload, const char *durability,
   return rate;
 }
 
+/* The same bytes with no names: what the disk beneath can take. */
+static double
+one_file_rate (const struct workload *workload)
+{
+  char *path = scratch_path ("one-file");
+  const int fd = open (path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+  int64_t start;
+  double rate;
+
+  progress ("one file");
+  machine_settle ();
+  start = clock_monotonic ();
+  for (uint64_t done = 0; done < workload->bytes; done += MIB)
+    if (write (fd, workload->pool, MIN (MIB, workload->bytes - done)) < 0)
+      die ("cannot write %s: %m", path);
+  if (fsync (fd) < 0 || close (fd) < 0)
+    die ("cannot sync %s: %m", path);
+  rate = (double)workload->count / seconds_since (start);
+  remove_tree (path);
+  free (path);
+  return rate;
+}
+
 static void
 compare_async (void)
 {
@@ -55,33 +83,42 @@ compare_async (void)
       table_new ("async", "Pipelined puts a second", TABLE_HIGHER | TABLE_PLOT);
 
   for (uint64_t round = 0; round < common.rounds; round++) {
-    table_add (table, "1 client", "async", store_rate (&workload, "async", 1));
+    table_add (table, "1 client", "async", store_rate (&workload, "async", 0));
     table_add (table, "1 client", "shutdown",
-               store_rate (&workload, "shutdown", 1));
+               store_rate (&workload, "shutdown", 0));
+    table_add (table, "1 client", "one file", one_file_rate (&workload));
   }
+  workload_free (&workload);
+}
+
+static void
+compare_clients (struct table *table, const char *row, unsigned clients,
+                 size_t count)
+{
+  struct workload workload = workload_new (0, 1, count, file_size);
+  char *path = scratch_path ("folder");
+
+  table_add (table, row, "memfis", store_rate (&workload, "sync", clients));
+  progress ("folder: an fsync for each file");
+  table_add (table, row, "folder",
+             put_rate (folder_side_open (make_folder (path), true), &workload,
+                       clients));
+  remove_tree (path);
+  free (path);
   workload_free (&workload);
 }
 
 static void
 compare_sync (void)
 {
-  struct workload workload = workload_new (0, 1, synced_count, file_size);
   struct table *table =
       table_new ("sync", "Puts a second, each durable before the client's next",
                  TABLE_HIGHER | TABLE_PLOT);
-  char *path = scratch_path ("folder");
 
   for (uint64_t round = 0; round < common.rounds; round++) {
-    table_add (table, "32 clients", "memfis",
-               store_rate (&workload, "sync", CLIENT_LIMIT));
-    progress ("folder: an fsync for each file");
-    table_add (table, "32 clients", "folder",
-               put_rate (folder_side_open (make_folder (path), true), &workload,
-                         CLIENT_LIMIT));
-    remove_tree (path);
+    compare_clients (table, "1 client", 1, divide_up (synced_count, 4));
+    compare_clients (table, "32 clients", CLIENT_LIMIT, synced_count);
   }
-  free (path);
-  workload_free (&workload);
 }
 
 static void

@@ -13,8 +13,8 @@
 #include "tools/bench/report.h"
 
 #define WORKS                                                                  \
-  "put,get,stat,cold,random,unlink,put1,get1,stat1,unlink1,whole1,ring-get,"   \
-  "ring-stat"
+  "put,get,stat,cold,random,unlink,put1,get1,stat1,unlink1,whole1,whole-put1," \
+  "cold1,ring-get,ring-stat"
 #define PEERS "folder,tmpfs,sqlite,lmdb,none"
 #define SIZES "1000,4K,100K,mix,1G"
 #define SQLITE_BLOB_LIMIT 999999000
@@ -27,15 +27,15 @@ static const struct work {
   bool cold, shuffled;
   const char *names[STYLE_COUNT], *rows[STYLE_COUNT];
 } works[] = {
-  { OPERATION_PUT, .names = { "put", "put1" },
-    .rows = { "put", "open, write, close" } },
+  { OPERATION_PUT, .names = { "put", "put1", "whole-put1" },
+    .rows = { "put", "open, write, close", "put, one call" } },
   { OPERATION_GET, .names = { "get", "get1", "whole1", "ring-get" },
     .rows = { "warm get", "open, read, close", "warm get, one call",
               "warm get, no mapping" } },
   { OPERATION_STAT, .names = { "stat", "stat1", NULL, "ring-stat" },
     .rows = { "stat", "stat, one call", NULL, "stat, no mapping" } },
-  { OPERATION_GET, .cold = true, .names = { "cold" },
-    .rows = { "cold get, in order" } },
+  { OPERATION_GET, .cold = true, .names = { "cold", NULL, "cold1" },
+    .rows = { "cold get, in order", NULL, "cold get, one call" } },
   { OPERATION_GET, .cold = true, .shuffled = true, .names = { "random" },
     .rows = { "cold get, at random" } },
   { OPERATION_UNLINK, .names = { "unlink", "unlink1" },

@@ -97,7 +97,13 @@ plain_call (struct side *side, unsigned client, enum operation operation,
 
   switch (operation) {
   case OPERATION_PUT:
-    connection_write_file (store, file->path, file->data, file->size);
+    if (opens)
+      connection_write_file (store, file->path, file->data, file->size);
+    else
+      checked (
+          store,
+          memfis_put (store, file->path, file->data, file->size, NULL, NULL),
+          file->path);
     return 0;
   case OPERATION_GET:
     return opens ? connection_read_file (store, file->path, buffer, file->size)

@@ -201,7 +201,7 @@ serve_lease_allocate (struct session *session, struct request *request)
   memset (spares, 0, sizeof spares);
   return reply_extents (
       session, request, spares,
-      store_lease_allocate (held->lease, spares,
+      store_lease_allocate (held->lease, request->head.mode, spares,
                             MIN (request->head.count, LEASE_BATCH)));
 }
 

@@ -101,7 +101,7 @@ operation_handler serve_open, serve_close, serve_write, serve_seek,
     serve_ticket;
 
 /* reads.c */
-operation_handler serve_read, serve_get;
+operation_handler serve_read, serve_get, serve_fetch;
 
 /* transaction.c */
 operation_handler serve_transact;

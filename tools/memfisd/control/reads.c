@@ -125,3 +125,18 @@ serve_get (struct session *session, struct request *request)
       return get_in_frames (session, request);
   }
 }
+
+int64_t
+serve_fetch (struct session *session, struct request *request)
+{
+  const struct wire_request *head = &request->head;
+
+  if (session->desk == NULL)
+    return -EPERM;
+  if (head->handle <= 0 || head->handle > UINT32_MAX || head->offset < 0 ||
+      head->count > (uint64_t)(INT64_MAX - head->offset))
+    return -EINVAL;
+  return store_fetch (session->store, &session->seat, (uint32_t)head->handle,
+                      (uint64_t)head->offset,
+                      (uint64_t)head->offset + head->count);
+}

@@ -19,6 +19,7 @@ enum trait {
   OPENS = 0x08,   /* It decides what MEMFIS_LAST_FD means. */
   SLOW = 0x10,    /* Earlier replies should not wait for it. */
   COUNTED = 0x20, /* COUNT is the length of its data. */
+  OPAQUE = 0x40, /* Its data is a file's, and may stay in the client's reach. */
 };
 
 static const struct operation {
@@ -29,9 +30,9 @@ static const struct operation {
   [WIRE_OPEN] = { serve_open, PATH | OPENS, 0 },
   [WIRE_CLOSE] = { serve_close, DESCRIPTOR, 0 },
   [WIRE_READ] = { serve_read, DESCRIPTOR, 0 },
-  [WIRE_WRITE] = { serve_write, DESCRIPTOR | CHANGES | COUNTED, 0 },
+  [WIRE_WRITE] = { serve_write, DESCRIPTOR | CHANGES | COUNTED | OPAQUE, 0 },
   [WIRE_PREAD] = { serve_read, DESCRIPTOR, 0 },
-  [WIRE_PWRITE] = { serve_write, DESCRIPTOR | CHANGES | COUNTED, 0 },
+  [WIRE_PWRITE] = { serve_write, DESCRIPTOR | CHANGES | COUNTED | OPAQUE, 0 },
   [WIRE_SEEK] = { serve_seek, DESCRIPTOR, 0 },
   [WIRE_TRUNCATE] = { serve_truncate, DESCRIPTOR | CHANGES, 0 },
   [WIRE_ALLOCATE] = { serve_allocate, DESCRIPTOR | CHANGES, 0 },
@@ -39,9 +40,10 @@ static const struct operation {
   [WIRE_FSTAT] = { serve_fstat, DESCRIPTOR, 0 },
   [WIRE_DRAFT] = { serve_draft, PATH | OPENS, 0 },
   [WIRE_PUBLISH] = { serve_publish, PATH | DESCRIPTOR | CHANGES, 0 },
-  [WIRE_PUT] = { serve_put, PATH | CHANGES | COUNTED, 0 },
+  [WIRE_PUT] = { serve_put, PATH | CHANGES | COUNTED | OPAQUE, 0 },
   [WIRE_GET] = { serve_get, PATH, 0 },
-  [WIRE_APPEND] = { serve_append, PATH | CHANGES | COUNTED, MEMFIS_ATOMIC_MAX },
+  [WIRE_APPEND] = { serve_append, PATH | CHANGES | COUNTED | OPAQUE,
+                    MEMFIS_ATOMIC_MAX },
   [WIRE_TRANSACT] = { serve_transact, CHANGES | COUNTED,
                       WIRE_TRANSACTION_LIMIT },
   [WIRE_STAT] = { serve_stat, PATH, 0 },
@@ -78,6 +80,7 @@ static const struct operation {
   [WIRE_LEASE_WAIT] = { serve_lease_wait, SLOW, 0 },
   [WIRE_LEASE_YIELD] = { serve_lease_yield, SLOW, 0 },
   [WIRE_MOUNT] = { serve_mount, 0, 0 },
+  [WIRE_FETCH] = { serve_fetch, 0, 0 },
   [WIRE_TICKET] = { serve_ticket, DESCRIPTOR, 0 },
 };
 
@@ -188,9 +191,10 @@ request_decode (struct session *session, struct request *request,
   if ((traits & OPENS) != 0)
     descriptor_set_last (session, -1);
 
-  request->data = channel_secure (&session->channel,
-                                  frame + wire_request_data_offset (head),
-                                  head->data_length);
+  request->data = frame + wire_request_data_offset (head);
+  if ((traits & OPAQUE) == 0)
+    request->data =
+        channel_secure (&session->channel, request->data, head->data_length);
   request->length = head->data_length;
   request->descriptor = NULL;
   request->reply = NULL;

@@ -16,7 +16,11 @@
 #include "tools/memfisd/http/text/media.h"
 #include "tools/memfisd/http/text/range.h"
 
-#define SMALL_FILE (128 * KIB)
+/* Copying this much costs less than opening the file to borrow its pages. */
+#define SMALL_FILE (32 * KIB)
+/* So much is brought into the cache before the reply starts. */
+#define LOAD_LIMIT MIB
+#define LOAN_LIMIT (64 * MIB)
 #define ATTEMPT_LIMIT 100
 #define CONTENT_RANGE "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64
 
@@ -188,6 +192,36 @@ describe_file (struct request *request, const struct memfis_stat *stat,
   }
 }
 
+/* Sends one range straight from the cache.  Returns 1 if it cannot. */
+static int
+send_lent (struct request *request, const struct download *download,
+           const struct form *form, uint32_t flags)
+{
+  const uint64_t start = download->parts[0].data.start;
+  struct cache_loan loan;
+  ssize_t result;
+
+  if (download->count != 1 || form->length <= SMALL_FILE ||
+      form->length > LOAN_LIMIT)
+    return 1;
+  result = store_lend (download->file, start, form->length, &loan);
+  if (result == -EAGAIN && form->length <= LOAD_LIMIT) {
+    result =
+        store_read (download->file, NULL, form->length, (int64_t)start, flags);
+    if (result < 0)
+      return (int)result;
+    result = store_lend (download->file, start, form->length, &loan);
+  }
+  if (result < 0)
+    return 1;
+  if (!store_file_is_intact (download->file)) {
+    cache_return (&loan);
+    return -ESTALE;
+  }
+  reply_lent (request, form->status, &loan, form->length);
+  return 0;
+}
+
 /* Takes over DOWNLOAD. */
 static int
 send_download (struct request *request, const struct memfis_stat *stat,
@@ -208,7 +242,9 @@ send_download (struct request *request, const struct memfis_stat *stat,
     stream_reply_bodiless (request, form.status, form.length);
   else if (form.status == MHD_HTTP_RANGE_NOT_SATISFIABLE)
     reply_line (request, form.status, "the file ends before that range");
-  else {
+  else
+    result = send_lent (request, download, &form, flags);
+  if (result > 0) {
     result = stream_reply (request, form.status, &download->source, form.length,
                            flags);
     download = NULL;
@@ -258,13 +294,16 @@ serve_small_file (struct request *request, struct memfis_stat *stat,
                   uint32_t flags)
 {
   const struct store_at at = request_at (request, request->url->path, flags);
-  char data[SMALL_FILE];
-  const ssize_t length =
-      store_get (request->server->store, &at, data, sizeof data, stat);
+  char *data = malloc (SMALL_FILE);
+  const ssize_t length = data != NULL ? store_get (request->server->store, &at,
+                                                   data, SMALL_FILE, stat)
+                                      : -ENOMEM;
 
-  if (length < 0)
+  if (length < 0) {
+    free (data);
     return (int)length;
-  reply_data (request, MHD_HTTP_OK, data, (size_t)length);
+  }
+  reply_taking (request, MHD_HTTP_OK, data, (size_t)length);
   describe_file (request, stat, media_type (at.path));
   return 0;
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "engine/base/array.h"
@@ -63,6 +64,47 @@ reply_data (struct request *request, unsigned status, const void *data,
               MHD_create_response_from_buffer (length, (void *)data,
                                                MHD_RESPMEM_MUST_COPY),
               length);
+}
+
+void
+reply_taking (struct request *request, unsigned status, void *data,
+              size_t length)
+{
+  reply_with (
+      request, status,
+      MHD_create_response_from_buffer_with_free_callback (length, data, free),
+      length);
+  if (request->response == NULL)
+    free (data);
+}
+
+static void
+end_loan (void *loan)
+{
+  cache_return (loan);
+  free (loan);
+}
+
+void
+reply_lent (struct request *request, unsigned status, struct cache_loan *loan,
+            uint64_t length)
+{
+  struct cache_loan *kept = malloc (sizeof *kept);
+  struct MHD_Response *response = NULL;
+
+  _Static_assert(sizeof (struct MHD_IoVec) == sizeof (struct iovec),
+                 "they are alike");
+  if (kept != NULL) {
+    *kept = *loan;
+    response =
+        MHD_create_response_from_iovec ((const struct MHD_IoVec *)kept->parts,
+                                        (unsigned)kept->count, end_loan, kept);
+  }
+  if (response == NULL) {
+    cache_return (loan);
+    free (kept);
+  }
+  reply_with (request, status, response, length);
 }
 
 void

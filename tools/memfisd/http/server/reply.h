@@ -16,6 +16,12 @@
 void reply_with (struct request *request, unsigned status,
                  struct MHD_Response *response, uint64_t length);
 
+/* These two take over the body: memory from malloc, or a loan. */
+void reply_taking (struct request *request, unsigned status, void *data,
+                   size_t length);
+void reply_lent (struct request *request, unsigned status,
+                 struct cache_loan *loan, uint64_t length);
+
 void reply_empty (struct request *request, unsigned status);
 void reply_data (struct request *request, unsigned status, const void *data,
                  size_t length);

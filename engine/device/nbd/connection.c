@@ -1,4 +1,4 @@
-#include "engine/device/connection.h"
+#include "engine/device/nbd/connection.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -17,7 +17,6 @@
 #include "engine/layout/superblock.h"
 
 #define MANAGER_EXPORT "manager"
-#define DEFAULT_TIMEOUT (30 * SECOND)
 /* How long a server may take to notice that its last manager has gone. */
 #define RELEASE_TIME SECOND
 #define POLL_MILLISECONDS 20
@@ -30,17 +29,6 @@ struct attempt {
   struct nbd_handle *handle;
   struct stopwatch stopwatch;
 };
-
-int64_t
-stopwatch_read (struct stopwatch *stopwatch)
-{
-  const int64_t now = clock_monotonic ();
-
-  if (stopwatch->last_reading != 0)
-    stopwatch->elapsed += MIN (now - stopwatch->last_reading, SECOND);
-  stopwatch->last_reading = now;
-  return stopwatch->elapsed;
-}
 
 static const char *
 endpoint_name (const struct endpoint *endpoint)
@@ -376,7 +364,7 @@ connect_first (struct endpoint *endpoint, bool exclusive,
 
 int
 endpoint_open (struct endpoint *endpoint, const struct device_config *config,
-               struct nbd_handle **handle, struct error *error)
+               int64_t timeout, struct nbd_handle **handle, struct error *error)
 {
   const int64_t deadline = clock_monotonic () + RELEASE_TIME;
   int result = 0;
@@ -384,10 +372,8 @@ endpoint_open (struct endpoint *endpoint, const struct device_config *config,
   *endpoint = (struct endpoint){
     .lock = -1,
     .read_only = config->read_only || config->uri == NULL,
-    .timeout = config->timeout > 0 ? config->timeout : DEFAULT_TIMEOUT,
+    .timeout = timeout,
   };
-  endpoint->settling_time =
-      config->settling_time > 0 ? config->settling_time : endpoint->timeout;
   if (config->uri != NULL)
     endpoint->uri = strdup (config->uri);
   else if (config->file != NULL)

@@ -2,8 +2,8 @@
  * thread at a time.
  */
 
-#ifndef MEMFIS_DEVICE_CONNECTION_H
-#define MEMFIS_DEVICE_CONNECTION_H
+#ifndef MEMFIS_DEVICE_NBD_CONNECTION_H
+#define MEMFIS_DEVICE_NBD_CONNECTION_H
 
 #include <libnbd.h>
 
@@ -16,18 +16,8 @@ struct endpoint {
   int lock;   /* The file's flock or the export's claim, or -1. */
   bool read_only;
   bool is_manager; /* The export is the plugin's "manager". */
-  int64_t timeout, settling_time;
+  int64_t timeout;
 };
-
-/* The time that time-outs go by.  Whoever waits reads it many times a second,
- * so a longer gap means that this process or machine stood still, which is no
- * fault of the server's, and counts as one second.  Start it zeroed.
- */
-struct stopwatch {
-  int64_t elapsed, last_reading;
-};
-
-int64_t stopwatch_read (struct stopwatch *stopwatch);
 
 /* Asked many times a second while waiting for the server. */
 struct patience {
@@ -37,7 +27,7 @@ struct patience {
 
 /* Makes the first connection, and learns which export to use. */
 int endpoint_open (struct endpoint *endpoint,
-                   const struct device_config *config,
+                   const struct device_config *config, int64_t timeout,
                    struct nbd_handle **handle, struct error *error);
 void endpoint_close (struct endpoint *endpoint);
 
@@ -48,8 +38,8 @@ int connection_open (const struct endpoint *endpoint, uint64_t least_size,
                      uint64_t owner, const struct patience *patience,
                      struct nbd_handle **handle, struct error *error);
 
-/* Asks the plugin, which must have no manager now, to grow its volume.  The
- * next connection's size tells whether it did.
+/* Asks the plugin, whose "manager" must not be in use, to grow its volume.
+ * Only the size tells whether it did.
  */
 void connection_ask_to_grow (const struct endpoint *endpoint, uint64_t size,
                              const struct patience *patience);

@@ -1,0 +1,33 @@
+/* A file or block device, and the system calls that a request comes to.  It is
+ * constant once open, so any thread may use it.
+ */
+
+#ifndef MEMFIS_DEVICE_LOCAL_VOLUME_H
+#define MEMFIS_DEVICE_LOCAL_VOLUME_H
+
+#include "engine/device/request.h"
+
+struct local_volume {
+  int locked;     /* The plugin's descriptor, with O_DIRECT if IS_DIRECT. */
+  int buffered;   /* Ours. */
+  bool is_direct; /* The volume takes sectors past the host's page cache. */
+  bool is_device;
+  int buffered_flags; /* For preadv2 and pwritev2. */
+};
+
+/* LOCKED stays the caller's.  Returns 0 or a negative errno. */
+int local_volume_open (struct local_volume *volume, int locked);
+void local_volume_close (const struct local_volume *volume);
+
+/* 0 if it cannot be had. */
+uint64_t local_volume_size (const struct local_volume *volume);
+
+/* The descriptor and the flags for a read or a write. */
+int local_volume_route (const struct local_volume *volume,
+                        const struct request *request, int *flags);
+
+/* Does it all, however long that takes.  Returns 0 or a negative errno. */
+int local_volume_perform (const struct local_volume *volume,
+                          const struct request *request);
+
+#endif
