@@ -5,7 +5,7 @@ engine_libengine_la_SOURCES += \
 	%D%/local/porters.c %D%/local/porters.h \
 	%D%/local/local.c %D%/local/local.h \
 	%D%/local/ring.c %D%/local/ring.h \
-	%D%/local/volume.c %D%/local/volume.h \
+	%D%/local/file.c %D%/local/file.h \
 	%D%/nbd/connection.c %D%/nbd/connection.h \
 	%D%/nbd/remote.c %D%/nbd/remote.h \
 	%D%/queue.c %D%/queue.h \

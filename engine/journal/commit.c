@@ -9,6 +9,78 @@
 #define COMMIT_INTERVAL (500 * MILLISECOND)
 #define RELEASE_SLICE 8192
 
+/* On its thread's stack. */
+struct sleeper {
+  struct sleeper *next;
+  uint64_t ticket;
+  pthread_mutex_t lock; /* For the rest. */
+  pthread_cond_t woken;
+  bool is_woken, is_durable;
+};
+
+static void
+wake_all (struct sleeper *sleeper, uint64_t durable)
+{
+  while (sleeper != NULL) {
+    struct sleeper *next = sleeper->next;
+
+    pthread_mutex_lock (&sleeper->lock);
+    sleeper->is_woken = true;
+    sleeper->is_durable = sleeper->ticket <= durable;
+    pthread_cond_signal (&sleeper->woken);
+    pthread_mutex_unlock (&sleeper->lock);
+    sleeper = next;
+  }
+}
+
+/* Releases the lock meanwhile.  First comes one who will make the next commit.
+ */
+static void
+wake_satisfied (struct journal *journal)
+{
+  const uint64_t durable = journal->durable;
+  struct sleeper **link = &journal->sleepers, *successor = NULL,
+                 *satisfied = NULL;
+
+  while (*link != NULL) {
+    struct sleeper *sleeper = *link;
+    struct sleeper **list =
+        sleeper->ticket <= durable ? &satisfied : &successor;
+
+    if (list == &successor && successor != NULL) {
+      link = &sleeper->next;
+      continue;
+    }
+    *link = sleeper->next;
+    sleeper->next = *list;
+    *list = sleeper;
+  }
+  if (successor == NULL && satisfied == NULL)
+    return;
+  pthread_mutex_unlock (journal->lock);
+  wake_all (successor, durable);
+  wake_all (satisfied, durable);
+  pthread_mutex_lock (journal->lock);
+}
+
+/* Releases the lock.  Returns whether the commit was made. */
+static bool
+sleep_for (struct journal *journal, uint64_t ticket)
+{
+  struct sleeper sleeper = { .next = journal->sleepers,
+                             .ticket = ticket,
+                             .lock = PTHREAD_MUTEX_INITIALIZER,
+                             .woken = PTHREAD_COND_INITIALIZER };
+
+  journal->sleepers = &sleeper;
+  pthread_mutex_unlock (journal->lock);
+  pthread_mutex_lock (&sleeper.lock);
+  while (!sleeper.is_woken)
+    pthread_cond_wait (&sleeper.woken, &sleeper.lock);
+  pthread_mutex_unlock (&sleeper.lock);
+  return sleeper.is_durable; // NOLINT: its waker has unlinked it
+}
+
 int
 journal_failure (struct journal *journal)
 {
@@ -29,6 +101,8 @@ journal_fail (struct journal *journal, int result)
                                 : strerror (-result));
   if (journal->failure == 0)
     journal->failure = result;
+  wake_all (journal->sleepers, journal->durable);
+  journal->sleepers = NULL;
   pthread_cond_broadcast (&journal->progress);
 }
 
@@ -65,9 +139,7 @@ commit_request (struct journal *journal, uint64_t ticket)
 int
 journal_wait_for_records (struct journal *journal)
 {
-  return journal_wait (journal,
-                       journal->sealed + (journal->pending.length > 0 ||
-                                          journal->pending.is_broken));
+  return journal_wait (journal, journal_records_ticket (journal));
 }
 
 void
@@ -190,18 +262,37 @@ commit (struct journal *journal, bool even_if_empty)
       room_wants_checkpoint (journal))
     checkpoint_request (journal);
   pthread_cond_broadcast (&journal->progress);
+  wake_satisfied (journal);
 }
 
-/* Waking another thread would cost as much as a fast flush. */
+/* Waking another thread to commit would cost as much as a fast flush. */
+int
+journal_wait_and_unlock (struct journal *journal, uint64_t ticket)
+{
+  int result;
+
+  while (journal->durable < ticket && journal->failure == 0)
+    if (!journal->is_committing)
+      commit (journal, false);
+    else if (sleep_for (journal, ticket))
+      return 0;
+    else
+      pthread_mutex_lock (journal->lock);
+  result = journal->durable >= ticket ? 0 : journal->failure;
+  pthread_mutex_unlock (journal->lock);
+  return result;
+}
+
 int
 journal_wait (struct journal *journal, uint64_t ticket)
 {
-  while (journal->durable < ticket && journal->failure == 0)
-    if (journal->is_committing)
-      pthread_cond_wait (&journal->progress, journal->lock);
-    else
-      commit (journal, false);
-  return journal->durable >= ticket ? 0 : journal->failure;
+  int result = 0;
+
+  if (journal->durable < ticket) {
+    result = journal_wait_and_unlock (journal, ticket);
+    pthread_mutex_lock (journal->lock);
+  }
+  return result;
 }
 
 static void
@@ -222,7 +313,8 @@ tick (struct journal *journal)
   else if (wants_guard (journal)) {
     commit (journal, true);
     free_if_empty (&journal->pending, &journal->pending_frees);
-    free_if_empty (&journal->sealed_records, &journal->sealed_frees);
+    if (!journal->is_committing)
+      free_if_empty (&journal->sealed_records, &journal->sealed_frees);
   }
   else if (device_is_short (journal->device))
     volume_reserve_log (journal);

@@ -67,6 +67,7 @@ struct journal {
   uint64_t requested, sealed, durable; /* Tickets. */
   bool is_committing; /* By the committer, or by a thread that would wait. */
   bool ends_with_records;
+  struct sleeper *sleepers; /* They wait for a commit. */
   struct chain log, checkpoint, next_checkpoint;
   uint64_t log_bytes;    /* Since the checkpoint's beginning. */
   uint64_t reserved_end; /* The log's zone is written up to here. */
@@ -155,6 +156,19 @@ journal_flush_data_first (struct journal *journal)
 
 /* Makes that commit, or waits for it. */
 int journal_wait (struct journal *journal, uint64_t ticket);
+
+/* The same, but returns without the lock.  Many share a commit, and would all
+ * want the lock at once.
+ */
+int journal_wait_and_unlock (struct journal *journal, uint64_t ticket);
+
+/* The commit that makes all records so far durable; perhaps one that is. */
+static inline uint64_t
+journal_records_ticket (const struct journal *journal)
+{
+  return journal->sealed +
+         (journal->pending.length > 0 || journal->pending.is_broken);
+}
 
 /* For long work: waits for a commit if much is pending, so that the limit on
  * that holds up nobody else.

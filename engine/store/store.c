@@ -241,13 +241,11 @@ store_stop (struct store *store, struct error *error)
 int
 store_sync (struct store *store)
 {
-  int result = 0;
-
+  if (store->is_salvage)
+    return 0;
   store_lock (store);
-  if (!store->is_salvage)
-    result = journal_wait (&store->journal, journal_ticket (&store->journal));
-  store_unlock (store);
-  return result;
+  return journal_wait_and_unlock (&store->journal,
+                                  journal_ticket (&store->journal));
 }
 
 static bool
@@ -284,8 +282,8 @@ store_settle (struct store *store, const struct store_user *user)
 
   if (store->journal.durability == DURABILITY_SYNC && !store->is_salvage) {
     store_lock (store);
-    result = journal_wait_for_records (&store->journal);
-    store_unlock (store);
+    result = journal_wait_and_unlock (&store->journal,
+                                      journal_records_ticket (&store->journal));
   }
   if (!user->is_kernel && has_notices (store))
     drain_notices (store);

@@ -13,7 +13,7 @@
 
 struct local {
   struct carrier carrier;
-  struct local_volume volume;
+  struct local_file volume;
   struct ledger *ledger;
   struct endpoint plugin;
   struct io_ring *ring; /* NULL if the porters do everything. */
@@ -109,7 +109,7 @@ grow (struct device *device, uint64_t size, struct error *error)
 
   (void)error;
   connection_ask_to_grow (&local->plugin, size, NULL);
-  device->size = MAX (device->size, local_volume_size (&local->volume));
+  device->size = MAX (device->size, local_file_size (&local->volume));
   return 0;
 }
 
@@ -120,7 +120,7 @@ free_local (struct carrier *carrier)
 
   porters_dismiss (&local->porters);
   io_ring_close (local->ring);
-  local_volume_close (&local->volume);
+  local_file_close (&local->volume);
   ledger_unmap (local->ledger);
   free (local->plugin.uri);
   free (local);
@@ -155,7 +155,7 @@ local_open (struct device *device, const struct device_config *config,
   device->carrier = &local->carrier;
   local->plugin = (struct endpoint){ .uri = strdup (config->uri),
                                      .timeout = device->timeout };
-  result = local_volume_open (&local->volume, config->handover->volume);
+  result = local_file_open (&local->volume, config->handover->volume);
   local->ledger = ledger_map (config->handover->ledger);
   if (result == 0 && (local->ledger == NULL || local->plugin.uri == NULL))
     result = -ENOMEM;
@@ -167,6 +167,6 @@ local_open (struct device *device, const struct device_config *config,
   local->ring =
       io_ring_open (&local->volume, FLYING_LIMIT + 1, device->wake_fd);
   local->carrier.path = describe (local);
-  device->size = local_volume_size (&local->volume);
+  device->size = local_file_size (&local->volume);
   return 0;
 }

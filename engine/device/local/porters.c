@@ -14,7 +14,7 @@ do_first (struct porters *porters)
     porters->last = &porters->first;
   porters->idle--;
   pthread_mutex_unlock (&porters->lock);
-  result = local_volume_perform (porters->volume, request);
+  result = local_file_perform (porters->volume, request);
   pthread_mutex_lock (&porters->lock);
   porters->idle++;
   request->result = result;
@@ -57,7 +57,7 @@ hire (struct porters *porters)
 }
 
 int
-porters_start (struct porters *porters, const struct local_volume *volume,
+porters_start (struct porters *porters, const struct local_file *volume,
                int wake_fd)
 {
   *porters = (struct porters){ .volume = volume,

@@ -6,12 +6,12 @@
 #ifndef MEMFIS_DEVICE_LOCAL_PORTERS_H
 #define MEMFIS_DEVICE_LOCAL_PORTERS_H
 
-#include "engine/device/local/volume.h"
+#include "engine/device/local/file.h"
 
 #define PORTERS_LIMIT 32
 
 struct porters {
-  const struct local_volume *volume;
+  const struct local_file *volume;
   int wake_fd; /* Written when there is something to collect. */
 
   pthread_mutex_t lock; /* For all below. */
@@ -25,7 +25,7 @@ struct porters {
 /* Starts the first thread.  Returns 0 or a negative errno; either way, PORTERS
  * needs porters_dismiss, which waits for the requests under way.
  */
-int porters_start (struct porters *porters, const struct local_volume *volume,
+int porters_start (struct porters *porters, const struct local_file *volume,
                    int wake_fd);
 void porters_dismiss (struct porters *porters);
 

@@ -8,13 +8,13 @@
 
 struct io_ring {
   struct io_uring uring;
-  const struct local_volume *volume;
+  const struct local_file *volume;
   int wake_fd;
   bool watches_wake;
 };
 
 struct io_ring *
-io_ring_open (const struct local_volume *volume, unsigned depth, int wake_fd)
+io_ring_open (const struct local_file *volume, unsigned depth, int wake_fd)
 {
   struct io_ring *ring = calloc (1, sizeof *ring);
   struct io_uring_params parameters = { 0 };
@@ -54,7 +54,7 @@ io_ring_add (struct io_ring *ring, struct request *request)
     const struct iovec *parts;
     const size_t count = request_parts (request, &parts);
     int flags;
-    const int fd = local_volume_route (ring->volume, request, &flags);
+    const int fd = local_file_route (ring->volume, request, &flags);
 
     io_uring_prep_rw (request->kind == REQUEST_READ ? IORING_OP_READV
                                                     : IORING_OP_WRITEV,

@@ -3,12 +3,12 @@
 #ifndef MEMFIS_DEVICE_LOCAL_RING_H
 #define MEMFIS_DEVICE_LOCAL_RING_H
 
-#include "engine/device/local/volume.h"
+#include "engine/device/local/file.h"
 
 struct io_ring;
 
 /* For DEPTH requests at once.  NULL where io_uring is forbidden or too old. */
-struct io_ring *io_ring_open (const struct local_volume *volume, unsigned depth,
+struct io_ring *io_ring_open (const struct local_file *volume, unsigned depth,
                               int wake_fd);
 void io_ring_close (struct io_ring *ring);
 

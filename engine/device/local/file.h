@@ -2,12 +2,12 @@
  * constant once open, so any thread may use it.
  */
 
-#ifndef MEMFIS_DEVICE_LOCAL_VOLUME_H
-#define MEMFIS_DEVICE_LOCAL_VOLUME_H
+#ifndef MEMFIS_DEVICE_LOCAL_FILE_H
+#define MEMFIS_DEVICE_LOCAL_FILE_H
 
 #include "engine/device/request.h"
 
-struct local_volume {
+struct local_file {
   int locked;     /* The plugin's descriptor, with O_DIRECT if IS_DIRECT. */
   int buffered;   /* Ours. */
   bool is_direct; /* The volume takes sectors past the host's page cache. */
@@ -16,18 +16,18 @@ struct local_volume {
 };
 
 /* LOCKED stays the caller's.  Returns 0 or a negative errno. */
-int local_volume_open (struct local_volume *volume, int locked);
-void local_volume_close (const struct local_volume *volume);
+int local_file_open (struct local_file *volume, int locked);
+void local_file_close (const struct local_file *volume);
 
 /* 0 if it cannot be had. */
-uint64_t local_volume_size (const struct local_volume *volume);
+uint64_t local_file_size (const struct local_file *volume);
 
 /* The descriptor and the flags for a read or a write. */
-int local_volume_route (const struct local_volume *volume,
-                        const struct request *request, int *flags);
+int local_file_route (const struct local_file *volume,
+                      const struct request *request, int *flags);
 
 /* Does it all, however long that takes.  Returns 0 or a negative errno. */
-int local_volume_perform (const struct local_volume *volume,
-                          const struct request *request);
+int local_file_perform (const struct local_file *volume,
+                        const struct request *request);
 
 #endif

@@ -1,4 +1,4 @@
-#include "engine/device/local/volume.h"
+#include "engine/device/local/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,7 +16,7 @@
  * trusted with it: some only pretend to have it.
  */
 static bool
-takes_sectors (const struct local_volume *volume)
+takes_sectors (const struct local_file *volume)
 {
   int sector = 0;
 
@@ -34,13 +34,13 @@ takes_sectors (const struct local_volume *volume)
 }
 
 int
-local_volume_open (struct local_volume *volume, int locked)
+local_file_open (struct local_file *volume, int locked)
 {
   uint8_t byte;
   const struct iovec probe = { &byte, 1 };
   struct stat status;
 
-  *volume = (struct local_volume){ .locked = locked, .buffered = -1 };
+  *volume = (struct local_file){ .locked = locked, .buffered = -1 };
   if (fstat (locked, &status) < 0)
     return -errno;
   volume->is_device = S_ISBLK (status.st_mode);
@@ -57,14 +57,14 @@ local_volume_open (struct local_volume *volume, int locked)
 }
 
 void
-local_volume_close (const struct local_volume *volume)
+local_file_close (const struct local_file *volume)
 {
   if (volume->buffered >= 0)
     close (volume->buffered);
 }
 
 uint64_t
-local_volume_size (const struct local_volume *volume)
+local_file_size (const struct local_file *volume)
 {
   const off_t size = lseek (volume->buffered, 0, SEEK_END);
 
@@ -75,8 +75,8 @@ local_volume_size (const struct local_volume *volume)
  * care while the volume is shared.
  */
 int
-local_volume_route (const struct local_volume *volume,
-                    const struct request *request, int *flags)
+local_file_route (const struct local_file *volume,
+                  const struct request *request, int *flags)
 {
   const bool is_direct = volume->is_direct &&
                          (request->kind == REQUEST_READ || !request->is_shared);
@@ -86,13 +86,13 @@ local_volume_route (const struct local_volume *volume,
 }
 
 static int
-transfer (const struct local_volume *volume, const struct request *request)
+transfer (const struct local_file *volume, const struct request *request)
 {
   const struct iovec *parts;
   size_t count = request_parts (request, &parts), skipped = 0;
   uint64_t address = request->address;
   int flags;
-  const int fd = local_volume_route (volume, request, &flags);
+  const int fd = local_file_route (volume, request, &flags);
 
   while (count > 0) {
     const struct iovec rest = { (char *)parts->iov_base + skipped,
@@ -114,7 +114,7 @@ transfer (const struct local_volume *volume, const struct request *request)
 }
 
 static int
-trim (const struct local_volume *volume, const struct request *request)
+trim (const struct local_file *volume, const struct request *request)
 {
   const uint64_t range[2] = { request->address, request->length };
 
@@ -126,8 +126,8 @@ trim (const struct local_volume *volume, const struct request *request)
 }
 
 int
-local_volume_perform (const struct local_volume *volume,
-                      const struct request *request)
+local_file_perform (const struct local_file *volume,
+                    const struct request *request)
 {
   if (request->kind == REQUEST_TRIM)
     return trim (volume, request) < 0 ? -errno : 0;
