@@ -3,14 +3,14 @@
 source "${top_srcdir:?}/tests/bench/report.sh"
 
 bench files --files 1100 --rounds 2 --svg files.svg
-for table in rate p99 cpu; do has_shape "$table/4K" 13 memfis,folder; done
+for table in rate p99 cpu; do has_shape "$table/4K" 15 memfis,folder; done
 holds '.tables["rate/4K"].rows.put | .memfis.rounds == 2 and
   (.memfis | .min < .median and .median < .max) and
   (.folder.ratio * .folder.median / .memfis.median - 1 | fabs) < 1e-6'
 holds '.notes[0] | contains("--gentle")'
 /usr/bin/python3 -c 'import sys, xml.dom.minidom as x; x.parse(sys.argv[1])' \
   files.svg
-assert_equal 27 "$(grep -c '<rect' files.svg)"
+assert_equal 31 "$(grep -c '<rect' files.svg)"
 
 bench files --files 60 --sizes 0,mix --works get,random --peers sqlite,lmdb
 peers=memfis
@@ -36,8 +36,8 @@ has_shape rate 2 memfis,nbdcopy
 holds 'cell("requests"; "cold get"; "memfis") | . > 0.9 and . <= 1'
 
 bench durability --files 200 --synced-files 64
-has_shape async 1 async,shutdown
-has_shape sync 1 memfis,folder
+has_shape async 1 "async,shutdown,one file"
+has_shape sync 2 memfis,folder
 
 scale=(scale --files 200 --times 2 --large-size 2M --works all --keep kept)
 bench "${scale[@]}"

@@ -1,12 +1,15 @@
-/* Preloaded into nbdkit, this records what the plugin does to the file
+/* Preloaded into memfisd and nbdkit, this records what they do to the file
  * $TRACE_VOLUME in the file $TRACE_FILE.  That is beneath every export, so
  * attached disks are seen as well as memfisd.  power-cut proves that nothing
  * went past it, by comparing the whole recording with the volume.
  */
 
+#include <dlfcn.h>
 #include <fcntl.h>
+#include <liburing.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
@@ -69,12 +72,64 @@ pwrite (int fd, const void *data, size_t length, off_t address)
   return count;
 }
 
-/* The plugin passes one buffer, and flags that concern only the page cache. */
+static void
+end_write (const struct iovec *parts, off_t address, ssize_t length)
+{
+  for (; length > 0; parts++) {
+    const size_t part = MIN (parts->iov_len, (size_t)length);
+
+    if (!event_append (trace,
+                       (struct event){ EVENT_WRITE, (uint64_t)address, part },
+                       parts->iov_base))
+      abort ();
+    address += (off_t)part;
+    length -= (ssize_t)part;
+  }
+  pthread_mutex_unlock (&lock);
+}
+
+/* The flags concern only the page cache. */
 ssize_t
-pwritev2 (int fd, const struct iovec *vector, int count, off_t address,
+pwritev2 (int fd, const struct iovec *parts, int count, off_t address,
           int flags)
 {
-  return pwrite (fd, vector->iov_base, vector->iov_len, address);
+  const bool is_volume = begin (fd);
+  const ssize_t length = pwritev (fd, parts, count, address);
+
+  if (is_volume)
+    end_write (parts, address, length);
+  return length;
+}
+
+/* A flush covers none of the writes that are submitted along with it. */
+static void
+record_entry (const struct io_uring_sqe *entry, off_t covered)
+{
+  const struct iovec *parts = (void *)(uintptr_t)entry->addr; // NOLINT
+  size_t length = 0;
+
+  if (entry->opcode == IORING_OP_FSYNC && begin (entry->fd))
+    end (true, EVENT_FLUSH, covered, 0, NULL);
+  if (entry->opcode == IORING_OP_WRITEV && begin (entry->fd)) {
+    for (unsigned i = 0; i < entry->len; i++)
+      length += parts[i].iov_len;
+    end_write (parts, (off_t)entry->off, (ssize_t)length);
+  }
+}
+
+int
+io_uring_submit_and_wait_timeout (struct io_uring *ring,
+                                  struct io_uring_cqe **first, unsigned count,
+                                  struct __kernel_timespec *limit,
+                                  sigset_t *mask)
+{
+  __typeof__ (io_uring_submit_and_wait_timeout) *real;
+  const off_t covered = lseek (trace, 0, SEEK_END);
+
+  *(void **)&real = dlsym (RTLD_NEXT, __func__);
+  for (unsigned i = ring->sq.sqe_head; i != ring->sq.sqe_tail; i++)
+    record_entry (&ring->sq.sqes[i & ring->sq.ring_mask], covered);
+  return real (ring, first, count, limit, mask);
 }
 
 int

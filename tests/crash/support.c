@@ -1,12 +1,16 @@
 #include "tests/crash/support.h"
 
+#include <errno.h>
 #include <fcntl.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -62,16 +66,57 @@ fill_pattern (uint8_t *bytes, size_t length, uint64_t key)
   }
 }
 
+void
+forbid_io_uring (void)
+{
+  struct sock_filter steps[] = {
+    BPF_STMT (BPF_LD | BPF_W | BPF_ABS, offsetof (struct seccomp_data, nr)),
+    BPF_JUMP (BPF_JMP | BPF_JEQ | BPF_K, SYS_io_uring_setup, 0, 1),
+    BPF_STMT (BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+    BPF_STMT (BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+  };
+  const struct sock_fprog filter = { sizeof steps / sizeof *steps, steps };
+
+  require (prctl (PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+           prctl (PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0);
+}
+
+static bool
+takes_path (const char *name)
+{
+  const char *path = getenv ("VOLUME_PATH");
+
+  return path != NULL && strcmp (path, name) == 0;
+}
+
+static void
+require_path_logged (void)
+{
+  const char *path = getenv ("VOLUME_PATH");
+  FILE *log = fopen (LOG_NAME, "re");
+  char text[8192] = "";
+
+  require (log != NULL && fread (text, 1, sizeof text - 1, log) > 0);
+  fclose (log);
+  if (path != NULL && strstr (text, path) == NULL)
+    die ("the volume was not reached with %s", path);
+}
+
 pid_t
 memfisd_spawn (const char *const *arguments)
 {
   const char *words[ARGUMENT_LIMIT] = { "memfisd", "--dir", "run" };
   const int log =
       open (LOG_NAME, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+  size_t count = 3;
   pid_t pid;
 
+  if (takes_path ("NBD"))
+    words[count++] = "--volume-access=nbd";
+  if (takes_path ("threads"))
+    forbid_io_uring ();
   for (size_t i = 0; arguments[i] != NULL; i++)
-    words[3 + i] = arguments[i];
+    words[count++] = arguments[i];
   unlink ("run/control.sock");
   /* fork would make every page of the disk images fault again. */
   pid = vfork (); // NOLINT
@@ -113,6 +158,7 @@ memfisd_stop (pid_t pid, struct memfis *store)
     die ("cannot stop: %s", memfis_error (store));
   memfis_disconnect (store);
   require (waitpid (pid, &status, 0) == pid && status == 0);
+  require_path_logged ();
 }
 
 static void

@@ -30,8 +30,12 @@ uint32_t roll (struct dice *dice, uint64_t limit);
 /* Bytes that depend on every bit of KEY. */
 void fill_pattern (uint8_t *bytes, size_t length, uint64_t key);
 
+/* For the calling thread and what it starts, as a container would. */
+void forbid_io_uring (void);
+
 /* Runs memfisd from the PATH with the run folder "run" and a new log
  * "memfisd.log", both in the working folder.  It dies with the caller.
+ * $VOLUME_PATH says how it must reach the volume: io_uring, threads or NBD.
  */
 pid_t memfisd_spawn (const char *const *arguments);
 

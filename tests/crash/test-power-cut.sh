@@ -1,5 +1,5 @@
 #!/bin/bash
-# Power cuts.  A long run takes POWER_CUT_IMAGES=10000; each 250 images or so
+# Power cuts.  A long run takes POWER_CUT_IMAGES=10000; each 150 images or so
 # come from a workload of their own, starting with POWER_CUT_SEED.
 if (($(df --output=avail /dev/shm | tail -n 1) > 1000000)); then
   TMPDIR=/dev/shm
@@ -7,7 +7,8 @@ fi
 # shellcheck source=tests/lib.sh
 source "${top_srcdir:?}/tests/lib.sh"
 
-images=${POWER_CUT_IMAGES:-300}
+paths=(NBD io_uring threads)
+images=${POWER_CUT_IMAGES:-450}
 seed=${POWER_CUT_SEED:-1}
 export ASAN_OPTIONS=${ASAN_OPTIONS-}:verify_asan_link_order=0
 
@@ -17,10 +18,11 @@ power_cut() {
 }
 
 for ((; images > 0; images -= count, seed++)); do
-  durability=async count=$((images < 250 ? images : 250))
+  durability=async count=$((images < 150 ? images : 150))
   ((seed % 4 != 2)) || durability=sync
-  step "seed $seed, --durability $durability"
-  power_cut "$seed" $((count < 100 ? 100 : count)) $durability
+  path=${paths[seed % 3]}
+  step "seed $seed, --durability $durability, with $path"
+  VOLUME_PATH=$path power_cut "$seed" $((count < 100 ? 100 : count)) $durability
 done
 
 step "the harness notices a commit that does not flush its data first"

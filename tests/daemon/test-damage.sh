@@ -139,6 +139,33 @@ memfisctl put victim more
 stop_store
 memfisctl check volume
 
+step "a last commit whose data did not arrive is left out"
+restore
+# The log is cut off after that commit, before the empty one that guards it.
+last=$(place_of last-in-log.name)
+wipe $((last / 4096 * 4096 + 4096)) 16K
+cp --sparse=always volume unguarded
+spoil "$(place_of '<last-in-log 100>')"
+start_store
+logged 'the last commit is left out'
+holds first-in-log.name second-in-log.name
+assert_fails 1 'No such file' memfisctl stat last-in-log.name
+stop_store
+memfisctl check volume
+
+step "but once it is guarded, spoilt data is damage"
+mv unguarded volume
+start_store
+make_file guarded 3000
+memfisctl put --sync guarded guarded
+flushes() { memfisctl stats --json | jq '.. | .device_flushes? // empty'; }
+before=$(flushes)
+is_guarded() { (($(flushes) > before)); }
+wait_until is_guarded
+kill_store
+spoil "$(place_of '<guarded 100>')"
+assert_fails 1 guarded memfisctl check volume
+
 step "a torn commit does not lead into a zone that is then used for another"
 rm volume
 volume_size=32M start_store

@@ -1,12 +1,16 @@
-/* The rules of device.h, against a server that misbehaves on request. */
+/* The rules of device.h, against a server, and against system calls on a local
+ * volume, that misbehave on request.
+ */
 
 #include <errno.h>
+#include <fcntl.h>
 #include <semaphore.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <cmocka.h>
@@ -31,7 +35,16 @@ static struct {
   _Atomic int verdicts[RAM_TRIM + 1];
   _Atomic uint64_t requests, hang_up_every, unflushed, most_unflushed;
   _Atomic int errors_logged;
+  struct handover handover;
+  _Atomic int calls_hanging;
 } t;
+
+static enum {
+  BY_NBD,
+  BY_RING,
+  BY_THREADS
+} path;
+static pthread_mutex_t judging = PTHREAD_MUTEX_INITIALIZER;
 
 static int
 judge (void *unused, const struct ram_request *request)
@@ -52,6 +65,68 @@ judge (void *unused, const struct ram_request *request)
     t.most_unflushed = MAX (t.most_unflushed, t.unflushed);
   }
   return verdict;
+}
+
+/* The threads' system calls end up here, and act on the image. */
+static ssize_t
+call (enum ram_command command, const struct iovec *parts, int count,
+      off_t address, size_t length)
+{
+  struct ram_request request = { command, 0, (uint64_t)address, 0, NULL };
+  uint8_t *bytes = t.image.bytes + address;
+  int verdict;
+
+  for (int i = 0; i < count; i++)
+    length += parts[i].iov_len;
+  request.length = (uint32_t)length;
+  pthread_mutex_lock (&judging);
+  verdict =
+      (uint64_t)address + length > t.image.size ? EIO : judge (NULL, &request);
+  if (verdict == 0 && command == RAM_TRIM)
+    memset (bytes, 0, length);
+  for (int i = 0; verdict == 0 && i < count; bytes += parts[i++].iov_len)
+    if (command == RAM_READ)
+      memcpy (parts[i].iov_base, bytes, parts[i].iov_len);
+    else
+      memcpy (bytes, parts[i].iov_base, parts[i].iov_len);
+  pthread_mutex_unlock (&judging);
+  t.calls_hanging++;
+  while (verdict == RAM_IGNORE && t.verdicts[command] == RAM_IGNORE)
+    usleep (1000);
+  t.calls_hanging--;
+  errno = verdict == RAM_IGNORE ? EIO : verdict;
+  return verdict == 0 ? (ssize_t)length : -1;
+}
+
+ssize_t
+preadv2 (int fd, const struct iovec *parts, int count, off_t address, int flags)
+{
+  if (path != BY_THREADS || t.device == NULL)
+    return preadv (fd, parts, count, address);
+  return call (RAM_READ, parts, count, address, 0);
+}
+
+ssize_t
+pwritev2 (int fd, const struct iovec *parts, int count, off_t address,
+          int flags)
+{
+  if (path != BY_THREADS)
+    return pwritev (fd, parts, count, address);
+  return call (RAM_WRITE, parts, count, address, 0);
+}
+
+int
+fallocate (int fd, int mode, off_t address, off_t length)
+{
+  if (path != BY_THREADS)
+    return (int)syscall (SYS_fallocate, fd, mode, address, length);
+  return call (RAM_TRIM, NULL, 0, address, (size_t)length) < 0 ? -1 : 0;
+}
+
+int
+fdatasync (int fd)
+{
+  return path != BY_THREADS ? fsync (fd) : (int)call (RAM_FLUSH, NULL, 0, 0, 0);
 }
 
 static void
@@ -81,7 +156,14 @@ static int
 tear_down (void **unused)
 {
   (void)unused;
+  for (size_t i = 0; i <= RAM_TRIM; i++)
+    t.verdicts[i] = 0;
+  while (t.calls_hanging > 0)
+    usleep (1000);
   device_close (t.device);
+  if (path != BY_NBD)
+    return close (t.handover.volume) + close (t.handover.ledger) +
+           unlink ("volume");
   ram_server_stop (&t.server);
   return unlink (SOCKET);
 }
@@ -89,9 +171,22 @@ tear_down (void **unused)
 static void
 start (int64_t timeout)
 {
+  static const char *const names[] = { "NBD", "io_uring", "threads" };
+  struct device *device;
+
   t.config.timeout = timeout;
-  ram_server_start (&t.server, SOCKET);
-  assert_int_equal (device_open (&t.device, &t.config, NULL), 0);
+  if (path == BY_NBD)
+    ram_server_start (&t.server, SOCKET);
+  else {
+    t.handover = (struct handover){ open ("volume", O_RDWR | O_CREAT, 0600),
+                                    ledger_create () };
+    assert_int_equal (write (t.handover.volume, t.image.bytes, t.image.size),
+                      t.image.size);
+    t.config.handover = &t.handover;
+  }
+  assert_int_equal (device_open (&device, &t.config, NULL), 0);
+  t.device = device;
+  assert_non_null (strstr (device_path (device), names[path]));
 }
 
 static void
@@ -100,6 +195,33 @@ write_bytes (uint64_t address, int byte, size_t length)
   device_start_write (t.device, address,
                       memset (device_buffer (t.device, length), byte, length),
                       length);
+}
+
+struct lent {
+  struct device_loan loan;
+  struct iovec parts[2];
+  uint8_t *bytes;
+};
+
+static void
+free_lent (struct device_loan *loan, int result)
+{
+  free (((struct lent *)loan)->bytes);
+  free (loan);
+}
+
+/* The same, from the caller's memory, in two parts if it is long enough. */
+static void
+lend_bytes (uint64_t address, int byte, size_t length)
+{
+  struct lent *lent = malloc (sizeof *lent);
+  uint8_t *bytes = memset (aligned_alloc (512, length), byte, length);
+
+  *lent = (struct lent){ { free_lent, lent->parts, length > 512 ? 2 : 1 },
+                         { { bytes, 512 }, { bytes + 512, length - 512 } },
+                         bytes };
+  if (device_start_write_from (t.device, address, &lent->loan) != 0)
+    free_lent (&lent->loan, 0);
 }
 
 /* The first byte there, or the error. */
@@ -148,7 +270,11 @@ run_against_model (int count)
     const size_t length = 512 * (1 + (size_t)roll (&dice, 8));
     const uint32_t kind = roll (&dice, 10);
 
-    if (kind < 5) {
+    if (kind < 2) {
+      lend_bytes (address, i, length);
+      memset (model + address, i, length);
+    }
+    else if (kind < 5) {
       write_bytes (address, i, length);
       memset (model + address, i, length);
     }
@@ -168,6 +294,10 @@ run_against_model (int count)
     }
     if (i % 50 == 0) {
       assert_int_equal (device_flush (t.device), 0);
+      if (path == BY_RING)
+        assert_int_equal (
+            pread (t.handover.volume, t.flushed.bytes, sizeof model, 0),
+            sizeof model);
       assert_memory_equal (t.flushed.bytes, model, sizeof model);
     }
   }
@@ -183,6 +313,13 @@ keeps_order_on_a_server_that_reverses (void **unused)
   start (0);
   run_against_model (1000);
   assert_true (t.server.most_gathered > 4);
+}
+
+static void
+keeps_order (void **unused)
+{
+  start (0);
+  run_against_model (3000);
 }
 
 static void
@@ -526,11 +663,31 @@ main (void)
     cmocka_unit_test (a_flush_never_overtakes_a_held_write),
     cmocka_unit_test (ranges_agree_with_a_bitmap),
   };
+  const struct CMUnitTest with_ring[] = {
+    SERVER_TEST (keeps_order),
+    SERVER_TEST (reads_any_length),
+  };
+  const struct CMUnitTest with_threads[] = {
+    SERVER_TEST (keeps_order),
+    SERVER_TEST (reads_any_length),
+    SERVER_TEST (bounds_what_it_keeps),
+    SERVER_TEST (holds_writers_back_until_the_time_out),
+    SERVER_TEST (flushes_a_range_only_if_it_must),
+    SERVER_TEST (a_failed_write_is_final),
+    SERVER_TEST (a_failed_flush_is_final),
+    SERVER_TEST (a_silent_write_is_final),
+    SERVER_TEST (failed_reads_and_trims_are_not_final),
+  };
   char folder[] = "/tmp/memfis-device.XXXXXX";
   int failures;
 
   require (mkdtemp (folder) != NULL && chdir (folder) == 0);
   failures = cmocka_run_group_tests (tests, NULL, NULL);
+  path = BY_RING;
+  failures += cmocka_run_group_tests (with_ring, NULL, NULL);
+  path = BY_THREADS;
+  forbid_io_uring ();
+  failures += cmocka_run_group_tests (with_threads, NULL, NULL);
   rmdir (folder);
   return failures != 0;
 }

@@ -25,21 +25,26 @@ assert_recovers() {
   stop_store
 }
 
-step "nbdkit is started again, and serves disks too"
-start_store --cache 1M
-memfisctl put old old
-for signal in KILL TERM KILL; do
-  nbdkit=$(nbdkit_pid)
-  memfisctl put new new
-  kill -$signal "$nbdkit"
-  memfisctl sync
-  holds old new
-  wait_until has_exited "$nbdkit"
-  nbdcopy "$(nbd_uri run/nbd.sock file/old)" - | cmp - old
+for access in direct nbd; do
+  step "nbdkit is started again, and serves disks too: $access"
+  : >"$store_log"
+  start_store --cache 1M --volume-access $access
+  memfisctl put old old
+  for signal in KILL TERM KILL; do
+    nbdkit=$(nbdkit_pid)
+    memfisctl put new new
+    kill -$signal "$nbdkit"
+    memfisctl sync
+    holds old new
+    wait_until has_exited "$nbdkit"
+    wait_until nbdinfo --size "$(nbd_uri run/nbd.sock file/old)"
+    nbdcopy "$(nbd_uri run/nbd.sock file/old)" - | cmp - old
+    refuses 1 'in use' --volume volume --dir second
+  done
+  logged 'nbdkit died: Killed; starting nbdkit again'
+  stop_store
+  memfisctl check volume
 done
-logged 'nbdkit died: Killed; starting nbdkit again'
-stop_store
-memfisctl check volume
 
 step "writes that a server really lost are sent again"
 truncate -s 64M plain
@@ -107,7 +112,7 @@ assert_recovers --volume volume
 
 step "a hung device"
 : >"$store_log"
-start_store --timeout 2
+start_store --timeout 2 --volume-access nbd
 nbdkit=$(nbdkit_pid)
 kill -STOP "$nbdkit"
 assert_fails 1 'timed out|Input/output' timeout 60 memfisctl get new
@@ -118,6 +123,24 @@ kill -CONT "$nbdkit"
 assert_turned_read_only 'no answer for 2 seconds'
 stop_failed_store
 assert_recovers --volume volume
+
+step "a hung file system under a volume that is reached directly"
+mkdir under
+start_memfisd --volume lower --size 256M --mount under --dir "$MEMFIS_DIR"
+lower=$store_pid
+mv run run-lower
+: >"$store_log"
+start_memfisd --volume under/volume --size 64M --timeout 2
+memfisctl put --sync old old
+logged directly
+kill -STOP "$lower"
+memfisctl put old lost
+assert_fails 1 . timeout 60 memfisctl sync
+assert_turned_read_only 'no answer for 2 seconds'
+kill -CONT "$lower"
+stop_failed_store
+assert_recovers --volume under/volume
+store_pid=$lower stop_store
 
 step "a pause of the whole machine is no time-out"
 : >"$store_log"
@@ -162,3 +185,23 @@ assert_turned_read_only 'No space left on device'
 stop_failed_store
 rm "$host/ballast"
 assert_recovers --nbd "$(nbd_uri host.sock)"
+
+step "and under one that is reached directly"
+rm "$host/volume"
+kill $!
+unshare --map-root-user --mount bash -ec '
+  mount -t tmpfs -o size=8M tmpfs host
+  head -c 6M /dev/zero >host/ballast
+  touch mounted
+  exec sleep 300' &
+host=/proc/$!/cwd/host
+wait_until test -e mounted
+: >"$store_log"
+start_memfisd --volume "$host/volume" --size 64M
+memfisctl put --sync old old
+memfisctl put new lost || true
+assert_turned_read_only 'No space left on device'
+logged directly
+stop_failed_store
+rm "$host/ballast"
+assert_recovers --volume "$host/volume"

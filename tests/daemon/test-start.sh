@@ -29,6 +29,12 @@ refuses 2 'default or paper' --volume volume --profile fast
 refuses 2 'none, paper or flash' --volume volume --timing tape
 refuses 2 '--timeout: .nan. is not a length of time' --volume volume --timeout nan
 refuses 2 '--timing needs --volume' --nbd nbd://unused --timing paper
+refuses 2 'auto, direct or nbd' --volume volume --volume-access fast
+refuses 2 'direct does not go with --nbd' --nbd nbd://unused --volume-access direct
+refuses 2 'direct does not go with a timing model' --volume volume \
+  --volume-access direct --timing flash
+refuses 2 'direct does not go with a filter' --volume volume \
+  --volume-access direct --filter log
 refuses 2 '--nbd-raw needs --nbd-listen' --volume volume --nbd-raw
 refuses 2 'not HOST:PORT' --volume volume --nbd-listen 10809
 refuses 2 'open to other hosts' --volume volume --nbd-listen 0.0.0.0:0

@@ -82,17 +82,55 @@ class Data(Case):
         places = [0, GIB - MIB, GIB, 1024 * GIB - MIB]
         for at in places:
             client.pwrite(b"x", at + 5)
-        self.assertEqual(data_ranges(client), [
-            (0, MIB), (GIB - MIB, GIB + MIB), (places[3], 1024 * GIB)])
+        self.assertEqual(data_ranges(client),
+                         [(at, at + 4 * KIB) for at in places])
         client.zero(GIB, 0)
         for at in range(0, MIB, 64 * KIB):
             client.trim(64 * KIB, places[3] + at)
-        self.assertEqual(data_ranges(client), [(GIB, GIB + MIB)])
+        self.assertEqual(data_ranges(client), [(GIB, GIB + 4 * KIB)])
         self.assertEqual([client.pread(1, at + 5) for at in places],
                          [b"\0", b"\0", b"x", b"\0"])
         self.detach()
         stat = json.loads(self.ctl("stat", "--json", "disk"))
-        self.assertEqual(stat["allocated"], MIB)
+        self.assertEqual(stat["allocated"], 4 * KIB)
+
+    def allocated(self, name):
+        return json.loads(self.ctl("stat", "--json", name))["allocated"]
+
+    def test_scattered_writes_take_what_they_need(self):
+        self.start(size="64M")
+        client = self.create("disk", GIB)
+        for number in range(1024):
+            client.pwrite(b"%4096d" % number, number * MIB + 40 * KIB)
+        self.detach()
+        self.assertEqual(self.allocated("disk"), 4 * MIB)
+        self.assert_sound()
+
+    def test_a_filling_mebibyte_keeps_its_bytes(self):
+        self.start()
+        client, model = self.create("disk", 2 * MIB), bytearray(2 * MIB)
+        places = list(range(0, 2 * MIB, 4 * KIB))
+        random.Random(1).shuffle(places)
+        for count, at in enumerate(places):
+            model[at:at + 4 * KIB] = b"%4096d" % at
+            client.pwrite(model[at:at + 4 * KIB], at)
+            if count % 8 == 0:
+                self.assert_same(client.pread(2 * MIB, 0), model)
+        self.detach()
+        self.assertEqual(self.allocated("disk"), 2 * MIB)
+        self.assert_same(self.ctl("get", "disk"), model)
+        self.assert_sound()
+
+    def test_a_trim_inside_an_extent_frees_it(self):
+        self.start()
+        client, model = self.create("disk", MIB), bytearray(b"x" * MIB)
+        client.pwrite(model, 0)
+        client.trim(MIB - 8 * KIB, 4 * KIB)
+        model[4 * KIB:-4 * KIB] = bytes(MIB - 8 * KIB)
+        self.assert_same(client.pread(MIB, 0), model)
+        self.detach()
+        self.assertEqual(self.allocated("disk"), 8 * KIB)
+        self.assert_sound()
 
     def test_full_volume(self):
         self.start(size="32M")

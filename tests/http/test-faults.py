@@ -54,7 +54,7 @@ class Faults(OwnStore):
         self.assertEqual((client.names("/"), client.get("/f")), (["f"], b"old"))
 
     def test_a_cold_read_stalls_nobody(self):
-        store = self.new_store("--http-threads", "1").start()
+        store = self.new_store("--http-threads", "1", "--volume-access", "nbd").start()
         files = {"/small": noise(4 * KIB), "/large": noise(5 * MIB)}
         for path, data in files.items():
             store.client().create(path, data)
@@ -78,6 +78,18 @@ class Faults(OwnStore):
         self.assertEqual(read_status(syncing), 201)
         for path, client in cold.items():
             self.assertTrue(client.finish().body == files[path])
+
+    def test_a_slow_download_keeps_its_bytes(self):
+        """They are sent from the cache's own pages, which others now want."""
+        store = self.new_store("--cache", "96M").start()
+        client, slow, data = store.client(), store.client(), noise(20 * MIB, 1)
+        client.create("/f", data)
+        self.assertTrue(client.get("/f") == data)
+        slow.start("GET", "/f")
+        select.select([slow.connection.sock], [], [])
+        for seed in range(2, 9):
+            client.expect(204, "PUT", "/f", noise(20 * MIB, seed))
+        self.assertTrue(slow.finish().body == data)
 
     def test_durable_replies_survive_a_crash(self):
         store = self.new_store()

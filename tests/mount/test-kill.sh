@@ -8,7 +8,7 @@ is_stuck_in_kernel() {
   grep -qs fuse_reverse_inval_entry "/proc/$store_pid/task/"*/wchan
 }
 
-start_store --mount "$mnt" --durability sync
+start_store --mount "$mnt" --durability sync --volume-access nbd
 touch "$mnt/name"
 
 step "with the device stopped, a mkdir keeps its folder locked"

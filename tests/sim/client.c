@@ -95,6 +95,24 @@ write_in_pieces (struct store_file *file, const struct operation *op)
   return store_long_write_end (&write, result);
 }
 
+/* Others go on while the pages are out, and must not change them. */
+static bool
+read_on_loan (struct store_file *file, struct trial *trial)
+{
+  const struct operation *op = &trial->operation;
+  struct cache_loan loan = { 0 };
+  uint8_t *to = (uint8_t *)trial->buffer;
+
+  if (op->offset < 0 || op->length == 0 ||
+      store_lend (file, (uint64_t)op->offset, op->length, &loan) < 0)
+    return false;
+  usleep (100);
+  for (size_t i = 0; i < loan.count; i++)
+    to = mempcpy (to, loan.parts[i].iov_base, loan.parts[i].iov_len);
+  cache_return (&loan);
+  return true;
+}
+
 static int64_t
 perform_in_store (struct client *client, struct store_file *file,
                   struct trial *trial)
@@ -110,6 +128,8 @@ perform_in_store (struct client *client, struct store_file *file,
     client->files[op->fd] = NULL;
     return 0;
   case OP_READ:
+    if (one_in (3) && read_on_loan (file, trial))
+      return (int64_t)op->length;
     return store_read (file, trial->buffer, op->length, op->offset, 0);
   case OP_WRITE:
     result =

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
 #include "tools/bench/machine.h"
@@ -20,13 +21,14 @@ static const char *peers = "nginx";
 
 /* wrk runs for a time, not for a count.  This script asks for each file once,
  * and takes the time when as many replies have come.  Spare requests then give
- * the last ones a moment.  It counts requests, since a hook on replies would
- * make wrk slower than the servers.
+ * the last ones a moment, slowly, so that they cost the server nothing.  It
+ * counts requests, since a hook on replies would make wrk slower than the
+ * servers.
  */
 static const char script[] =
     "local ffi = require 'ffi'\n"
     "ffi.cdef 'int clock_gettime (int, void *); int kill (int, int);'\n"
-    "ffi.cdef 'int getpid ();'\n"
+    "ffi.cdef 'int getpid (); int usleep (int);'\n"
     "local requests, sent, started, ended = {}, -1\n"
     "local body, spare, last\n"
     "local function now ()\n"
@@ -59,6 +61,7 @@ static const char script[] =
     "  elseif ended and now () > ended + 0.2 then\n"
     "    ffi.C.kill (ffi.C.getpid (), 2)\n"
     "  end\n"
+    "  if ended then ffi.C.usleep (1000) end\n"
     "  return requests[sent] and requests[sent] .. body or spare\n"
     "end\n"
     "function done (summary)\n"
@@ -168,6 +171,9 @@ measure (const struct side *side, const char *row, const char *method,
   char *path = scratch_path ("each-once.lua"), *output;
   char numbers[4][24];
   const uint64_t values[] = { connections, file_count, file_size, seed };
+  const pid_t server =
+      side->nginx.pid != 0 ? side->nginx.pid : side->store.child.pid;
+  int64_t cpu = process_family_cpu_time (server);
   double seconds;
 
   for (size_t i = 0; i < 4; i++)
@@ -177,6 +183,7 @@ measure (const struct side *side, const char *row, const char *method,
   output = child_output (ARGUMENTS (
       "wrk", "-t1", "-c", numbers[0], "-d10m", "--timeout", "10m", "-s", path,
       side->url, method, numbers[0], numbers[1], numbers[2], numbers[3]));
+  cpu = process_family_cpu_time (server) - cpu;
   seconds = reported (output, "seconds=");
   if (seconds <= 0 || reported (output, "errors=") != 0 ||
       (strcmp (method, "GET") == 0 &&
@@ -184,6 +191,9 @@ measure (const struct side *side, const char *row, const char *method,
     die ("%s did not answer every request: %s", side->name, output);
   table_add (table_new ("rate", "Requests a second", TABLE_HIGHER | TABLE_PLOT),
              row, side->name, (double)file_count / seconds);
+  table_add (table_new ("cpu", "Requests for each CPU second of the server",
+                        TABLE_HIGHER),
+             row, side->name, (double)file_count * SECOND / (double)cpu);
   free (output);
   free (path);
 }

@@ -162,6 +162,20 @@ process_first_child (pid_t pid)
   return found;
 }
 
+int64_t
+process_family_cpu_time (pid_t pid)
+{
+  DIR *processes = opendir ("/proc");
+  int64_t time = process_cpu_time (pid);
+  char line[FIELD_SIZE];
+  pid_t other;
+
+  while ((other = next_process (processes)) != 0)
+    if (strtol (read_status (other, "PPid", line), NULL, 10) == pid)
+      time += process_cpu_time (other);
+  return time;
+}
+
 bool
 process_is_running (pid_t pid)
 {

@@ -29,6 +29,8 @@ int64_t cpu_meter_stop (struct cpu_meter *meter);
 int64_t process_cpu_time (pid_t pid);  /* Nanoseconds; 0 if it has gone. */
 uint64_t process_resident (pid_t pid); /* Bytes. */
 pid_t process_first_child (pid_t pid); /* 0 if it has none. */
+/* As process_cpu_time, with that of its living children. */
+int64_t process_family_cpu_time (pid_t pid);
 bool process_is_running (pid_t pid);
 
 /* Such as "ext4", for the file system at PATH.  The caller frees these two. */

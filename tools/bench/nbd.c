@@ -19,8 +19,9 @@
 #define JOBS                                                                   \
   "first-write,random-read,random-write,sequential-read,sequential-write"
 #define DEPTHS "1,2,4,8,16,32"
-#define PEERS "memfis-1,file-1,file-4,file-16,qemu-nbd"
-#define TARGET_LIMIT 6
+#define USUAL_PEERS "file-1,file-4,file-16,qemu-nbd"
+#define PEERS "memfis-1,memfis-16," USUAL_PEERS
+#define TARGET_LIMIT 7
 
 static uint64_t disk_size = 512 * MIB;
 static uint64_t milliseconds = 1000;
@@ -150,9 +151,10 @@ write_once (const struct target *target, const char *pattern)
 static size_t
 start_targets (struct target targets[TARGET_LIMIT])
 {
-  static const char *const names[] = { "memfis-1", "file-1", "file-4",
-                                       "file-16", "qemu-nbd" };
-  static const char *const one_thread[] = { "--nbdkit-arg=--threads=1", NULL };
+  static const char *const names[] = { "memfis-1", "memfis-16", "file-1",
+                                       "file-4",   "file-16",   "qemu-nbd" };
+  static const char *const threads[][2] = { { "--nbdkit-arg=--threads=1" },
+                                            { "--nbdkit-arg=--threads=16" } };
   size_t count = 1;
 
   targets[0] = (struct target){ .name = "memfis" };
@@ -165,8 +167,8 @@ start_targets (struct target targets[TARGET_LIMIT])
       continue;
     }
     targets[count] = (struct target){ .name = names[i] };
-    if (strcmp (names[i], "memfis-1") == 0) {
-      targets[count].store.options = one_thread;
+    if (i < sizeof threads / sizeof *threads) {
+      targets[count].store.options = threads[i];
       start_store (&targets[count++]);
     }
     else
@@ -257,9 +259,8 @@ run (void)
     measure_first_writes (table, "first sequential write, depth 2",
                           "rw=write\nbs=1m\niodepth=2");
   }
-  report_note (
-      "memfis-1 has one nbdkit thread instead of 16; file-N is nbdkit's "
-      "file plugin with N.");
+  report_note ("N in a name is the number of nbdkit's threads; file-N is its "
+               "file plugin.");
 }
 
 const struct command nbd_command = {

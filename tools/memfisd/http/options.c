@@ -122,7 +122,7 @@ read_limits (struct settings *settings, const char *const *values,
   settings->connection_limit = 4096;
   settings->loop_count = 1;
   /* A loop that shares its core sleeps between requests, which costs more than
-   * serving them.  So half of the cores are left to nbdkit and the others.
+   * serving them.  So half of the cores are left to the other threads.
    */
   if (sched_getaffinity (0, sizeof cores, &cores) == 0)
     settings->loop_count = (unsigned)MIN (MAX (CPU_COUNT (&cores) / 2, 1), 8);
