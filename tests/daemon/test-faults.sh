@@ -187,8 +187,6 @@ rm "$host/ballast"
 assert_recovers --nbd "$(nbd_uri host.sock)"
 
 step "and under one that is reached directly"
-rm "$host/volume"
-kill $!
 unshare --map-root-user --mount bash -ec '
   mount -t tmpfs -o size=8M tmpfs host
   head -c 6M /dev/zero >host/ballast

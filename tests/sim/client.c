@@ -204,6 +204,9 @@ get_file (struct client *client, const struct store_at *at, struct trial *trial)
                                                   trial->buffer, size, NULL)
                                     : READER_DECLINES;
 
+  if (result == READER_DECLINES && one_in (4) &&
+      store_stat (world.store, at, &trial->stat) == 0 && client->is_seated)
+    store_fetch (world.store, &client->seat, (uint32_t)trial->stat.id, 0, size);
   return result != READER_DECLINES
              ? result
              : store_get (world.store, at, trial->buffer, size, NULL);
@@ -386,17 +389,23 @@ overwrite (struct client *client, const char *path, size_t length)
   run_operation (client, write);
 }
 
-/* Only where a checksum that is durable can tell. */
+/* Only where a checksum that is durable can tell, and not in the last commit,
+ * where it would look like a torn write.
+ */
 static void
 damage_a_file (struct client *client)
 {
   const char path[] = { (char)('a' + below (MODEL_NAMES)), '\0' };
   const struct store_at at = locate (client, path, MEMFIS_NOFOLLOW);
+  const struct memfis_attributes touch = { .set = MEMFIS_SET_ATIME };
   struct memfis_extent before = { 0 }, after = { 0 };
 
   store_extents (world.store, &at, 0, &before, 1);
   if ((before.flags & MEMFIS_EXTENT_CHECKSUM) == 0 || before.length == 0 ||
       world_has_unsummed (&before))
+    return;
+  world_sync ();
+  if (store_change (world.store, AT (client->folder, 0), &touch, NULL) < 0)
     return;
   world_sync ();
   /* Nothing else runs from the end of this call to the damage. */

@@ -25,7 +25,7 @@
 
 static uint64_t disk_size = 512 * MIB;
 static uint64_t milliseconds = 1000;
-static const char *jobs = "all", *depths = "all", *peers = "all";
+static const char *jobs = "all", *depths = "all", *peers = USUAL_PEERS;
 
 static const struct bench_option options[] = {
   { "size", OPTION_SIZE, &disk_size, "of each disk" },
