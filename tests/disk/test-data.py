@@ -2,7 +2,10 @@
 
 import concurrent.futures
 import json
+import os
 import random
+import subprocess
+import threading
 import unittest
 
 import nbd
@@ -194,6 +197,44 @@ class Data(Case):
         exports = self.stats()["exports"]
         self.assertEqual(exports["file"]["bytes"], 64 * MIB)
         self.assertLess(exports["manager"]["bytes"] - before, 4 * MIB)
+
+    def put_beside_a_reader(self):
+        """The reader fills the host's page cache, which memfisd goes past."""
+        def read_volume(raw, stop):
+            while not stop.is_set():
+                for at in range(0, raw.get_size(), 2 * MIB):
+                    raw.pread(2 * MIB, at)
+
+        self.start(size="32M")
+        for seed in range(30):
+            data = random.Random(seed).randbytes(8 * MIB)
+            stop = threading.Event()
+            with concurrent.futures.ThreadPoolExecutor(1) as pool:
+                job = pool.submit(read_volume, self.connect(), stop)
+                try:
+                    self.put("disk", data)
+                    self.ctl("sync")
+                finally:
+                    stop.set()
+                job.result()
+            self.assert_same(self.connect("file/disk").pread(8 * MIB, 0), data)
+            self.detach()
+            self.ctl("rm", "disk")
+            self.ctl("sync")
+        self.assert_sound()
+
+    def test_no_stale_pages_of_a_file(self):
+        self.put_beside_a_reader()
+
+    def test_no_stale_pages_of_a_block_device(self):
+        run("truncate", "--size=32M", "image")
+        loop = subprocess.run(["losetup", "--find", "--show", "image"],
+                              capture_output=True, text=True)
+        if loop.returncode != 0:
+            self.skipTest("no loop device")
+        self.addCleanup(run, "losetup", "--detach", loop.stdout.strip())
+        os.symlink(loop.stdout.strip(), "volume")
+        self.put_beside_a_reader()
 
     def test_other_programs_agree(self):
         self.start()

@@ -85,6 +85,19 @@ local_file_route (const struct local_file *volume,
   return volume->is_direct && !is_direct ? volume->buffered : volume->locked;
 }
 
+/* Whoever reads through the page cache during a write with O_DIRECT may leave
+ * the old bytes there, for a disk to find later.  Linux drops them after the
+ * write, but on a block device only if that is synchronous.
+ */
+bool
+local_file_must_block (const struct local_file *volume,
+                       const struct request *request)
+{
+  return request->kind == REQUEST_TRIM ||
+         (request->kind == REQUEST_WRITE && volume->is_device &&
+          volume->is_direct && !request->is_shared);
+}
+
 static int
 transfer (const struct local_file *volume, const struct request *request)
 {

@@ -26,6 +26,10 @@ uint64_t local_file_size (const struct local_file *volume);
 int local_file_route (const struct local_file *volume,
                       const struct request *request, int *flags);
 
+/* Whether only local_file_perform can do it. */
+bool local_file_must_block (const struct local_file *volume,
+                            const struct request *request);
+
 /* Does it all, however long that takes.  Returns 0 or a negative errno. */
 int local_file_perform (const struct local_file *volume,
                         const struct request *request);

@@ -31,7 +31,7 @@ send_request (struct device *device, struct request *request)
 {
   struct local *local = local_of (device);
 
-  if (local->ring != NULL && request->kind != REQUEST_TRIM)
+  if (local->ring != NULL && !local_file_must_block (&local->volume, request))
     io_ring_add (local->ring, request);
   else
     porters_assign (&local->porters, request);
