@@ -229,12 +229,14 @@ commit (struct journal *journal, bool even_if_empty)
       journal->pending.length > 0 || journal->pending.is_broken;
   const bool has_frames =
       has_records || even_if_empty ||
+      (journal->is_tick_late && wants_guard (journal)) ||
       (journal->is_checkpoint_written && wants_guard (journal) &&
        journal->log_bytes > journal->mark_log_bytes);
   const bool is_proven = seal (journal);
   int64_t written;
 
   journal->is_committing = true;
+  journal->is_tick_late = false;
   pthread_mutex_unlock (journal->lock);
   written = write_sealed (journal, has_frames, is_proven);
   pthread_mutex_lock (journal->lock);
@@ -332,8 +334,10 @@ commit_thread (void *context)
 
     if (!is_due && journal->requested <= journal->sealed)
       clock_wait_until (&journal->commit_wanted, journal->lock, deadline);
-    else if (journal->is_committing)
+    else if (journal->is_committing) {
+      journal->is_tick_late |= is_due;
       pthread_cond_wait (&journal->progress, journal->lock);
+    }
     else if (!is_due)
       commit (journal, false);
     else {
