@@ -17,7 +17,7 @@ static const struct profile profiles[PROFILE_COUNT] = {
       .file_limit = UINT32_MAX - 2,
       .cache_bytes = 256 * MIB,
       .read_ahead_least = 0,
-      .read_ahead_most = 4 * MIB,
+      .read_ahead_most = 16 * MIB,
       .durability = DURABILITY_ASYNC,
   },
   {

@@ -1,8 +1,14 @@
 #include "engine/shared/pages.h"
 
 #include <string.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 #include "engine/base/memory.h"
+
+/* Pages that are copied at once, if they lie side by side. */
+#define RUN_PAGES 256
 
 static uint32_t
 bucket_bits (uint32_t count)
@@ -72,31 +78,68 @@ copy_out (uint8_t *to, const uint8_t *from, size_t length)
     memcpy (to + done, from + done, MIN (piece, length - done));
 }
 
+/* Stores that bypass the processor's cache need not read their lines first. */
+static void
+stream_out (uint8_t *to, const uint8_t *from, size_t length)
+{
+  size_t done = MIN (length, -(uintptr_t)to % 64);
+
+  memcpy (to, from, done);
+#ifdef __SSE2__
+  for (; length - done >= sizeof (__m128i); done += sizeof (__m128i))
+    _mm_stream_si128 ((void *)(to + done),
+                      _mm_loadu_si128 ((const void *)(from + done)));
+  _mm_sfence ();
+#endif
+  memcpy (to + done, from + done, length - done);
+}
+
+/* NULL unless the page at AT may be copied. */
+static const struct page *
+find_ready (const struct page_index *index, uint64_t at, uint64_t end,
+            bool wants_trust, uint64_t *stamp)
+{
+  const struct page *page = page_find (index, at / PAGE_BYTES);
+
+  if (page == NULL)
+    return NULL;
+  *stamp = atomic_load_explicit (&page->stamp, memory_order_acquire);
+  /* A first use is left to memfisd, which reads ahead from it. */
+  return page_covers (page, *stamp, at, end, wants_trust) &&
+                 (*stamp & STAMP_UNREAD) == 0 &&
+                 atomic_load_explicit (&page->number, memory_order_relaxed) ==
+                     at / PAGE_BYTES
+             ? page
+             : NULL;
+}
+
 bool
 pages_copy (const struct page_index *index, uint64_t address, uint64_t end,
-            bool wants_trust, uint8_t *buffer)
+            bool wants_trust, bool is_bulk, uint8_t *buffer)
 {
-  for (uint64_t at = address; at < end; at = page_stop (at, end)) {
-    const struct page *page = page_find (index, at / PAGE_BYTES);
-    uint64_t stamp;
+  for (uint64_t at = address, stop; at < end; at = stop) {
+    uint64_t stamps[RUN_PAGES];
+    const struct page *first = find_ready (index, at, end, wants_trust, stamps);
+    size_t count = 1;
 
-    if (page == NULL)
+    if (first == NULL)
       return false;
-    stamp = atomic_load_explicit (&page->stamp, memory_order_acquire);
-    /* A first use is left to memfisd, which reads ahead from it. */
-    if (!page_covers (page, stamp, at, end, wants_trust) ||
-        (stamp & STAMP_UNREAD) != 0 ||
-        atomic_load_explicit (&page->number, memory_order_relaxed) !=
-            at / PAGE_BYTES)
-      return false;
-    copy_out (buffer + (at - address),
-              page_data (index, page) + at % PAGE_BYTES,
-              page_stop (at, end) - at);
+    for (stop = page_stop (at, end);
+         stop < end && count < RUN_PAGES &&
+         find_ready (index, stop, end, wants_trust, &stamps[count]) ==
+             first + count;
+         count++)
+      stop = page_stop (stop, end);
+    (is_bulk ? stream_out : copy_out) (
+        buffer + (at - address), page_data (index, first) + at % PAGE_BYTES,
+        stop - at);
     atomic_thread_fence (memory_order_acquire);
-    if ((atomic_load_explicit (&page->stamp, memory_order_relaxed) ^ stamp) >=
-        STAMP_GENERATION)
-      return false;
-    page_note_use (index, page);
+    for (size_t i = 0; i < count; i++) {
+      if ((atomic_load_explicit (&first[i].stamp, memory_order_relaxed) ^
+           stamps[i]) >= STAMP_GENERATION)
+        return false;
+      page_note_use (index, &first[i]);
+    }
   }
   return true;
 }

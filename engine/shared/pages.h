@@ -79,9 +79,10 @@ struct page *page_find (const struct page_index *index, uint64_t number);
 
 /* For a client: copies [ADDRESS, END) if all of it is cached and has been read
  * before, and trusted if that is asked for.  If not, BUFFER holds garbage.
+ * IS_BULK: it is part of a read that no processor's cache would hold.
  */
 bool pages_copy (const struct page_index *index, uint64_t address, uint64_t end,
-                 bool wants_trust, uint8_t *buffer);
+                 bool wants_trust, bool is_bulk, uint8_t *buffer);
 
 static inline uint8_t *
 page_data (const struct page_index *index, const struct page *page)

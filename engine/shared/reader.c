@@ -6,6 +6,7 @@
 
 /* Fewer bytes come back sooner in memfisd's reply. */
 #define FETCH_LEAST (16 * KIB)
+#define BULK_LEAST (32 * MIB)
 
 /* One thread writes it, so it needs no locked instruction. */
 static void
@@ -152,7 +153,8 @@ copy_data (const struct reader *reader, struct sight *sight, struct seen *seen,
       is_copied =
           address <= INT64_MAX &&
           pages_copy (reader->pages, address, address + (stop - at),
-                      extent_has_checksum (&extent), buffer + (at - offset));
+                      extent_has_checksum (&extent), end - offset >= BULK_LEAST,
+                      buffer + (at - offset));
     if (sight_check (sight, seen->id) && is_copied) {
       sight->attempts = 1;
       at = stop;

@@ -27,7 +27,9 @@ struct store_seat {
   struct cds_list_head link;
   struct reader reader; /* The same view, within this process. */
   uint64_t calls, hits; /* What has been counted of the desk's. */
+  /* The latest fetch: its read ends at END, and is prepared up to HORIZON. */
   uint32_t fetched_id;
+  uint64_t fetch_end, fetch_horizon;
   struct read_stream stream;
 };
 
@@ -43,6 +45,11 @@ void store_unseat (struct store *store, struct store_seat *seat);
  */
 int store_fetch (struct store *store, struct store_seat *seat, uint32_t id,
                  uint64_t offset, uint64_t end);
+
+/* Fetches and checks one more extent of that read, so that the reader need not
+ * ask for it.  False if it is far enough ahead.
+ */
+bool store_fetch_on (struct store *store, struct store_seat *seat);
 
 /* Opens for reading a file that a desk has open, with no check and outside the
  * limit on descriptors.  -EBADF if ID is no regular file.

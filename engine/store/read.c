@@ -293,9 +293,9 @@ data_read (struct store *store, struct inode *inode, void *buffer,
   return (ssize_t)(at - offset);
 }
 
-int
-store_fetch (struct store *store, struct store_seat *seat, uint32_t id,
-             uint64_t offset, uint64_t end)
+static int
+fetch_stretch (struct store *store, const struct store_seat *seat,
+               uint64_t offset, struct read_stream *stream)
 {
   struct view view = view_begin (store, 0);
   struct sight sight;
@@ -304,16 +304,46 @@ store_fetch (struct store *store, struct store_seat *seat, uint32_t id,
 
   look_begin (store, &sight);
   do
-    stop = see_inode (&sight, id, &seen) && S_ISREG (seen.inode.mode)
-               ? view_take (&view, &sight, &seen, offset)
-               : offset;
+    stop =
+        see_inode (&sight, seat->fetched_id, &seen) && S_ISREG (seen.inode.mode)
+            ? view_take (&view, &sight, &seen, offset)
+            : offset;
   while (look_again (store, &sight));
-  if (stop <= offset)
-    return -EIDRM;
+  return stop > offset
+             ? read_stretch (&view, NULL, offset, stop, seat->fetch_end, stream)
+             : -EIDRM;
+}
+
+int
+store_fetch (struct store *store, struct store_seat *seat, uint32_t id,
+             uint64_t offset, uint64_t end)
+{
+  struct read_stream *stream = &seat->stream;
+  const bool is_same_read = seat->fetched_id == id && seat->fetch_end == end;
+
   if (seat->fetched_id != id)
-    seat->stream.next = seat->stream.fetched = seat->stream.window = 0;
+    stream->next = stream->fetched = stream->window = 0;
   seat->fetched_id = id;
-  return read_stretch (&view, NULL, offset, stop, end, &seat->stream);
+  seat->fetch_end = end;
+  seat->fetch_horizon = MIN (end, offset + store->readahead.most);
+  /* A reader that has caught up asks for what was prepared meanwhile. */
+  if (is_same_read && offset < stream->next &&
+      stream->next - offset <= EXTENT_LIMIT)
+    stream = NULL;
+  return fetch_stretch (store, seat, offset, stream);
+}
+
+bool
+store_fetch_on (struct store *store, struct store_seat *seat)
+{
+  const uint64_t offset = seat->stream.next;
+
+  if (offset >= seat->fetch_horizon)
+    return false;
+  if (fetch_stretch (store, seat, offset, &seat->stream) < 0 ||
+      seat->stream.next <= offset)
+    seat->fetch_horizon = 0;
+  return true;
 }
 
 int

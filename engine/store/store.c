@@ -144,7 +144,9 @@ make_parts (struct store *store, const struct store_config *config,
   allowance_init (&store->descriptors, profile->descriptor_limit,
                   profile->descriptor_limit / 2);
   allowance_init (&store->attachments, STORE_LEASE_LIMIT, STORE_LEASES_EACH);
-  store->readahead.most = MIN (profile->read_ahead_most, cache_bytes / 4);
+  store->readahead.most =
+      MIN (profile->read_ahead_most,
+           MAX (cache_bytes / 8, MIN (cache_bytes / 4, 4 * MIB)));
   store->readahead.least =
       MIN (profile->read_ahead_least, store->readahead.most);
   store->journal.durability = config->durability != DURABILITY_OF_PROFILE

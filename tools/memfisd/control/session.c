@@ -93,7 +93,9 @@ serve_requests (struct session *session)
     else {
       reply_publish (session);
       descriptors_close_withdrawn (session);
-      session->failure = channel_wait (&session->channel, CHANNEL_INPUT);
+      if (session->desk == NULL ||
+          !store_fetch_on (session->store, &session->seat))
+        session->failure = channel_wait (&session->channel, CHANNEL_INPUT);
     }
   }
   reply_publish (session);
