@@ -2,7 +2,8 @@
 ACLOCAL_AMFLAGS = -I build-aux/m4
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir) \
 	-I$(top_srcdir)/engine/client
-AM_CFLAGS = -std=c11 -pthread -fno-semantic-interposition $(WARNING_CFLAGS)
+PLAIN_CFLAGS = -std=c11 -pthread -fno-semantic-interposition $(WARNING_CFLAGS)
+AM_CFLAGS = $(PLAIN_CFLAGS) $(SANITIZER_CFLAGS)
 
 bin_PROGRAMS =
 check_PROGRAMS =

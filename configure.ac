@@ -45,6 +45,13 @@ AS_IF([test "x$with_rbd" = xyes],
   [AC_DEFINE([HAVE_RBD], [1], [Define to keep volumes in Ceph RBD images.])])
 AM_CONDITIONAL([HAVE_RBD], [test "x$with_rbd" = xyes])
 
+dnl The library of "memfisctl run" knows only a libc with one size of off_t.
+AC_CHECK_SIZEOF([long])
+AM_CONDITIONAL([HAVE_PRELOAD], [test "$ac_cv_sizeof_long" = 8])
+
+AC_ARG_VAR([SANITIZER_CFLAGS],
+  [flags for all but the library that "memfisctl run" loads into other programs])
+
 dnl Optional peers of memfis-bench.
 PKG_CHECK_MODULES([SQLITE], [sqlite3],
   [AC_DEFINE([HAVE_SQLITE], [1], [Define to benchmark SQLite too.])], [:])

@@ -1,5 +1,5 @@
 # TESTS run in "make check"; HEAVY_TESTS join them in "make check-all".
-TEST_CFLAGS = -std=c11 -pthread -Wall $(CMOCKA_CFLAGS)
+TEST_CFLAGS = -std=c11 -pthread -Wall $(SANITIZER_CFLAGS) $(CMOCKA_CFLAGS)
 TEST_EXTENSIONS = .sh .py
 # tests/run sets TEST_WRAPPER, to end a test that hangs.
 LOG_COMPILER = $(TEST_WRAPPER)

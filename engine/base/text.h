@@ -3,7 +3,8 @@
 #ifndef MEMFIS_BASE_TEXT_H
 #define MEMFIS_BASE_TEXT_H
 
-#include <stddef.h>
+#include <stdbool.h>
+#include <string.h>
 
 #define TEXT_ESCAPED_SIZE(length) (4 * (length) + 1)
 
@@ -19,5 +20,11 @@ const char *text_escape (const char *text, char *out, size_t size);
 
 /* What follows the white space, no-break spaces included, that starts TEXT. */
 const char *text_skip_blanks (const char *text);
+
+static inline bool
+text_starts_with (const char *text, const char *prefix)
+{
+  return strncmp (text, prefix, strlen (prefix)) == 0;
+}
 
 #endif

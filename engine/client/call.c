@@ -186,6 +186,17 @@ add_bases (const struct connection *connection, struct wire_request *request)
   }
 }
 
+static bool
+concerns_data (const struct call *call)
+{
+  const enum wire_operation operation = call->operation;
+
+  return operation == WIRE_PREAD || operation == WIRE_PWRITE ||
+         operation == WIRE_WRITE || operation == WIRE_SPLICE ||
+         operation == WIRE_TRUNCATE || operation == WIRE_ALLOCATE ||
+         (operation == WIRE_SEEK && call->mode != SEEK_CUR);
+}
+
 static struct wire_request
 make_header (const struct connection *connection, const struct call *call)
 {
@@ -204,6 +215,8 @@ make_header (const struct connection *connection, const struct call *call)
     request.parts |= WIRE_WITH_PATH;
     add_bases (connection, &request);
   }
+  else if (connection->stands_in && concerns_data (call))
+    request.flags |= MEMFIS_INSIDE;
   if (call->out.stat != NULL)
     request.parts |= WIRE_WITH_STAT;
   if (call->options != NULL) {
@@ -335,8 +348,7 @@ try_direct (struct memfis *store, const struct call *call)
 {
   struct connection *connection = store->connection;
 
-  if (!direct_is_for (&connection->direct, call) ||
-      (call->path != NULL && connection->base != MEMFIS_ROOT_FD)) {
+  if (!direct_is_for (&connection->direct, call)) {
     connection->reads_sent = 0;
     return READER_DECLINES;
   }

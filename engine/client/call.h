@@ -53,6 +53,7 @@ struct connection {
   size_t reads_sent; /* In a row, that might have been answered here. */
   pid_t opener;
   int base, from_base; /* As memfis_start_at set them. */
+  bool stands_in;      /* As memfis_stand_in says. */
   int failure;         /* Why the channel is of no more use, as an errno. */
 
   /* A ring, in which COLLECTED <= ANSWERED <= QUEUED count calls. */

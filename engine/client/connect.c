@@ -126,7 +126,7 @@ connect_to (const struct sockaddr_un *address, const char *run_dir,
   connection->plain = (struct memfis){ connection, false };
   connection->pipeline = (struct memfis){ connection, true };
   connection->opener = getpid ();
-  memfis_start_at (&connection->plain, MEMFIS_ROOT_FD, MEMFIS_ROOT_FD);
+  memfis_start_at (&connection->plain, MEMFIS_ROOT, MEMFIS_ROOT_FD);
   snprintf (connection->run_dir, sizeof connection->run_dir, "%s", run_dir);
   return &connection->plain;
 }

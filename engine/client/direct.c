@@ -24,6 +24,7 @@ direct_begin (struct direct *direct, const int fds[WIRE_REGIONS],
   direct->user = (struct store_user){
     .uid = desk->uid,
     .gid = desk->gid,
+    .is_outside = true,
     .groups = desk->groups,
     .group_count = MIN (desk->group_count, DESK_GROUP_LIMIT),
   };
@@ -71,6 +72,8 @@ direct_is_for (const struct direct *direct, const struct call *call)
     /* Fall through. */
   case WIRE_STAT:
   case WIRE_ACCESS:
+  case WIRE_GET_XATTR:
+  case WIRE_LIST_XATTRS:
     return call->path != NULL && (call->flags & ~LOOKUP_FLAGS) == 0;
   case WIRE_READ:
   case WIRE_PREAD:
@@ -89,7 +92,7 @@ run_on_path (const struct direct *direct, const struct call *call)
 {
   const struct reader *reader = &direct->reader;
   const struct outputs *out = &call->out;
-  struct store_at at = { &direct->user, STORE_ROOT, call->path, call->flags,
+  struct store_at at = { &direct->user, direct->base, call->path, call->flags,
                          MEMFIS_IF_ANY };
 
   switch (call->operation) {
@@ -102,6 +105,10 @@ run_on_path (const struct direct *direct, const struct call *call)
   case WIRE_LIST:
     return reader_list (reader, &at, call->name != NULL ? call->name : "",
                         out->buffer, call->count);
+  case WIRE_GET_XATTR:
+    return reader_xattrs (reader, &at, call->name != NULL ? call->name : "");
+  case WIRE_LIST_XATTRS:
+    return reader_xattrs (reader, &at, NULL);
   case WIRE_READLINK:
     return reader_read_link (reader, &at, out->buffer, out->size);
   default:

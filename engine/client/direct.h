@@ -13,6 +13,7 @@ struct direct {
   struct mapping *mapping; /* NULL if there is none. */
   struct reader reader;
   struct store_user user;
+  uint32_t base; /* The inode at which paths start. */
 };
 
 /* If the regions cannot be mapped, all calls go to memfisd. */

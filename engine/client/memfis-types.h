@@ -39,6 +39,8 @@
 
 #define MEMFIS_STAT_READ_ONLY 0x1U /* Part of a snapshot. */
 #define MEMFIS_STAT_ATTACHED 0x2U  /* Leased as a disk. */
+/* Open on the mount in such a way that a mapping may have newer bytes. */
+#define MEMFIS_STAT_MAPPABLE 0x4U
 
 struct memfis_stat {
   uint64_t id;      /* The inode number; 1 is the root. */
@@ -60,6 +62,10 @@ struct memfis_stat {
 #define MEMFIS_SET_ATIME 0x08U
 #define MEMFIS_SET_MTIME 0x10U
 #define MEMFIS_SET_SIZE 0x20U
+/* For a new file: take UMASK from its mode, unless its folder has a default
+ * access control list.
+ */
+#define MEMFIS_SET_UMASK 0x40U
 #define MEMFIS_TIME_NOW INT64_MIN
 
 /* Attributes to change, or to give a new file.  Only those in SET count.  A
@@ -71,7 +77,8 @@ struct memfis_attributes {
   uint32_t uid, gid;
   int64_t atime, mtime;
   uint64_t size;
-  uint64_t reserved;
+  uint32_t umask;
+  uint32_t reserved;
 };
 
 #define MEMFIS_EXTENT_CHECKSUM 0x1U /* CHECKSUM is valid. */

@@ -118,6 +118,8 @@ journal_free (struct journal *journal, struct run run)
                           sizeof run) == 0) {
     list->runs[list->count++] = run;
     list->bytes += run.capacity;
+    if (!space_is_shared (journal->space, run.address))
+      list->unshared_bytes += run.capacity;
   }
 }
 
@@ -201,6 +203,7 @@ release_sealed (struct journal *journal)
 {
   struct run_list *list = &journal->sealed_frees;
 
+  list->unshared_bytes = 0;
   for (size_t i = 0; i < list->count; i++) {
     space_release (journal->space, list->runs[i]);
     if (i % RELEASE_SLICE == RELEASE_SLICE - 1) {

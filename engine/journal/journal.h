@@ -41,6 +41,7 @@ struct run_list {
   struct run *runs;
   size_t count, capacity;
   uint64_t bytes;
+  uint64_t unshared_bytes; /* What is sure to become free. */
 };
 
 struct journal {
@@ -66,7 +67,7 @@ struct journal {
   struct proofs proofs;
   uint64_t requested, sealed, durable; /* Tickets. */
   bool is_committing; /* By the committer, or by a thread that would wait. */
-  bool is_tick_late; /* Others keep committing, so the guard falls to them. */
+  bool is_tick_late;  /* Others keep committing, so the guard falls to them. */
   bool ends_with_records;
   struct sleeper *sleepers; /* They wait for a commit. */
   struct chain log, checkpoint, next_checkpoint;

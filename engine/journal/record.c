@@ -1,6 +1,7 @@
 #include "engine/journal/record.h"
 
 #include "engine/base/array.h"
+#include "engine/base/text.h"
 
 _Static_assert(RECORD_FILE_BYTES == TABLE_INODE_BYTES + TABLE_ENTRY_BYTES &&
                    RECORD_INODE_BYTES == TABLE_INODE_BYTES + TABLE_BODY_BYTES &&
@@ -160,12 +161,25 @@ record_xattr (struct records *records, uint32_t id, const struct xattr *xattr)
     add_text (records, RECORD_NO_XATTR, id, xattr->name, name_size);
     return;
   }
-  record = add (records, RECORD_XATTR, id,
-                RECORD_HEAD_BYTES + name_size + xattr->length);
+  record = add (records,
+                text_starts_with (xattr->name, "system.") ? RECORD_RULE
+                                                          : RECORD_XATTR,
+                id, RECORD_HEAD_BYTES + name_size + xattr->length);
   if (record == NULL)
     return;
   memcpy (record + RECORD_HEAD_BYTES, xattr->name, name_size);
   memcpy (record + RECORD_HEAD_BYTES + name_size, xattr->value, xattr->length);
+}
+
+void
+record_birth (struct records *records, const struct table *table, uint32_t id)
+{
+  const uint32_t birth = table_birth (table, id);
+  uint8_t *record =
+      birth != 0 ? add (records, RECORD_BIRTH, id, TABLE_BIRTH_BYTES) : NULL;
+
+  if (record != NULL)
+    store_le32 (record + RECORD_HEAD_BYTES, birth);
 }
 
 void
@@ -204,6 +218,7 @@ record_description (struct records *records, const struct table *table,
   const uint32_t id = table_id (table, inode);
 
   record_inode (records, id, inode);
+  record_birth (records, table, id);
   if (S_ISLNK (inode->mode))
     add_text (records, RECORD_TARGET, id, inode_text (table, inode),
               inode->size);
@@ -223,6 +238,7 @@ record_whole (struct records *records, const struct table *table,
 
   if (inode_is_plain (inode)) {
     record_file (records, parent, name, inode);
+    record_birth (records, table, name->id);
     return;
   }
   record_description (records, table, inode);
@@ -235,7 +251,7 @@ record_whole (struct records *records, const struct table *table,
 uint64_t
 record_whole_bytes (const struct inode *inode)
 {
-  return RECORD_FILE_BYTES + inode_extra_bytes (inode);
+  return RECORD_FILE_BYTES + TABLE_BIRTH_BYTES + inode_extra_bytes (inode);
 }
 
 void

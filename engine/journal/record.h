@@ -28,8 +28,10 @@ enum record_type {
   RECORD_UNSUM = 12,
   RECORD_UNFINISHED = 13,
   RECORD_PROOF = 14,
+  RECORD_RULE = 15, /* An XATTR that a reader must enforce, or else refuse. */
   /* A reader may skip this type and higher ones. */
   RECORD_FIRST_OPTIONAL = 128,
+  RECORD_BIRTH = 129,
 };
 
 /* Sizes before any name or value.  Every record starts with its type and
@@ -89,6 +91,9 @@ void record_punch (struct records *records, uint32_t id, uint64_t offset,
 /* A NULL value removes the attribute. */
 void record_xattr (struct records *records, uint32_t id,
                    const struct xattr *xattr);
+/* Only if it has one. */
+void record_birth (struct records *records, const struct table *table,
+                   uint32_t id);
 void record_unsum (struct records *records, uint32_t id);
 
 /* Returns where COUNT proofs are to go, or NULL. */

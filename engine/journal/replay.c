@@ -302,7 +302,7 @@ edit_xattr (struct table *table, struct inode *inode,
   if (name_size > record->rest_length || name_size > MEMFIS_NAME_MAX + 1 ||
       record->rest_length - name_size > MEMFIS_XATTR_VALUE_MAX)
     return -EUCLEAN;
-  if (record->bytes[0] == RECORD_XATTR) {
+  if (record->bytes[0] != RECORD_NO_XATTR) {
     xattr.value = (const uint8_t *)record->rest + name_size;
     xattr.length = record->rest_length - name_size;
   }
@@ -341,6 +341,15 @@ edit_unfinished (struct table *table, struct inode *inode,
   return 0;
 }
 
+static int
+apply_birth (struct replay *replay, const struct record *record)
+{
+  if (table_live_inode (replay->table, record->id) != NULL)
+    table_set_birth (replay->table, record->id,
+                     load_le32 (record->bytes + RECORD_HEAD_BYTES));
+  return 0;
+}
+
 static const struct handler {
   size_t fixed_bytes;
   int (*apply) (struct replay *, const struct record *);
@@ -359,6 +368,8 @@ static const struct handler {
   [RECORD_TARGET] = { RECORD_HEAD_BYTES, NULL, edit_target },
   [RECORD_UNSUM] = { RECORD_HEAD_BYTES, NULL, edit_unsum },
   [RECORD_UNFINISHED] = { RECORD_HEAD_BYTES, NULL, edit_unfinished },
+  [RECORD_RULE] = { RECORD_HEAD_BYTES, NULL, edit_xattr },
+  [RECORD_BIRTH] = { TABLE_BIRTH_BYTES, apply_birth, NULL },
 };
 
 static int

@@ -98,6 +98,8 @@ enum wire_operation {
   WIRE_MOUNT = 51,
   WIRE_TICKET = 52,
   WIRE_FETCH = 53,
+  WIRE_LOCATE = 54,
+  WIRE_SPLICE = 55,
   WIRE_OPERATION_LIMIT,
 };
 

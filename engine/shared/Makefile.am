@@ -1,4 +1,5 @@
 shared_sources = \
+	%D%/acl.c %D%/acl.h \
 	%D%/at.h \
 	%D%/desk.h \
 	%D%/extent.h \

@@ -15,7 +15,18 @@ struct store_user {
   size_t group_count;
   /* The mount: the kernel has checked permissions and knows of the change. */
   bool is_kernel;
+  /* A client that reads by itself, and so cannot reach memfisd's own memory. */
+  bool is_outside;
 };
+
+static inline bool
+is_in_group (const struct store_user *user, uint32_t gid)
+{
+  for (size_t i = 0; i < user->group_count; i++)
+    if (user->groups[i] == gid)
+      return true;
+  return user->gid == gid;
+}
 
 /* PATH is relative to the folder BASE, even with a leading slash; "" means BASE
  * itself, which may then be of any type.  BASE is STORE_ROOT, a held inode or

@@ -10,6 +10,7 @@
 #define POLL_LIMIT 512
 
 _Static_assert(sizeof (struct inode) == IMAGE_UNIT, "one cache line");
+_Static_assert(sizeof (struct inode_body) <= 3 * IMAGE_UNIT, "three");
 
 /* A reader cannot try the lock, but glibc's begins with the kernel's word. */
 bool

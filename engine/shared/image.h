@@ -27,7 +27,7 @@
 /* Rises with any change to what this folder says of shared memory.  A client
  * with another one gets no mapping.
  */
-#define IMAGE_LAYOUT (1U << 8 | (unsigned)sizeof (void *))
+#define IMAGE_LAYOUT (2U << 8 | (unsigned)sizeof (void *))
 
 #define IMAGE_UNIT ((size_t)64)
 #define IMAGE_STRIPES 65536U

@@ -56,20 +56,23 @@ struct inode_body {
   bool is_write_leased;
   bool is_claimed;
   uint32_t links; /* The journal knows of it while this is not 0. */
-  uint32_t leases;
+  uint16_t leases;
+  bool is_mappable; /* The kernel may have newer bytes, in a shared mapping. */
   struct extent_map extents;
-  struct xattrs *_Atomic xattrs; /* In memfisd's own memory. */
+  struct xattrs *_Atomic xattrs; /* In memfisd's own memory, */
+  const uint8_t *acl;            /* as is the access list among them. */
 
   /* Readers use none of the rest, so it changes with no touch. */
   uint64_t table_bytes; /* What it adds to a checkpoint. */
   uint64_t holds;       /* The mount's. */
-  uint32_t generation;  /* Set by the first hold. */
+  uint32_t mappers;     /* The open files that make it mappable. */
   uint32_t pins;        /* Open files, leases and calls in progress. */
   uint32_t opens, writers;
   _Atomic uint32_t overwrites; /* Rises before bytes that it has change. */
   bool is_untidy;
   bool is_kept; /* It has no name, but a desk had it open. */
   bool is_still_open;
+  bool awaits_link; /* It was opened with O_TMPFILE, and has had no name. */
   uint64_t born;    /* The commit that first records it, if that is known. */
   uint64_t barrier; /* No write in place before this commit is durable. */
   int64_t written;  /* When, by the monotonic clock. */

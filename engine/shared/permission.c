@@ -2,18 +2,11 @@
 
 #include <errno.h>
 
-bool
-is_in_group (const struct store_user *user, uint32_t gid)
-{
-  for (size_t i = 0; i < user->group_count; i++)
-    if (user->groups[i] == gid)
-      return true;
-  return user->gid == gid;
-}
+#include "engine/shared/acl.h"
 
 int
-check_access (const struct store_user *user, const struct inode *inode,
-              int mode)
+permission_check (const struct store_user *user, const struct inode *inode,
+                  const uint8_t *acl, int mode)
 {
   int granted = inode->mode;
 
@@ -25,18 +18,26 @@ check_access (const struct store_user *user, const struct inode *inode,
     granted = S_ISDIR (inode->mode) || (inode->mode & 0111) != 0 ? 7 : 6;
   else if (user->uid == inode->uid)
     granted >>= 6;
+  /* As in Linux, a list with an empty mask does not count. */
+  else if (acl != NULL && (inode->mode & S_IRWXG) != 0) {
+    if (user->is_outside)
+      return -EINPROGRESS;
+    granted = acl_permits (acl, user, inode->gid, inode->mode, (uint32_t)mode)
+                  ? mode
+                  : 0;
+  }
   else if (is_in_group (user, inode->gid))
     granted >>= 3;
   return (granted & mode) == mode ? 0 : -EACCES;
 }
 
 int
-check_data_access (const struct store_user *user, const struct inode *inode,
-                   int mode)
+permission_check_data (const struct store_user *user, const struct inode *inode,
+                       const uint8_t *acl, int mode)
 {
   if (S_ISDIR (inode->mode))
     return -EISDIR;
   if (!S_ISREG (inode->mode))
     return S_ISLNK (inode->mode) ? -ELOOP : -ENXIO;
-  return check_access (user, inode, mode);
+  return permission_check (user, inode, acl, mode);
 }

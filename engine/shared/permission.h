@@ -6,16 +6,31 @@
 #include <unistd.h>
 
 #include "engine/shared/at.h"
-#include "engine/shared/inode.h"
+#include "engine/shared/seen.h"
 
-bool is_in_group (const struct store_user *user, uint32_t gid);
-
-/* MODE is as for access(2).  Writing to a snapshot gives EROFS. */
-int check_access (const struct store_user *user, const struct inode *inode,
-                  int mode);
+/* MODE is as for access(2).  Writing to a snapshot gives EROFS.  ACL is the
+ * body's; if it matters to a user who is outside, that gives EINPROGRESS.
+ */
+int permission_check (const struct store_user *user, const struct inode *inode,
+                      const uint8_t *acl, int mode);
 
 /* Whether a regular file's data may be read or written, by MODE. */
-int check_data_access (const struct store_user *user, const struct inode *inode,
-                       int mode);
+int permission_check_data (const struct store_user *user,
+                           const struct inode *inode, const uint8_t *acl,
+                           int mode);
+
+/* The same for an inode that see_inode has returned as whole. */
+static inline int
+seen_check (const struct store_user *user, const struct seen *seen, int mode)
+{
+  return permission_check (user, &seen->inode, seen->body.acl, mode);
+}
+
+static inline int
+seen_check_data (const struct store_user *user, const struct seen *seen,
+                 int mode)
+{
+  return permission_check_data (user, &seen->inode, seen->body.acl, mode);
+}
 
 #endif

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "engine/shared/acl.h"
 #include "engine/shared/permission.h"
 
 /* Fewer bytes come back sooner in memfisd's reply. */
@@ -107,6 +108,25 @@ reader_read_link (const struct reader *reader, const struct store_at *at,
   return result;
 }
 
+int
+reader_xattrs (const struct reader *reader, const struct store_at *at,
+               const char *name)
+{
+  struct sight sight;
+  struct seen seen;
+  int result = find (reader, &sight, at, &seen);
+
+  if (result == 0 && seen.body.xattrs != NULL)
+    return READER_DECLINES;
+  if (result == 0 && name != NULL)
+    result = strcmp (name, ACL_ACCESS_XATTR) == 0 ||
+                     strcmp (name, ACL_DEFAULT_XATTR) == 0 ||
+                     strcmp (name, "security.selinux") == 0
+                 ? -ENODATA
+                 : READER_DECLINES;
+  return (int)conclude (reader, &sight, result);
+}
+
 /* Data. */
 
 /* Whether its bytes can change only after a touch. */
@@ -185,7 +205,7 @@ reader_get (const struct reader *reader, const struct store_at *at,
   ssize_t result = find (reader, &sight, at, &seen);
 
   if (result == 0)
-    result = check_data_access (at->user, &seen.inode, R_OK);
+    result = seen_check_data (at->user, &seen, R_OK);
   if (result < 0)
     return conclude (reader, &sight, result);
   if (stat != NULL)
@@ -208,9 +228,8 @@ try_open (const struct reader *reader, struct sight *sight,
   int result = walk_find (sight, at, seen);
 
   if (result == 0)
-    result = S_ISREG (seen->inode.mode)
-                 ? check_access (at->user, &seen->inode, R_OK)
-                 : READER_DECLINES;
+    result = S_ISREG (seen->inode.mode) ? seen_check (at->user, seen, R_OK)
+                                        : READER_DECLINES;
   if (result < 0)
     return result;
   atomic_store_explicit (&desk->ids[fd], seen->id, memory_order_relaxed);
@@ -268,7 +287,8 @@ reader_read (const struct reader *reader, int64_t fd, void *buffer,
   struct seen seen;
   uint64_t start, size;
 
-  if (!see_open_file (reader, &sight, fd, &seen))
+  if (!see_open_file (reader, &sight, fd, &seen) ||
+      (reader->minds_mappings && seen.body.is_mappable))
     return READER_DECLINES;
   start = offset >= 0 ? (uint64_t)offset : reader->desk->positions[fd];
   size = MIN (seen.inode.size, INT64_MAX);
@@ -289,11 +309,13 @@ reader_seek (const struct reader *reader, int64_t fd, int64_t offset,
   struct seen seen;
   int64_t result;
 
-  if (!see_open_file (reader, &sight, fd, &seen))
+  if (!see_open_file (reader, &sight, fd, &seen) ||
+      (reader->minds_mappings && seen.body.is_mappable))
     return READER_DECLINES;
   result =
       see_seek (&sight, &seen, reader->desk->positions[fd], &offset, whence);
-  result = conclude (reader, &sight, result);
+  result =
+      conclude (reader, &sight, result == -ENODATA ? READER_DECLINES : result);
   if (result >= 0)
     atomic_store_explicit (&reader->desk->positions[fd], (uint64_t)result,
                            memory_order_relaxed);

@@ -26,6 +26,7 @@ struct reader {
    */
   bool (*fetch) (void *context, uint32_t id, uint64_t offset, uint64_t end);
   void *context;
+  bool minds_mappings; /* It declines the data of a file that is mappable. */
 };
 
 int reader_stat (const struct reader *reader, const struct store_at *at,
@@ -37,6 +38,12 @@ ssize_t reader_list (const struct reader *reader, const struct store_at *at,
                      size_t count);
 ssize_t reader_read_link (const struct reader *reader,
                           const struct store_at *at, char *target, size_t size);
+
+/* For the attribute NAME or, given NULL, the list.  It answers only for a file
+ * that has none.
+ */
+int reader_xattrs (const struct reader *reader, const struct store_at *at,
+                   const char *name);
 
 /* STAT may be NULL, here and above. */
 ssize_t reader_get (const struct reader *reader, const struct store_at *at,

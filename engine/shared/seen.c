@@ -75,7 +75,8 @@ seen_stat (const struct sight *sight, const struct seen *seen,
     .gid = inode->gid,
     .links = seen->body.links,
     .flags = (inode->flags & INODE_READ_ONLY ? MEMFIS_STAT_READ_ONLY : 0) |
-             (seen->body.leases > 0 ? MEMFIS_STAT_ATTACHED : 0),
+             (seen->body.leases > 0 ? MEMFIS_STAT_ATTACHED : 0) |
+             (seen->body.is_mappable ? MEMFIS_STAT_MAPPABLE : 0),
   };
 }
 
@@ -197,6 +198,10 @@ seek_data_or_hole (struct sight *sight, const struct seen *seen,
     struct extent extent;
     const uint64_t stop = see_stretch (sight, seen, at, &extent);
 
+    if ((extent.flags & EXTENT_RESERVED) != 0 && !sight->is_spoilt) {
+      *offset = (int64_t)at;
+      return -ENODATA;
+    }
     if ((extent.length > 0) == wants_data)
       return (int64_t)at;
     at = stop;

@@ -39,7 +39,8 @@ uint64_t see_stretch (struct sight *sight, const struct seen *seen,
                       uint64_t offset, struct extent *extent);
 
 /* As lseek(2) from POSITION.  A long search gives -EINPROGRESS, and moves
- * *OFFSET to where the next call is to go on.
+ * *OFFSET to where the next call is to go on.  -ENODATA does so too: the extent
+ * there was reserved, so only its bytes can tell what was never written.
  */
 int64_t see_seek (struct sight *sight, const struct seen *seen,
                   uint64_t position, int64_t *offset, int whence);

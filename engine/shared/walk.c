@@ -63,7 +63,7 @@ step (struct walk *walk)
   const size_t length = (size_t)((slash != NULL ? slash : rest->end) - name);
   uint32_t id = folder->id;
   const int result = S_ISDIR (folder->inode.mode)
-                         ? check_access (walk->at->user, &folder->inode, X_OK)
+                         ? seen_check (walk->at->user, folder, X_OK)
                          : -ENOTDIR;
 
   if (result < 0)
@@ -202,7 +202,7 @@ walk_access (struct sight *sight, const struct store_at *at, int mode)
     return result;
   return (mode & ~(R_OK | W_OK | X_OK)) != 0
              ? -EINVAL
-             : check_access (at->user, &seen.inode, mode);
+             : seen_check (at->user, &seen, mode);
 }
 
 ssize_t
@@ -239,7 +239,7 @@ walk_list (struct sight *sight, const struct store_at *at, const char *after,
   /* A page has attributes too, which take the right to search. */
   if (result == 0)
     result = S_ISDIR (folder.inode.mode)
-                 ? check_access (at->user, &folder.inode, R_OK | X_OK)
+                 ? seen_check (at->user, &folder, R_OK | X_OK)
                  : -ENOTDIR;
   if (result < 0)
     return result;

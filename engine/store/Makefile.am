@@ -10,6 +10,7 @@ engine_libengine_la_SOURCES += \
 	%D%/direct.h \
 	%D%/file.c %D%/file.h \
 	%D%/housekeeper.c %D%/housekeeper.h \
+	%D%/inherit.c %D%/inherit.h \
 	%D%/internal.h \
 	%D%/lease.c %D%/lease.h \
 	%D%/locate.c %D%/locate.h \
@@ -26,10 +27,12 @@ engine_libengine_la_SOURCES += \
 	%D%/report.c \
 	%D%/resize.c \
 	%D%/scrub.c \
+	%D%/seek.c \
 	%D%/splice.c \
 	%D%/store.c %D%/store.h \
 	%D%/tidy.c \
 	%D%/transact.c \
 	%D%/upkeep.c %D%/upkeep.h \
 	%D%/whole.c \
-	%D%/write.c
+	%D%/write.c \
+	%D%/xattrs.c

@@ -1,6 +1,16 @@
 #include "engine/store/access.h"
 
 #include "engine/store/desks.h"
+#include "engine/store/path.h"
+
+int
+find_subject (struct store *store, const struct store_at *at,
+              struct inode **inode)
+{
+  const int result = path_find (store, at, inode);
+
+  return result < 0 ? result : check_condition (*inode, at->if_version);
+}
 
 int
 check_new_name (const struct store_user *user, const struct inode *folder)

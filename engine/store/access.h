@@ -28,6 +28,25 @@ is_leased (const struct inode *inode)
   return body != NULL && body->leases > 0;
 }
 
+/* As in shared/permission.h. */
+static inline int
+check_access (const struct store_user *user, const struct inode *inode,
+              int mode)
+{
+  return permission_check (user, inode, inode_acl (inode), mode);
+}
+
+static inline int
+check_data_access (const struct store_user *user, const struct inode *inode,
+                   int mode)
+{
+  return permission_check_data (user, inode, inode_acl (inode), mode);
+}
+
+/* As path_find, and AT's condition must hold. */
+int find_subject (struct store *store, const struct store_at *at,
+                  struct inode **inode);
+
 int check_new_name (const struct store_user *user, const struct inode *folder);
 
 /* Whether VICTIM's name may be taken from FOLDER, or given to another. */

@@ -253,6 +253,13 @@ change_init_inode (struct change *change, struct inode *inode,
   inode_set_version (inode, ++change->store->table.last_version);
 }
 
+void
+change_give_birth (struct store *store, uint32_t id)
+{
+  store->last_birth = store->last_birth % UINT32_MAX + 1;
+  table_set_birth (&store->table, id, store->last_birth);
+}
+
 int
 change_new_inode (struct change *change, const struct inode *folder,
                   uint16_t mode, const struct memfis_attributes *attributes,
@@ -272,6 +279,8 @@ change_new_inode (struct change *change, const struct inode *folder,
     inode_body (*inode)->links = 2;
     inode_body (*inode)->folder.parent = table_id (table, *inode);
   }
+  if (table_birth (table, ROOT_ID) != 0)
+    change_give_birth (change->store, table_id (table, *inode));
   change_init_inode (change, *inode, folder, attributes);
   return 0;
 }

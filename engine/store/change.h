@@ -13,7 +13,15 @@
 #include "engine/store/pin.h"
 
 /* What a new name with a new inode may add to the table. */
-#define NEW_NAME_GROWTH (RECORD_FILE_BYTES + MEMFIS_NAME_MAX)
+#define NEW_NAME_GROWTH                                                        \
+  (RECORD_FILE_BYTES + TABLE_BIRTH_BYTES + MEMFIS_NAME_MAX)
+
+/* The same with the lists that it may inherit. */
+static inline uint64_t
+new_name_growth (const struct store *store)
+{
+  return NEW_NAME_GROWTH + store->table.inherited_bytes;
+}
 
 /* A parent that was made, and how its own folder was before. */
 struct made_parent {
@@ -68,6 +76,9 @@ int change_check_place (const struct change *change, const struct place *place);
 int change_new_inode (struct change *change, const struct inode *folder,
                       uint16_t mode, const struct memfis_attributes *attributes,
                       struct inode **inode);
+
+/* Gives an inode its birth; see table.h. */
+void change_give_birth (struct store *store, uint32_t id);
 
 /* Sets owners, mode and times as for a new inode. */
 void change_init_inode (struct change *change, struct inode *inode,

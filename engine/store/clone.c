@@ -126,7 +126,8 @@ copy_and_name (struct clone *clone, const struct past *past)
     .past = past,
     .source = clone->source,
     .is_snapshot = clone->is_snapshot,
-    .spare_bytes = NEW_NAME_GROWTH + parents_growth (clone->to),
+    .spare_bytes =
+        NEW_NAME_GROWTH + parents_growth (clone->change.store, clone->to),
     .busy = &clone->busy,
   };
   struct place place;

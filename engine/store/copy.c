@@ -2,6 +2,8 @@
 
 #include "engine/base/array.h"
 #include "engine/base/cause.h"
+#include "engine/base/text.h"
+#include "engine/shared/acl.h"
 #include "engine/store/access.h"
 #include "engine/store/remove.h"
 #include "engine/store/upkeep.h"
@@ -184,6 +186,14 @@ copy_plain (struct store *store, const struct inode *source, struct inode *made)
   return 0;
 }
 
+/* Without its list, a mode would give the group all that the mask allows. */
+static bool
+is_anyones_to_set (const char *name)
+{
+  return text_starts_with (name, "user.") ||
+         text_starts_with (name, ACL_XATTR_PREFIX);
+}
+
 static int
 copy_contents (struct copy *copy, const struct inode *source,
                struct inode *made)
@@ -202,7 +212,7 @@ copy_contents (struct copy *copy, const struct inode *source,
     made->size = 0;
     return -ENOMEM;
   }
-  if ((!takes_all && xattrs_select (xattrs, "user.", &xattrs) < 0) ||
+  if ((!takes_all && xattrs_select (xattrs, is_anyones_to_set, &xattrs) < 0) ||
       inode_copy_details (store, made, source, xattrs) < 0)
     return -ENOMEM;
   map = &inode_body (source)->extents;

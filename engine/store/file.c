@@ -8,8 +8,21 @@
 #include "engine/store/desks.h"
 #include "engine/store/direct.h"
 #include "engine/store/housekeeper.h"
+#include "engine/store/inherit.h"
 #include "engine/store/look.h"
 #include "engine/store/upkeep.h"
+
+static void
+count_mapper (struct store_file *file, struct inode *inode, uint32_t more)
+{
+  struct inode_body *body = inode_body (inode);
+
+  if ((file->flags & STORE_OPEN_MAPPABLE) == 0)
+    return;
+  table_touch (&file->store->table, inode);
+  body->mappers += more;
+  body->is_mappable = body->mappers > 0;
+}
 
 static int
 attach (struct store_file *file, struct inode *inode)
@@ -21,6 +34,7 @@ attach (struct store_file *file, struct inode *inode)
     return result;
   body = inode_body (inode);
   body->opens++;
+  count_mapper (file, inode, 1);
   body->writers += is_writable (file->flags);
   file->store->open_files++;
   file->inode = inode;
@@ -34,6 +48,7 @@ detach (struct store_file *file)
   struct inode_body *body = inode_body (file->inode);
 
   body->opens--;
+  count_mapper (file, file->inode, UINT32_MAX);
   store->open_files--;
   if (is_writable (file->flags) && --body->writers == 0 && body->links > 0)
     tidy_if_wanted (store, file->inode);
@@ -94,6 +109,40 @@ create (struct store_file *file, struct change *change, struct place *place,
   return result;
 }
 
+/* With AT, it is made as if in that folder, and may be linked. */
+static int
+create_unnamed (struct store_file *file, const struct store_user *user,
+                const struct store_at *at,
+                const struct memfis_attributes *attributes,
+                struct patch *reserved)
+{
+  struct store *store = file->store;
+  struct change change = { .store = store, .user = user };
+  struct place place = { 0 };
+  struct inode *inode = NULL;
+  int result = patch_admit (&change, reserved, new_name_growth (store));
+
+  if (result >= 0 && at != NULL)
+    result = path_find (store, at, &place.folder);
+  if (result >= 0 && at != NULL)
+    result = S_ISDIR (place.folder->mode) ? check_new_name (user, place.folder)
+                                          : -ENOTDIR;
+  if (result >= 0)
+    result = change_new_inode (&change, place.folder, S_IFREG | 0644,
+                               attributes, &inode);
+  if (result < 0)
+    return result;
+  patch_apply_new (reserved, inode);
+  if (at != NULL)
+    inherit_permissions (&change, inode, &place, attributes);
+  result = attach (file, inode);
+  if (!change_require (store, result == 0))
+    return result;
+  inode_body (inode)->links = 0;
+  inode_body (inode)->awaits_link = at != NULL && (file->flags & O_EXCL) == 0;
+  return 0;
+}
+
 static int
 open_or_create (struct store_file *file, struct store_at at,
                 const struct memfis_attributes *attributes,
@@ -101,8 +150,9 @@ open_or_create (struct store_file *file, struct store_at at,
 {
   struct change change = { .store = file->store, .user = at.user };
   const bool is_exclusive = (file->flags & O_EXCL) != 0;
-  const int admitted =
-      patch_admit (&change, reserved, NEW_NAME_GROWTH + parents_growth (&at));
+  const int admitted = patch_admit (&change, reserved,
+                                    new_name_growth (file->store) +
+                                        parents_growth (file->store, &at));
   const bool wants_parents = (at.flags & MEMFIS_PARENTS) != 0;
   struct place place;
   int result;
@@ -214,13 +264,15 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
             const struct memfis_attributes *attributes, int64_t size,
             struct store_file **opened, struct memfis_stat *stat)
 {
+  const bool is_unnamed = (flags & O_TMPFILE) == O_TMPFILE;
   struct store_at at = *wanted;
   struct store_file *file = NULL;
   struct patch reserved;
   struct inode *inode;
   int result;
 
-  if (size < -1 || (flags & O_ACCMODE) == O_ACCMODE)
+  if (size < -1 || (flags & O_ACCMODE) == O_ACCMODE ||
+      (is_unnamed && (size >= 0 || !is_writable (flags))))
     return -EINVAL;
   if (flags & O_NOFOLLOW)
     at.flags |= MEMFIS_NOFOLLOW;
@@ -236,7 +288,9 @@ store_open (struct store *store, const struct store_at *wanted, int flags,
   store_lock (store);
   if (result < 0 && path_find (store, &at, &inode) == 0)
     result = -EEXIST;
-  if (result == 0 && (file->flags & O_CREAT) != 0)
+  if (result == 0 && is_unnamed)
+    result = create_unnamed (file, at.user, &at, attributes, &reserved);
+  else if (result == 0 && (file->flags & O_CREAT) != 0)
     result = open_or_create (file, at, attributes, &reserved);
   else if (result == 0) {
     result = path_find (store, &at, &inode);
@@ -271,25 +325,6 @@ store_adopt (struct store *store, const struct store_user *user, uint32_t id,
   return end_opening (file, &nothing, result, opened);
 }
 
-static int
-create_draft (struct store_file *file, const struct store_user *user,
-              struct patch *reserved)
-{
-  struct change change = { .store = file->store, .user = user };
-  struct inode *inode = NULL;
-  int result = patch_admit (&change, reserved, NEW_NAME_GROWTH);
-
-  if (result >= 0)
-    result = change_new_inode (&change, NULL, S_IFREG | 0644, NULL, &inode);
-  if (result < 0)
-    return result;
-  patch_apply_new (reserved, inode);
-  result = attach (file, inode);
-  if (change_require (file->store, result == 0))
-    inode_body (inode)->links = 0;
-  return result;
-}
-
 int
 file_open_unnamed (struct store *store, const struct store_user *user,
                    uint64_t offset, uint64_t size, struct store_file **opened)
@@ -307,7 +342,7 @@ file_open_unnamed (struct store *store, const struct store_user *user,
   result = patch_add (&reserved, offset, NULL, 0, size, 0);
   store_lock (store);
   if (result == 0)
-    result = create_draft (file, user, &reserved);
+    result = create_unnamed (file, user, NULL, NULL, &reserved);
   return end_opening (file, &reserved, result, opened);
 }
 
@@ -340,7 +375,8 @@ store_publish (struct store_file *file, const struct store_at *at,
   if (result == 0)
     result = change_admit (&change, record_whole_bytes (inode),
                            TABLE_ENTRY_BYTES + MEMFIS_NAME_MAX +
-                               parents_growth (at));
+                               store->table.inherited_bytes +
+                               parents_growth (store, at));
   if (result >= 0)
     result = parents_prepare (&change, at, false, &place);
   if (result == 0)
@@ -349,6 +385,7 @@ store_publish (struct store_file *file, const struct store_at *at,
     result = place.inode != NULL;
     file->is_draft = false;
     change_init_inode (&change, inode, place.folder, attributes);
+    inherit_permissions (&change, inode, &place, attributes);
     inode_body (inode)->links = 1;
     change_link (&change, &place, inode, true);
     inode_report (store, inode, at->flags, stat);
@@ -437,27 +474,6 @@ store_write (struct store_file *file, const void *data, size_t length,
   return result;
 }
 
-int64_t
-store_seek (struct store_file *file, int64_t offset, int whence)
-{
-  struct store *store = file->store;
-  int64_t result = -EINPROGRESS;
-
-  while (result == -EINPROGRESS) {
-    struct sight sight;
-    struct seen seen;
-
-    look_begin (store, &sight);
-    do
-      if (see_inode (&sight, id_of (store, file->inode), &seen))
-        result = see_seek (&sight, &seen, file->position, &offset, whence);
-    while (look_again (store, &sight));
-  }
-  if (result >= 0)
-    file->position = (uint64_t)result;
-  return result;
-}
-
 int
 store_truncate (struct store_file *file, uint64_t size)
 {
@@ -511,6 +527,13 @@ store_file_stat (struct store_file *file, struct memfis_stat *stat)
   uint32_t overwrites;
 
   look_at_file (file, stat, &overwrites);
+}
+
+bool
+store_file_is_mappable (const struct store_file *file)
+{
+  return __atomic_load_n (&inode_body (file->inode)->is_mappable,
+                          __ATOMIC_RELAXED);
 }
 
 int

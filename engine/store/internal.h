@@ -57,7 +57,7 @@ struct store {
 
   struct allowance descriptors, attachments;
   uint32_t open_files;
-  uint32_t last_generation;
+  uint32_t last_birth;
   uint64_t folder_moves;
   uint32_t claims;
   bool is_stilling; /* A clone is making writers stand still. */

@@ -61,6 +61,22 @@ live_body (const struct store *store, uint64_t id)
   return inode != NULL ? inode_body (inode) : NULL;
 }
 
+int
+store_hold (struct store *store, uint64_t id, struct memfis_stat *stat)
+{
+  struct inode *inode;
+  int result = -ESTALE;
+
+  store_lock (store);
+  inode = table_live_inode (&store->table, id);
+  if (inode != NULL &&
+      (inode->flags & (INODE_SHADOW | INODE_UNFINISHED)) == 0 &&
+      (inode_links (inode) > 0 || inode_body (inode)->holds > 0))
+    result = inode_report (store, inode, STORE_HOLD, stat);
+  store_unlock (store);
+  return result;
+}
+
 void
 store_release (struct store *store, uint64_t id, uint64_t count)
 {

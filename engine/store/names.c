@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "engine/store/access.h"
+#include "engine/store/inherit.h"
 #include "engine/store/parents.h"
 
 #define LINK_LIMIT (UINT32_MAX / 2)
@@ -65,6 +66,7 @@ make (struct change *change, struct place *place, uint32_t type,
       return -ENOMEM;
     }
   }
+  inherit_permissions (change, inode, place, attributes);
   change_link (change, place, inode, true);
   return 0;
 }
@@ -82,7 +84,7 @@ store_make (struct store *store, const struct store_at *at, uint32_t type,
   if (result < 0)
     return result;
   result = change_begin (&change, store, at->user,
-                         NEW_NAME_GROWTH + parents_growth (at) +
+                         new_name_growth (store) + parents_growth (store, at) +
                              (type == S_IFLNK ? strlen (target) : 0));
   if (type == S_IFDIR &&
       (at->flags & (MEMFIS_PARENTS | MEMFIS_NOREPLACE)) == MEMFIS_PARENTS &&
@@ -115,7 +117,7 @@ check_linkable (const struct store_user *user, const struct inode *inode)
     return -EPERM;
   if (inode->flags & INODE_READ_ONLY)
     return -EXDEV;
-  if (inode_links (inode) == 0)
+  if (inode_links (inode) == 0 && !inode_body (inode)->awaits_link)
     return -ENOENT;
   if (inode_links (inode) >= LINK_LIMIT)
     return -EMLINK;
@@ -127,33 +129,74 @@ check_linkable (const struct store_user *user, const struct inode *inode)
   return 0;
 }
 
+static int
+find_link_places (struct change *change, const struct store_at *to,
+                  const struct inode *inode, struct place *place)
+{
+  int result = check_linkable (to->user, inode);
+
+  if (result == 0)
+    result = parents_prepare (change, to, false, place);
+  return result < 0 ? result : check_free_place (to->user, place, false);
+}
+
+static int
+add_link (struct change *change, const struct store_at *to, struct inode *inode)
+{
+  struct inode_body *body = inode_body (inode);
+  const bool is_new = body->awaits_link;
+  struct place place;
+  const int result = find_link_places (change, to, inode, &place);
+
+  if (result < 0)
+    return result;
+  change_touch (change->store, inode);
+  body->awaits_link = false;
+  /* While it has no link, nothing is recorded. */
+  change_finish (change, inode);
+  body->links++;
+  change_link (change, &place, inode, is_new);
+  return 0;
+}
+
+/* The journal has yet to hear of its extents, so no write may be under way. */
+static int
+add_first_link (struct change *change, const struct store_at *to,
+                struct inode *inode)
+{
+  struct store *store = change->store;
+  int result;
+
+  inode_claim (store, inode);
+  result = change_admit (change, record_whole_bytes (inode),
+                         NEW_NAME_GROWTH + parents_growth (store, to));
+  if (result >= 0)
+    result = add_link (change, to, inode);
+  inode_unclaim (store, inode);
+  return result;
+}
+
 int
 store_link (struct store *store, const struct store_at *from,
             const struct store_at *to, struct memfis_stat *stat)
 {
   struct change change;
-  struct place source, place;
+  struct place source;
   int result = change_begin (&change, store, to->user,
-                             NEW_NAME_GROWTH + parents_growth (to));
+                             NEW_NAME_GROWTH + parents_growth (store, to));
 
   if (result == 0)
     result = find_source (store, from, &source);
   if (result == 0)
-    result = check_linkable (from->user, source.inode);
-  if (result == 0)
-    result = parents_prepare (&change, to, false, &place);
-  if (result == 0)
-    result = check_free_place (to->user, &place, false);
-  if (result == 0)
     result = inode_pin (store, source.inode);
-  if (result == 0) {
-    change_touch (store, source.inode);
-    inode_body (source.inode)->links++;
-    change_finish (&change, source.inode);
-    change_link (&change, &place, source.inode, false);
+  if (result < 0)
+    return change_end (&change, result);
+  result = (inode_body (source.inode)->awaits_link
+                ? add_first_link
+                : add_link) (&change, to, source.inode);
+  if (result == 0)
     result = inode_report (store, source.inode, to->flags, stat);
-    inode_unpin (store, source.inode);
-  }
+  inode_unpin (store, source.inode);
   return parents_end (&change, result);
 }
 
@@ -211,8 +254,10 @@ check_victim (const struct change *change, const struct place *from,
 
 static int
 rename_places (struct change *change, struct place *from, struct place *to,
-               bool exchange)
+               uint32_t flags)
 {
+  const bool exchange = (flags & MEMFIS_EXCHANGE) != 0;
+  struct inode *whiteout = NULL;
   int result;
 
   if (from->folder == NULL || to->folder == NULL)
@@ -225,9 +270,13 @@ rename_places (struct change *change, struct place *from, struct place *to,
   if (result == 0)
     result = exchange ? check_move (change, to, from)
                       : check_victim (change, from, to);
+  if (result == 0 && (flags & STORE_WHITEOUT) != 0)
+    result = change_new_inode (change, from->folder, S_IFCHR, NULL, &whiteout);
   if (result < 0)
     return result;
   change_rename (change, from, to, exchange);
+  if (whiteout != NULL)
+    change_link (change, from, whiteout, true);
   return 0;
 }
 
@@ -255,15 +304,18 @@ store_rename (struct store *store, const struct store_at *from,
   struct place source, place;
   int result;
 
-  if (exchange && (to->flags & (MEMFIS_NOREPLACE | MEMFIS_PARENTS)) != 0)
+  if (exchange &&
+      (to->flags & (MEMFIS_NOREPLACE | MEMFIS_PARENTS | STORE_WHITEOUT)) != 0)
     return -EINVAL;
-  result = change_begin (&change, store, to->user,
-                         may_grow ? MEMFIS_NAME_MAX + parents_growth (to) : 0);
+  result = change_begin (
+      &change, store, to->user,
+      (may_grow ? MEMFIS_NAME_MAX + parents_growth (store, to) : 0) +
+          (to->flags & STORE_WHITEOUT ? NEW_NAME_GROWTH : 0));
   if (result == 0)
     result = find_source (store, from, &source);
   if (result == 0)
     result = parents_prepare (&change, to, false, &place);
   if (result == 0)
-    result = rename_places (&change, &source, &place, exchange);
+    result = rename_places (&change, &source, &place, to->flags);
   return parents_end (&change, result);
 }

@@ -2,15 +2,18 @@
 
 #include "engine/base/array.h"
 #include "engine/store/access.h"
+#include "engine/store/inherit.h"
 
 uint64_t
-parents_growth (const struct store_at *at)
+parents_growth (const struct store *store, const struct store_at *at)
 {
+  const uint64_t each = RECORD_INODE_BYTES + RECORD_LINK_BYTES +
+                        TABLE_BIRTH_BYTES + store->table.inherited_bytes;
   uint64_t growth = 0;
 
   if (at->flags & MEMFIS_PARENTS)
     for (const char *next = at->path; *next != '\0'; next++)
-      growth += *next == '/' ? RECORD_INODE_BYTES + RECORD_LINK_BYTES : 1;
+      growth += *next == '/' ? each : 1;
   return growth;
 }
 
@@ -33,6 +36,7 @@ make_parent (struct change *change, struct place *place)
   change->made[change->made_count++] =
       (struct made_parent){ *place, above->mtime, above->ctime,
                             above->version };
+  inherit_permissions (change, folder, place, NULL);
   change_link (change, place, folder, true);
   return place->inode != NULL ? 0 : -ENOMEM;
 }

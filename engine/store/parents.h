@@ -8,7 +8,7 @@
 #include "engine/store/change.h"
 
 /* What AT's missing parents may add to the table. */
-uint64_t parents_growth (const struct store_at *at);
+uint64_t parents_growth (const struct store *store, const struct store_at *at);
 
 /* As parents_prepare, with no FOLLOW, but makes nothing.  If parents are to be
  * made, PLACE is that of the first.

@@ -63,14 +63,13 @@ inode_report (struct store *store, struct inode *inode, uint32_t flags,
     body = inode_expand (&store->table, inode);
     if (body == NULL)
       return -ENOMEM;
-    if (body->holds++ == 0)
-      body->generation = ++store->last_generation;
+    body->holds++;
   }
   if (stat != NULL &&
       see_inode (table_sight (&store->table), id_of (store, inode), &seen))
     seen_stat (&store->table.sight, &seen, stat);
-  if (stat != NULL && body != NULL)
-    stat->reserved[0] = body->generation;
+  if (stat != NULL && body != NULL && id_of (store, inode) != ROOT_ID)
+    stat->reserved[0] = table_birth (&store->table, id_of (store, inode));
   return 0;
 }
 

@@ -57,7 +57,9 @@ store_usage (struct store *store, struct memfis_usage *usage)
              : MIN (space->free_zones, journal_kept_zones (&store->journal));
   *usage = (struct memfis_usage){
     .volume_bytes = geometry_bytes (geometry),
-    .free_bytes = space_free_bytes (space, keep),
+    .free_bytes = space_free_bytes (space, keep) +
+                  store->journal.pending_frees.unshared_bytes +
+                  store->journal.sealed_frees.unshared_bytes,
     .table_bytes = (uint64_t)(space->table_zones + keep) * geometry->zone_size,
     .zone_size = geometry->zone_size,
     .zones = geometry->zone_count,

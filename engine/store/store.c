@@ -41,7 +41,7 @@ create (const struct store_config *config)
   store->unrecorded.is_off = true;
   store->logger = config->logger;
   store->owner = geteuid ();
-  store->last_generation = arc4random ();
+  store->last_birth = arc4random ();
   store->is_salvage = config->salvage;
   store->journal = (struct journal){ .lock = &store->lock,
                                      .table = &store->table,
@@ -298,6 +298,13 @@ store_watch (struct store *store, const struct store_watcher *watcher)
   pthread_rwlock_wrlock (&store->watch_lock);
   store_lock (store);
   store->watcher = watcher != NULL ? *watcher : (struct store_watcher){ 0 };
+  if (watcher != NULL && table_birth (&store->table, ROOT_ID) == 0 &&
+      !store->is_salvage &&
+      journal_admit (&store->journal, TABLE_BIRTH_BYTES, 0, true) >= 0) {
+    change_give_birth (store, ROOT_ID);
+    record_birth (&store->journal.pending, &store->table, ROOT_ID);
+    journal_wait_for_records (&store->journal);
+  }
   store_unlock (store);
   pthread_rwlock_unlock (&store->watch_lock);
 }

@@ -34,9 +34,14 @@
  * also hold the inode, so that its id stays valid until store_release.
  */
 #define STORE_HOLD 0x20000U
+/* For store_rename: leave the character device 0:0 behind, as overlayfs wants.
+ */
+#define STORE_WHITEOUT 0x40000U
+/* For store_open, in FLAGS: the kernel may write to it through a mapping. */
+#define STORE_OPEN_MAPPABLE 0x40000000
 
-/* Of an inode that a call has just held.  It stays the same while the inode is
- * held, and tells it from any that had its id before.
+/* Of an inode that a call has just held.  It tells it from any other that has
+ * had its id since the store first had a watcher, also across restarts.
  */
 static inline uint32_t
 store_generation (const struct memfis_stat *stat)
@@ -107,6 +112,11 @@ int store_locate (struct store *store, const struct store_at *at, bool follow,
 /* MODE is as for access(2). */
 int store_access (struct store *store, const struct store_at *at, int mode);
 
+/* Holds the inode ID, which may be any number, as store_stat would.  -ESTALE
+ * unless it has a name or is held already.
+ */
+int store_hold (struct store *store, uint64_t id, struct memfis_stat *stat);
+
 /* Gives up COUNT holds. */
 void store_release (struct store *store, uint64_t id, uint64_t count);
 
@@ -168,7 +178,8 @@ int store_change (struct store *store, const struct store_at *at,
                   struct memfis_stat *stat);
 
 /* As getxattr(2), listxattr(2) and setxattr(2).  A NULL VALUE removes.  One
- * inode's names and values take 128 KiB at most.
+ * inode's names and values take 128 KiB at most.  Access control lists have
+ * Linux's names and bytes.
  */
 ssize_t store_get_xattr (struct store *store, const struct store_at *at,
                          const char *name, void *value, size_t size);
@@ -215,7 +226,8 @@ int store_transact (struct store *store, const struct store_user *user,
 #define STORE_AT_POSITION INT64_C (-1)
 
 /* FLAGS are open(2)'s, O_DIRECT, O_SYNC and O_APPEND included.  A SIZE of 0 or
- * more creates the file and reserves its blocks; -1 does not.
+ * more creates the file and reserves its blocks; -1 does not.  With O_TMPFILE,
+ * AT is a folder, and the new file has no name until store_link gives it one.
  */
 int store_open (struct store *store, const struct store_at *at, int flags,
                 const struct memfis_attributes *attributes, int64_t size,
@@ -264,6 +276,9 @@ int store_allocate (struct store_file *file, int mode, uint64_t offset,
                     uint64_t length);
 
 void store_file_stat (struct store_file *file, struct memfis_stat *stat);
+
+/* Whether anyone has it open with STORE_OPEN_MAPPABLE. */
+bool store_file_is_mappable (const struct store_file *file);
 
 /* For reading one version in many reads.  The first is store_file_stat, at a
  * moment with no write under way.  The second tells whether all reads since,

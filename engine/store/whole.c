@@ -2,6 +2,7 @@
 
 #include "engine/store/access.h"
 #include "engine/store/data.h"
+#include "engine/store/inherit.h"
 #include "engine/store/look.h"
 
 /* A put that must not wait goes into the write buffer in one piece. */
@@ -18,6 +19,7 @@ data_create (struct change *change, struct place *place,
   if (result < 0)
     return result;
   patch_apply_new (patch, inode);
+  inherit_permissions (change, inode, place, attributes);
   change_link (change, place, inode, true);
   return 0;
 }
@@ -28,8 +30,9 @@ publish (struct change *change, const struct store_at *at,
          struct memfis_stat *stat)
 {
   struct place place;
-  int result =
-      patch_admit (change, patch, NEW_NAME_GROWTH + parents_growth (at));
+  int result = patch_admit (change, patch,
+                            new_name_growth (change->store) +
+                                parents_growth (change->store, at));
   bool replaces;
 
   if (result >= 0)
@@ -131,7 +134,7 @@ view_file (struct view *view, const struct store_at *at,
     if (result < 0)
       continue;
     seen_stat (&sight, &seen, stat);
-    result = check_data_access (at->user, &seen.inode, R_OK);
+    result = seen_check_data (at->user, &seen, R_OK);
     if (result < 0)
       continue;
     view_take (view, &sight, &seen, 0);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "engine/shared/acl.h"
 #include "engine/table/folder.h"
 
 void
@@ -60,6 +61,7 @@ inode_destroy (struct table *table, struct inode *inode)
     table->inode_count--;
     table->bytes -= TABLE_INODE_BYTES;
   }
+  table_set_birth (table, table_id (table, inode), 0);
   table_retire_slot (table, inode);
 }
 
@@ -256,14 +258,43 @@ inode_set_xattr (struct table *table, struct inode *inode,
   return 0;
 }
 
+struct xattr
+xattrs_find_acl (const struct xattrs *set, const char *name)
+{
+  const struct xattr acl = xattrs_find (set, name);
+
+  return acl.name != NULL && acl_check (acl.value, acl.length) == 0
+             ? acl
+             : (struct xattr){ 0 };
+}
+
+/* A new folder gets a default list twice, and inode_extra_bytes doubles each.
+ */
+static void
+note_acl (struct table *table, struct xattr acl)
+{
+  const uint64_t bytes =
+      TABLE_UNPLAIN_BYTES +
+      4 * (sizeof ACL_DEFAULT_XATTR + acl.length + TABLE_ENTRY_BYTES);
+
+  if (acl.name != NULL && bytes > table->inherited_bytes)
+    table->inherited_bytes = bytes;
+}
+
 void
 inode_share_xattrs (struct table *table, struct inode *inode,
                     struct xattrs *set)
 {
   struct inode_body *body = inode_body (inode);
+  const struct xattr acl = xattrs_find_acl (set, ACL_ACCESS_XATTR);
 
+  if (body == NULL)
+    __builtin_unreachable ();
   table_touch (table, inode);
   table_hold_xattrs (table, set);
   table_drop_xattrs (table, body->xattrs);
   atomic_store_explicit (&body->xattrs, set, memory_order_relaxed);
+  body->acl = acl.value;
+  note_acl (table, acl);
+  note_acl (table, xattrs_find (set, ACL_DEFAULT_XATTR));
 }

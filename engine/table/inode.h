@@ -25,6 +25,17 @@ inode_xattrs (const struct inode *inode)
   return body != NULL ? body->xattrs : NULL;
 }
 
+static inline const uint8_t *
+inode_acl (const struct inode *inode)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  return body != NULL ? body->acl : NULL;
+}
+
+/* The list of that NAME, or nothing if there is no valid one. */
+struct xattr xattrs_find_acl (const struct xattrs *set, const char *name);
+
 /* A symlink's target or a folder's own name, of the body's text_length. */
 static inline const char *
 inode_text (const struct table *table, const struct inode *inode)

@@ -28,7 +28,10 @@ open_slots (struct table *table, uint64_t count)
     return -ENOMEM;
   while (head->slot_count < count) {
     if (heap_open_chunk (&table->memory, half,
-                         head->slot_count * sizeof (struct inode)) < 0)
+                         head->slot_count * sizeof (struct inode)) < 0 ||
+        region_open (&table->births, head->slot_count * sizeof (uint32_t),
+                     HUGE_PAGE_BYTES / sizeof (struct inode) *
+                         sizeof (uint32_t)) < 0)
       return -ENOMEM;
     head->slot_count += HUGE_PAGE_BYTES / sizeof (struct inode);
   }
@@ -52,6 +55,8 @@ table_init (struct table *table, uint32_t name_limit, uint64_t memory_limit,
                      is_shared ? REGION_OPEN : REGION_PRIVATE,
                      marks_bytes) < 0 ||
       region_open (&table->marks, 0, marks_bytes) < 0 ||
+      region_create (&table->births, "memfis-births", REGION_PRIVATE,
+                     half / sizeof (struct inode) * sizeof (uint32_t)) < 0 ||
       heap_init (&table->heap, &table->memory, half) < 0)
     return -ENOMEM;
   table->image = (struct image){ (void *)table->memory.base, half,
@@ -87,6 +92,20 @@ table_destroy (struct table *table)
   heap_destroy (&table->heap);
   region_destroy (&table->memory);
   region_destroy (&table->marks);
+  region_destroy (&table->births);
+}
+
+void
+table_set_birth (struct table *table, uint32_t id, uint32_t birth)
+{
+  const uint32_t old = table_birth (table, id);
+  const uint64_t more = (uint64_t)(birth != 0) - (old != 0);
+
+  if (birth == old)
+    return;
+  ((uint32_t *)(void *)table->births.base)[id] = birth;
+  table->birth_count += more;
+  table->bytes += more * TABLE_BIRTH_BYTES;
 }
 
 struct sight *
@@ -102,6 +121,7 @@ table_memory (const struct table *table)
   const uint64_t retired = MAX (table->retired_slots.count, RETIRED_ALLOWANCE);
 
   return table->heap.used_bytes + table->xattr_memory +
+         table->birth_count * sizeof (uint32_t) +
          (table->slots_in_use + retired - RETIRED_ALLOWANCE) *
              sizeof (struct inode);
 }

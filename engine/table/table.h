@@ -22,6 +22,7 @@
 #define TABLE_ENTRY_BYTES 12
 #define TABLE_BODY_BYTES 8
 #define TABLE_EXTENT_BYTES 32
+#define TABLE_BIRTH_BYTES 12
 /* When a file stops being plain. */
 #define TABLE_UNPLAIN_BYTES (TABLE_BODY_BYTES + TABLE_EXTENT_BYTES)
 
@@ -37,7 +38,7 @@ struct table {
   bool has_readers; /* If not, nothing waits for a grace period. */
 
   _Alignas(64) struct heap heap;
-  struct region memory, marks;
+  struct region memory, marks, births;
   struct sight sight;
   bool is_touched;
 
@@ -50,7 +51,9 @@ struct table {
   bool keeps_ids; /* No id may be used again: a checkpoint is running. */
 
   uint64_t last_version;
-  uint64_t inode_count, entry_count;
+  uint64_t inode_count, entry_count, birth_count;
+  /* The most that a new inode can grow by inheriting.  Read it with no lock. */
+  _Atomic uint64_t inherited_bytes;
   uint64_t bytes; /* A checkpoint's size, at most. */
   uint64_t data_bytes[CLASS_LIMIT];
 };
@@ -79,6 +82,18 @@ table_live_inode (const struct table *table, uint64_t id)
   return id < table->id_end && table->inodes[id].mode != 0 ? &table->inodes[id]
                                                            : NULL;
 }
+
+/* A birth tells an inode from the others that have had its id, for the file
+ * handles of the mount.  It is 0, and takes no RAM, unless the root had one
+ * when the inode was made.
+ */
+static inline uint32_t
+table_birth (const struct table *table, uint32_t id)
+{
+  return ((const uint32_t *)(const void *)table->births.base)[id];
+}
+
+void table_set_birth (struct table *table, uint32_t id, uint32_t birth);
 
 /* NULL if it has none.  It stays in place while it has pins or holds. */
 static inline struct inode_body *

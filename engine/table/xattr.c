@@ -152,28 +152,27 @@ xattrs_change (struct xattrs *set, const struct xattr *xattr, bool is_private,
 }
 
 int
-xattrs_select (struct xattrs *set, const char *prefix, struct xattrs **selected)
+xattrs_select (struct xattrs *set, bool (*is_wanted) (const char *name),
+               struct xattrs **selected)
 {
-  const size_t first = seek (set, prefix);
-  size_t end = first, bytes = 0;
+  size_t bytes = 0;
 
-  for (; end < xattrs_count (set); end++) {
-    const struct xattr xattr = xattrs_at (set, end);
+  for (size_t i = 0; i < xattrs_count (set); i++) {
+    const struct xattr xattr = xattrs_at (set, i);
 
-    if (strncmp (xattr.name, prefix, strlen (prefix)) != 0)
-      break;
-    bytes += needed_bytes (&xattr);
+    bytes += is_wanted (xattr.name) ? needed_bytes (&xattr) : 0;
   }
-  *selected = end > first ? set : NULL;
-  if (end == first || end - first == set->count)
+  *selected = bytes > 0 ? set : NULL;
+  if (bytes == 0 || bytes == used_bytes (set))
     return 0;
   *selected = create (bytes);
   if (*selected == NULL)
     return -ENOMEM;
-  while (end-- > first) {
-    const struct xattr xattr = xattrs_at (set, end);
+  for (size_t i = set->count; i-- > 0;) {
+    const struct xattr xattr = xattrs_at (set, i);
 
-    add (*selected, 0, &xattr);
+    if (is_wanted (xattr.name))
+      add (*selected, 0, &xattr);
   }
   return 0;
 }

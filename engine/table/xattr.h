@@ -57,10 +57,9 @@ struct xattr xattrs_find (const struct xattrs *set, const char *name);
 int xattrs_change (struct xattrs *set, const struct xattr *xattr,
                    bool is_private, struct xattrs **changed);
 
-/* The same for a set of those whose names start with PREFIX, which is SET if
- * all do.
+/* The same for a set of those whose names are WANTED, which is SET if all are.
  */
-int xattrs_select (struct xattrs *set, const char *prefix,
+int xattrs_select (struct xattrs *set, bool (*is_wanted) (const char *name),
                    struct xattrs **selected);
 
 #endif

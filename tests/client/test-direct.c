@@ -350,7 +350,7 @@ tries_as_guest (int group_count)
   desk->direct = 1;
   assert_fails (memfis_ftruncate (store, 0, 0), EBADF);
   assert_int_equal (memfis_ticket (store, 0), -1);
-  memfis_start_at (store, 0, 0);
+  memfis_start_at (store, (struct memfis_base){ 0, desk->ids[0] }, 0);
   assert_fails (memfis_change (store, "", &cut, NULL), EBADF);
   return group_count == 2 || memfis_read (store, 0, bytes, 9) < 0;
 }

@@ -84,7 +84,7 @@ step "a suffix that is not written is refused"
 refuses 1 'x.zip: export writes' export --tar /small x.zip
 [[ ! -e x.zip ]]
 
-step "an access control list is left out with a warning, and widens nothing"
+step "an access control list is kept, and what cannot be gets a warning"
 /usr/bin/python3 - <<'END'
 import tarfile
 with tarfile.open("acl.tar", "w", format=tarfile.PAX_FORMAT) as archive:
@@ -96,10 +96,23 @@ with tarfile.open("acl.tar", "w", format=tarfile.PAX_FORMAT) as archive:
     archive.addfile(member)
 END
 warnings=$(memfisctl import --tar acl.tar /acl 2>&1)
-for part in 'access control list' com.apple.x user.huge; do
+for part in com.apple.x user.huge; do
   assert_contains "$warnings" "$part"
 done
-assert_equal 0600 "$(mode_of /acl/f)"
+assert_equal 0664 "$(mode_of /acl/f)"
+mkdir -p listed/folder from-tar
+touch listed/folder/file
+setfacl -m u:4343:r,g:77:rw listed/folder/file
+setfacl -m u:5:x,d:u:6:rwx listed/folder
+touch listed/folder/heir
+memfisctl import listed /listed
+memfisctl export --tar /listed listed.tar
+memfisctl import --tar listed.tar /relisted
+memfisctl export /relisted relisted
+tar --acls -xpf listed.tar -C from-tar
+lists_in() { (cd "$1" && getfacl -n folder folder/*); }
+assert_equal "$(lists_in listed)" "$(lists_in relisted)"
+assert_equal "$(lists_in listed)" "$(lists_in from-tar)"
 
 step "a replaced file keeps its mode, and the umask applies to new ones"
 memfisctl put -m 600 large/f /key

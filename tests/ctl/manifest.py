@@ -1,6 +1,6 @@
 """manifest.py DIR [OMIT...]: prints all that a copy of DIR must keep, a line a name.
 
-OMIT may be: owners, xattrs, nanoseconds.
+OMIT may be: owners, xattrs, nanoseconds, times.
 """
 
 import os
@@ -20,12 +20,14 @@ def digest(path):
 def describe(path, omit, first_names):
     info = os.lstat(path)
     time = info.st_mtime_ns // (10**9 if "nanoseconds" in omit else 1)
-    facts = [path, stat.filemode(info.st_mode), time, info.st_rdev]
+    facts = [path, stat.filemode(info.st_mode), info.st_rdev]
+    if "times" not in omit:
+        facts.append(time)
     if "owners" not in omit:
         facts += [info.st_uid, info.st_gid]
     if "xattrs" not in omit:
         for name in sorted(os.listxattr(path, follow_symlinks=False)):
-            if name.startswith("user."):
+            if name.startswith(("user.", "system.posix_acl_")):
                 facts += [name, os.getxattr(path, name)]
     if stat.S_ISLNK(info.st_mode):
         facts.append(os.readlink(path))

@@ -14,6 +14,7 @@ mount_quick_scripts = \
 	%D%/test-coherence.sh \
 	%D%/test-life.sh \
 	%D%/test-posix.sh \
+	%D%/test-stacked.sh \
 	%D%/test-unprivileged.sh
 mount_heavy_scripts = \
 	%D%/test-bench.sh \
@@ -24,4 +25,4 @@ mount_heavy_scripts = \
 TESTS += %D%/test-listing %D%/test-notifier $(mount_quick_scripts)
 HEAVY_TESTS += $(mount_heavy_scripts)
 EXTRA_DIST += $(mount_quick_scripts) $(mount_heavy_scripts) \
-	%D%/coherence.py %D%/mounted.sh %D%/posix_calls.py
+	%D%/coherence.py %D%/handles.py %D%/mounted.sh %D%/posix_calls.py

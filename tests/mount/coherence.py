@@ -86,6 +86,15 @@ class Changes(SharedCase):
         self.assertEqual(os.fstat(old).st_nlink, 0)
         self.assertEqual(os.pread(old, 99, 0), b"onetwo")
 
+    def test_cached_misses_and_listings_go(self):
+        for count, name in enumerate("abc"):
+            for _ in range(3):
+                self.assertFalse(os.path.exists(name))
+                self.assertEqual(len(os.listdir()), count)
+            self.ctl("mkdir", self.path(name))
+            self.assertIn(name, os.listdir())
+            self.assertTrue(os.path.isdir(name))
+
     def test_folders_move_and_go(self):
         os.makedirs("a/b")
         write("a/b/file", b"data")

@@ -86,6 +86,37 @@ class Files(MountCase):
         self.assertEqual(os.pread(fd, 2, (1 << 40) + MIB - 1), b"x\0")
         self.fails(errno.ENXIO, os.lseek, fd, 1 << 41, os.SEEK_DATA)
 
+    def test_holes_are_exact_to_the_block(self):
+        fd = self.open("punched")
+        os.write(fd, b"x" * MIB)
+        checked(libc.fallocate(fd, 3, ctypes.c_long(8192), ctypes.c_long(4096)))
+        self.assertEqual(os.lseek(fd, 0, os.SEEK_HOLE), 8192)
+        self.assertEqual(os.lseek(fd, 8192, os.SEEK_DATA), 12288)
+        fd = self.open("reserved")
+        os.posix_fallocate(fd, 0, MIB)
+        os.pwrite(fd, b"x", 0)
+        os.pwrite(fd, b"x", 65536)
+        self.assertEqual(os.lseek(fd, 0, os.SEEK_HOLE), 4096)
+        self.assertEqual(os.lseek(fd, 4096, os.SEEK_DATA), 65536)
+
+    def test_cp_moves_no_data(self):
+        write("first", os.urandom(16 * MIB))
+        before = os.statvfs(".").f_bavail
+        subprocess.run(["cp", "first", "second"], check=True)
+        self.assertGreater(os.statvfs(".").f_bavail, before - 16)
+        os.pwrite(self.open("first"), b"changed", 0)
+        self.assertNotEqual(read("first")[:7], read("second")[:7])
+        self.assertEqual(read("first")[7:], read("second")[7:])
+
+    def test_a_file_with_no_name_gets_one(self):
+        fd = os.open(".", os.O_TMPFILE | os.O_RDWR, 0o640)
+        self.addCleanup(os.close, fd)
+        os.write(fd, b"data")
+        self.assertEqual((os.fstat(fd).st_nlink, os.listdir()), (0, []))
+        os.link(f"/proc/self/fd/{fd}", "named", src_dir_fd=fd)
+        self.assertEqual(read("named"), b"data")
+        self.assertEqual(fresh_stat("named", "%h %a"), "1 640")
+
     def test_fallocate_takes_space(self):
         before = os.statvfs(".")
         self.assertEqual(before.f_namemax, 255)
@@ -184,6 +215,13 @@ class Names(MountCase):
         self.assertEqual(fresh_stat("a", "%h"), "2")
         self.fails(errno.ENOTEMPTY, os.rename, "a", "file")
         self.fails(errno.EINVAL, rename, b"a", b"whiteout", 4)
+
+    def test_a_rename_leaves_a_whiteout(self):
+        write("old", b"data")
+        checked(libc.renameat2(-100, b"old", -100, b"new", 4))
+        self.assertEqual(read("new"), b"data")
+        self.assertEqual(fresh_stat("old", "%F %t:%T"),
+                         "character special file 0:0")
 
     def test_links_and_special_files(self):
         os.mknod("device", stat.S_IFCHR | 0o600, os.makedev(300, 70000))

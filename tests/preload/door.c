@@ -26,6 +26,16 @@ redeem (int64_t ticket, int flags)
 }
 
 static void
+start_at (int fd)
+{
+  struct memfis_stat stat;
+
+  EXPECT (memfis_fstat (store, fd, &stat) == 0);
+  memfis_start_at (store, (struct memfis_base){ fd, (uint32_t)stat.id },
+                   MEMFIS_ROOT_FD);
+}
+
+static void
 paths_start_at_a_descriptor (void)
 {
   struct memfis_stat stat;
@@ -34,7 +44,7 @@ paths_start_at_a_descriptor (void)
   EXPECT (memfis_mkdir (store, "a", NULL) == 0);
   folder = memfis_open (store, "a", O_RDONLY | O_DIRECTORY, 0, -1);
   EXPECT (memfis_rename (store, "a", "b", NULL) == 0);
-  memfis_start_at (store, folder, MEMFIS_ROOT_FD);
+  start_at (folder);
   file = memfis_open (store, "f", O_WRONLY | O_CREAT, 0600, -1);
   EXPECT (memfis_link (store, "b/f", "g", NULL) == 0);
   EXPECT (memfis_symlink (store, "/b/f", "absolute", NULL) == 0);
@@ -43,11 +53,11 @@ paths_start_at_a_descriptor (void)
   EXPECT (memfis_stat (store, "absolute", 0, NULL) == 0);
   EXPECT_ERROR (EXDEV, memfis_stat (store, "absolute", MEMFIS_INSIDE, NULL));
   EXPECT_ERROR (EXDEV, memfis_stat (store, "../../b", MEMFIS_INSIDE, NULL));
-  memfis_start_at (store, file, MEMFIS_ROOT_FD);
+  start_at (file);
   EXPECT (memfis_stat (store, "", 0, &stat) == 0 && stat.links == 2);
   EXPECT (memfis_close (store, file) == 0);
   EXPECT_ERROR (EBADF, memfis_stat (store, "", 0, NULL));
-  memfis_start_at (store, MEMFIS_ROOT_FD, MEMFIS_ROOT_FD);
+  memfis_start_at (store, MEMFIS_ROOT, MEMFIS_ROOT_FD);
   EXPECT_ERROR (EBUSY, memfis_ticket (store, folder));
 }
 

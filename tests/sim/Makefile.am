@@ -8,6 +8,7 @@ sim_wrapped = arc4random arc4random_buf clock_gettime past_begin profile_get \
 check_PROGRAMS += %D%/simulate
 %C%_simulate_SOURCES = \
 	%D%/bank.c \
+	%D%/heir.c \
 	%D%/client.c \
 	%D%/crowd.c \
 	%D%/device.c %D%/device.h \

@@ -55,7 +55,7 @@ memfis_bench_SOURCES += \
 	%D%/paper/paper.c \
 	%D%/paper/space.c
 
-memfis_bench_SOURCES += %D%/mount.c %D%/shared.c
+memfis_bench_SOURCES += %D%/mount.c %D%/programs.c %D%/shared.c
 
 memfis_bench_SOURCES += %D%/nbd.c
 %D%/memfis_bench-nbd.$(OBJEXT): plugin/fio/jobs.inc

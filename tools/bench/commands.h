@@ -18,6 +18,7 @@ extern const struct command paper_command;
 extern const struct command space_command;
 extern const struct command nbd_command;
 extern const struct command mount_command;
+extern const struct command programs_command;
 extern const struct command shared_command;
 
 #endif

@@ -25,7 +25,7 @@ static const struct command *const commands[] = {
   &paper_command,
   &space_command,
   &nbd_command,
-  &mount_command,
+  &mount_command, &programs_command,
   &shared_command,
   NULL,
 };

@@ -1,4 +1,5 @@
-/* Small files through the mount, beside two other FUSE file systems. */
+/* Small files through the mount, beside a folder and two other FUSE file
+ * systems. */
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -21,7 +22,7 @@
 
 #define FILES_IN_FOLDER 500
 #define FILE_SIZE 4096
-#define PEERS "bindfs,fuse2fs"
+#define PEERS "folder,bindfs,fuse2fs"
 /* The peers may cache all that they can, for the whole run. */
 #define PEER_OPTIONS                                                           \
   "kernel_cache,big_writes,entry_timeout=3600,attr_timeout=3600"
@@ -191,6 +192,10 @@ run (void)
     server_start (&server);
     measure ("memfis", point);
     server_discard (&server);
+    if (list_has (peers, "folder")) {
+      measure ("folder", make_folder (backing));
+      remove_tree (backing);
+    }
     if (wants_peer ("bindfs"))
       measure_peer (ARGUMENTS ("bindfs", "-f", "--no-allow-other",
                                "--xattr-none", "-o", PEER_OPTIONS,
@@ -212,7 +217,7 @@ run (void)
 
 const struct command mount_command = {
   .name = "mount",
-  .summary = "small files through the mount, beside bindfs and fuse2fs",
+  .summary = "small files through the mount, beside a folder and other FUSE",
   .options = options,
   .run = run,
 };

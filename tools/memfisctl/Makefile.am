@@ -1,4 +1,5 @@
 bin_PROGRAMS += memfisctl
+memfisctl_CPPFLAGS = $(AM_CPPFLAGS) -DPKGLIBDIR='"$(pkglibdir)"'
 memfisctl_CFLAGS = $(AM_CFLAGS) $(ARCHIVE_CFLAGS) $(JANSSON_CFLAGS) \
 	$(LIBNBD_CFLAGS)
 # libengine is only for "check", which works without memfisd.
@@ -25,6 +26,7 @@ memfisctl_SOURCES += \
 	%D%/commands/plugin.c %D%/commands/plugin.h \
 	%D%/commands/range.c \
 	%D%/commands/report.c \
+	%D%/commands/run.c \
 	%D%/commands/transact.c \
 	%D%/commands/tree.c \
 	%D%/commands/xattr.c

@@ -190,8 +190,14 @@ value_apply_umask (struct call *call, const char *path, uint32_t mode,
   };
   char *prefix;
 
-  if ((options->attributes.set & MEMFIS_SET_MODE) == 0)
-    options->attributes.mode = value_default_mode (mode);
+  /* A folder's default list may give others the right to write. */
+  if ((options->attributes.set & MEMFIS_SET_MODE) == 0) {
+    options->attributes.set |= MEMFIS_SET_UMASK;
+    options->attributes.umask = ACCESSPERMS & ~value_default_mode (mode);
+    options->attributes.mode =
+        mode |
+        (mode == FILE_MODE || mode == FOLDER_MODE ? S_IWGRP | S_IWOTH : 0);
+  }
   options->attributes.set |= MEMFIS_SET_MODE;
   if ((options->flags & MEMFIS_PARENTS) == 0 ||
       folder.attributes.mode == FOLDER_MODE)

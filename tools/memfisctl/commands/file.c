@@ -63,6 +63,7 @@ keep_permissions (struct call *call, const char *path,
   if (memfis_stat (call->store, path, MEMFIS_NOFOLLOW, &old) < 0 ||
       !S_ISREG (old.mode))
     return;
+  attributes->set &= ~MEMFIS_SET_UMASK;
   if (!call_has (call, "mode"))
     attributes->mode = old.mode & ACCESSPERMS;
   attributes->uid = old.uid;

@@ -1,26 +1,27 @@
-/* The store has no access control lists.  A file that loses one gets a mode
- * that gives nobody more than the list did.
+/* Access control lists in archives, and where they cannot be kept.  An item has
+ * its lists among its extended attributes.
  */
 
 #ifndef MEMFISCTL_ACL_H
 #define MEMFISCTL_ACL_H
 
+#include <archive_entry.h>
+
+#include "engine/shared/acl.h"
 #include "tools/memfisctl/transfer/copy.h"
 
-/* Each is three bits, as for access(2). */
-struct acl_summary {
-  uint32_t group, mask;
-  uint32_t named; /* What every named user and group has. */
-};
+bool xattr_is_acl (const struct xattr *xattr);
 
-#define ACL_SUMMARY_START                                                      \
-  {                                                                            \
-    7, 7, 7                                                                    \
-  }
+/* For a file that loses XATTR: a mode that gives nobody more than before. */
+uint32_t acl_narrow_mode (const struct xattr *xattr, uint32_t mode);
 
-uint32_t acl_narrow_mode (const struct acl_summary *acl, uint32_t mode);
+/* Adds ENTRY's lists to ITEM, unless it has them as attributes already.  If one
+ * cannot be kept, it warns and narrows the mode.
+ */
+void acl_read_entry (struct item *item, struct archive_entry *entry);
 
-/* Whether the attribute is such a list.  If so, narrows *MODE by it. */
-bool acl_narrow_by_xattr (const struct xattr *xattr, uint32_t *mode);
+/* As tar writes it, with numbers.  The caller frees it.  NULL if it is no list.
+ */
+char *acl_to_words (const struct xattr *xattr);
 
 #endif

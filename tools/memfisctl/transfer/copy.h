@@ -30,7 +30,6 @@ struct item {
   struct content *content; /* Of a regular file. */
   struct xattr *xattrs;
   size_t xattr_count, xattr_capacity;
-  bool had_acl;   /* Its mode has been narrowed for that. */
   bool is_backup; /* It comes from an archive of ours. */
 };
 

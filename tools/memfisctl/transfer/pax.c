@@ -11,6 +11,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/text.h"
 #include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/transfer/acl.h"
 
 #define PAX_MARK "PaxHeaders/memfis-checked"
 #define SEAL_START "114 comment=memfis "
@@ -90,7 +91,7 @@ static void
 add_xattr (struct text *text, const struct xattr *xattr)
 {
   char key[sizeof "SCHILY.xattr." + 3 * (size_t)MEMFIS_NAME_MAX];
-  char *end = stpcpy (key, "SCHILY.xattr.");
+  char *end = stpcpy (key, "SCHILY.xattr."), *words = acl_to_words (xattr);
 
   for (const char *next = xattr->name; *next != '\0'; next++)
     if (*next == '%' || *next == '=')
@@ -99,6 +100,14 @@ add_xattr (struct text *text, const struct xattr *xattr)
       *end++ = *next;
   *end = '\0';
   add_record (text, key, xattr->value, xattr->length);
+  /* tar --acls looks only at this form. */
+  if (words != NULL)
+    add_string (text,
+                strcmp (xattr->name, ACL_ACCESS_XATTR) == 0
+                    ? "SCHILY.acl.access"
+                    : "SCHILY.acl.default",
+                words);
+  free (words);
 }
 
 static bool

@@ -205,7 +205,7 @@ prepare_to_open (struct session *session, const struct request *request)
 int64_t
 serve_open (struct session *session, struct request *request)
 {
-  int flags = (int)request->head.mode;
+  const int flags = (int)request->head.mode & ~STORE_OPEN_MAPPABLE;
   int64_t size = request->head.offset;
   struct descriptor descriptor = { .access = flags & O_ACCMODE,
                                    .appends = (flags & O_APPEND) != 0 };
@@ -321,6 +321,21 @@ serve_allocate (struct session *session, struct request *request)
     return -EINVAL;
   return store_allocate (request->descriptor->file, (int)request->head.mode,
                          (uint64_t)request->head.offset, request->head.count);
+}
+
+int64_t
+serve_splice (struct session *session, struct request *request)
+{
+  const struct wire_request *head = &request->head;
+  struct descriptor *source;
+  const int result = descriptor_take (session, head->mode, &source);
+
+  if (result < 0 || head->offset < 0)
+    return result < 0 ? result : -EINVAL;
+  if (store_file_is_mappable (source->file))
+    return -EXDEV;
+  return store_splice (request->descriptor->file, source->file,
+                       (uint64_t)head->offset, head->count);
 }
 
 int64_t

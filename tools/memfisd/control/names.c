@@ -74,6 +74,16 @@ serve_readlink (struct session *session, struct request *request)
   return length;
 }
 
+int64_t
+serve_locate (struct session *session, struct request *request)
+{
+  char path[MEMFIS_PATH_MAX + 1];
+  const int result = store_locate (session->store, &request->at, false, path);
+
+  return result < 0 ? result
+                    : reply_copy (session, request, path, strlen (path) + 1);
+}
+
 /* The old name, in a request that has two.  Only lookup flags concern it. */
 static struct store_at
 source_of (const struct request *request)

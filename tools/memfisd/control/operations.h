@@ -98,7 +98,7 @@ int descriptor_write_offset (const struct request *request, int64_t *offset);
 
 operation_handler serve_open, serve_close, serve_write, serve_seek,
     serve_truncate, serve_allocate, serve_fstat, serve_draft, serve_publish,
-    serve_ticket;
+    serve_ticket, serve_splice;
 
 /* reads.c */
 operation_handler serve_read, serve_get, serve_fetch;
@@ -110,7 +110,7 @@ operation_handler serve_transact;
 operation_handler serve_put, serve_append, serve_stat, serve_access, serve_list,
     serve_make, serve_readlink, serve_link, serve_rename, serve_clone,
     serve_remove, serve_change, serve_get_xattr, serve_list_xattrs,
-    serve_set_xattr, serve_remove_xattr, serve_extents;
+    serve_set_xattr, serve_remove_xattr, serve_extents, serve_locate;
 
 /* admin.c */
 operation_handler serve_sync, serve_info, serve_usage, serve_zones,

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #define KNOWN_FLAGS (2 * MEMFIS_INSIDE - 1)
-#define KNOWN_ATTRIBUTES (2 * MEMFIS_SET_SIZE - 1)
+#define KNOWN_ATTRIBUTES (2 * MEMFIS_SET_UMASK - 1)
 #define KNOWN_PARTS                                                            \
   (WIRE_MORE | WIRE_WITH_STAT | WIRE_WITH_PATH | WIRE_WITH_ATTRIBUTES |        \
    WIRE_WITH_BASE | WIRE_WITH_FROM_BASE)
@@ -82,6 +82,8 @@ static const struct operation {
   [WIRE_MOUNT] = { serve_mount, 0, 0 },
   [WIRE_FETCH] = { serve_fetch, 0, 0 },
   [WIRE_TICKET] = { serve_ticket, DESCRIPTOR, 0 },
+  [WIRE_LOCATE] = { serve_locate, PATH, 0 },
+  [WIRE_SPLICE] = { serve_splice, DESCRIPTOR | CHANGES, 0 },
 };
 
 static const struct operation *
@@ -153,6 +155,9 @@ read_arguments (struct session *session, struct request *request,
   if ((head->parts & ~KNOWN_PARTS) != 0 ||
       ((operation->traits & PATH) != 0 && (head->parts & WIRE_WITH_PATH) == 0))
     return -EINVAL;
+  if (request->descriptor != NULL && (head->flags & MEMFIS_INSIDE) != 0 &&
+      store_file_is_mappable (request->descriptor->file))
+    return -EXDEV;
   if (operation->data_limit != 0 && head->count > operation->data_limit)
     return -E2BIG;
 

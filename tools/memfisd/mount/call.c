@@ -35,6 +35,15 @@ call_at (const struct call *call, fuse_ino_t id, const char *name)
   };
 }
 
+struct memfis_attributes
+call_new_attributes (const struct call *call, mode_t mode)
+{
+  return (struct memfis_attributes){ .set = MEMFIS_SET_MODE | MEMFIS_SET_UMASK,
+                                     .mode = mode & ALLPERMS,
+                                     .umask =
+                                         fuse_req_ctx (call->fuse)->umask };
+}
+
 bool
 call_wait_for_room (struct call *call, int64_t result)
 {

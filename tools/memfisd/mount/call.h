@@ -46,6 +46,10 @@ void call_begin (struct call *call, fuse_req_t fuse, fuse_ino_t id,
 struct store_at call_at (const struct call *call, fuse_ino_t id,
                          const char *name);
 
+/* For a new inode of MODE, with the caller's umask. */
+struct memfis_attributes call_new_attributes (const struct call *call,
+                                              mode_t mode);
+
 /* A removed file's blocks are freed by a RELEASE and a FORGET, which later
  * requests can overtake.  If RESULT is -ENOSPC, this lets them arrive, and
  * returns true: try once more.

@@ -18,6 +18,7 @@
 #define LOST_CORE_TIME (500 * MICROSECOND)
 #define SPIN_PAUSE_FACTOR 20
 #define TAKEOVER_TIME MILLISECOND
+#define OPCODE_TMPFILE 51
 
 struct worker {
   struct crew *crew;
@@ -186,6 +187,18 @@ is_new_caller (struct crew *crew, const struct fuse_buf *request)
   return true;
 }
 
+/* libfuse knows TMPFILE only from 3.17.  It has the bytes of a CREATE, and its
+ * flags tell them apart.
+ */
+static void
+translate (const struct fuse_buf *request)
+{
+  struct fuse_in_header *header = request->mem;
+
+  if (header->opcode == OPCODE_TMPFILE)
+    header->opcode = FUSE_CREATE;
+}
+
 /* Returns whether it was the first to ask. */
 static bool
 ask_to_stop (struct crew *crew)
@@ -232,6 +245,7 @@ run_worker (void *argument)
     end_turn (crew);
     if (is_crowded)
       crew_delegate (crew);
+    translate (&worker->request);
     fuse_session_process_buf (crew->session, &worker->request);
     crew->answering--;
   }

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 
 #include "engine/base/size.h"
 #include "tools/memfisd/mount/call.h"
@@ -15,6 +16,38 @@
  * and neither applies to the pages of a mapping.
  */
 #define STORE_OPEN_FLAGS (O_ACCMODE | O_TRUNC | O_DIRECT | O_NOATIME)
+
+#define FILL_LIMIT (64 * KIB)
+/* What one reply can count. */
+#define SHARE_LIMIT GIB
+
+static int
+store_flags_of (int flags)
+{
+  const bool is_mappable = (flags & (O_ACCMODE | O_APPEND)) == O_RDWR;
+
+  return (flags & STORE_OPEN_FLAGS) | (is_mappable ? STORE_OPEN_MAPPABLE : 0);
+}
+
+/* Hands the kernel a small file that is opened for reading, which spares a READ
+ * and the GETATTR that would follow it.
+ */
+static bool
+fill_pages (const struct call *call, struct store_file *file,
+            const struct memfis_stat *stat, int flags)
+{
+  struct fuse_bufvec bytes = FUSE_BUFVEC_INIT (stat->size);
+
+  if ((flags & (O_ACCMODE | O_DIRECT)) != O_RDONLY || stat->size == 0 ||
+      stat->size > FILL_LIMIT ||
+      !handles_is_alone (call->mount->handles, stat->id))
+    return false;
+  bytes.buf[0].mem = crew_scratch ();
+  return store_read (file, bytes.buf[0].mem, stat->size + 1, 0, STORE_NOWAIT) ==
+             (ssize_t)stat->size &&
+         fuse_lowlevel_notify_store (call->mount->session, stat->id, 0, &bytes,
+                                     FUSE_BUF_NO_SPLICE) == 0;
+}
 
 /* Takes over FILE, and says in INFO how the kernel is to cache it. */
 static int
@@ -31,6 +64,7 @@ add_handle (struct call *call, struct store_file *file,
     .id = stat->id,
     .file = file,
     .is_direct = is_direct,
+    .is_synced = (info->flags & O_DSYNC) != 0,
     .writes_pages = !is_direct && (info->flags & O_ACCMODE) != O_RDONLY,
   };
   const int result = handles_open (handles, &wanted, info);
@@ -40,7 +74,10 @@ add_handle (struct call *call, struct store_file *file,
     return result;
   }
   info->direct_io = is_direct;
-  info->keep_cache = !is_direct && handles_note_version (handles, stat);
+  pthread_mutex_lock (handles_filling (handles, stat->id));
+  info->keep_cache = !is_direct && (handles_note_version (handles, stat, 0) ||
+                                    fill_pages (call, file, stat, info->flags));
+  pthread_mutex_unlock (handles_filling (handles, stat->id));
   return 0;
 }
 
@@ -76,8 +113,8 @@ on_open (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
 
   call_begin (&call, fuse, id, "");
   loses_set_id = (info->flags & O_TRUNC) != 0 && may_lose_set_id (&call);
-  result = store_open (call.store, &call.at, info->flags & STORE_OPEN_FLAGS,
-                       NULL, -1, &file, &stat);
+  result = store_open (call.store, &call.at, store_flags_of (info->flags), NULL,
+                       -1, &file, &stat);
   if (loses_set_id)
     show_new_mode (&call);
   if (result >= 0)
@@ -98,13 +135,16 @@ static int
 create_file (struct call *call, mode_t mode, struct fuse_file_info *info,
              struct memfis_stat *stat)
 {
-  const struct memfis_attributes attributes = { .set = MEMFIS_SET_MODE,
-                                                .mode = mode & ALLPERMS };
-  int flags = (info->flags & STORE_OPEN_FLAGS) | O_CREAT | O_EXCL;
+  const struct memfis_attributes attributes = call_new_attributes (call, mode);
+  const bool is_unnamed = (info->flags & O_TMPFILE) == O_TMPFILE;
+  const int flags = store_flags_of (info->flags) |
+                    (is_unnamed ? O_TMPFILE : O_CREAT | O_EXCL);
   struct store_file *file;
   int result;
 
   call->at.flags |= STORE_HOLD;
+  if (is_unnamed)
+    call->at.path = "";
   result =
       store_open (call->store, &call->at, flags, &attributes, -1, &file, stat);
   /* Another front end has just made it, and the kernel has not checked that
@@ -158,8 +198,8 @@ files_reply_reopened (struct call *call, const struct memfis_stat *held,
   struct fuse_entry_param entry;
   struct memfis_stat stat;
   struct store_file *file;
-  int result = store_open (call->store, &at, info->flags & STORE_OPEN_FLAGS,
-                           NULL, -1, &file, &stat);
+  int result = store_open (call->store, &at, store_flags_of (info->flags), NULL,
+                           -1, &file, &stat);
 
   if (result >= 0)
     result = add_handle (call, file, &stat, info);
@@ -188,7 +228,7 @@ on_release (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
     struct memfis_stat stat;
 
     store_file_stat (handle->file, &stat);
-    handles_note_version (mount->handles, &stat);
+    handles_note_version (mount->handles, &stat, 0);
   }
   handles_close (mount->handles, handle);
   fuse_reply_err (fuse, 0);
@@ -288,6 +328,35 @@ on_fallocate (fuse_req_t fuse, fuse_ino_t id, int mode, off_t offset,
   call_finish (&call, result);
 }
 
+/* Blocks can be shared only at the same offset.  EOPNOTSUPP has the kernel copy
+ * the bytes instead.
+ */
+static void
+on_copy_range (fuse_req_t fuse, fuse_ino_t from_id, off_t offset,
+               struct fuse_file_info *from, fuse_ino_t id, off_t to_offset,
+               struct fuse_file_info *to, size_t length, int flags)
+{
+  struct call call;
+  int64_t count = -EOPNOTSUPP;
+  bool loses_set_id;
+  int result;
+
+  call_begin (&call, fuse, id, "");
+  loses_set_id = may_lose_set_id (&call);
+  if (offset == to_offset && from_id != id && flags == 0)
+    count = store_splice (handle_of (to)->file, handle_of (from)->file,
+                          (uint64_t)offset, MIN (length, SHARE_LIMIT));
+  if (loses_set_id)
+    show_new_mode (&call);
+  result = call_settle (&call, (int)MIN (count, 0));
+  if (result == 0 && handle_of (to)->is_synced)
+    result = sync_store (call.mount);
+  if (result < 0)
+    fuse_reply_err (fuse, -result);
+  else
+    fuse_reply_write (fuse, (size_t)count);
+}
+
 /* The kernel asks about holes without writing mapped pages back first.  That
  * takes other workers, so only a few may wait for it.
  */
@@ -344,4 +413,5 @@ files_register (struct fuse_lowlevel_ops *operations)
   operations->fsync = operations->fsyncdir = on_fsync;
   operations->fallocate = on_fallocate;
   operations->lseek = on_lseek;
+  operations->copy_file_range = on_copy_range;
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/memfisd/mount/listing.h"
 #include "tools/memfisd/mount/call.h"
@@ -28,6 +29,44 @@ struct reply {
 
 _Static_assert(sizeof (struct reply) <= CREW_SCRATCH_SIZE, "too large");
 
+/* Numbers the names as the kernel's cache of that version of the folder has
+ * them.  If that cache goes midway, the kernel asks for the rest by number.
+ */
+static bool
+recall_positions (const struct call *call, struct listing *listing,
+                  const struct memfis_stat *folder)
+{
+  struct memfis_entry *page = crew_scratch ();
+  const ssize_t count =
+      store_list (call->store, &call->at, "", page, LISTING_REPLY_LIMIT);
+  struct memfis_stat after;
+
+  for (ssize_t i = 0; i < count; i++)
+    if (listing_next (listing, page[i].name) < 0)
+      return false;
+  return count >= 0 && store_stat (call->store, &call->at, &after) == 0 &&
+         after.version == folder->version;
+}
+
+/* Positions are each handle's own, so one at a time may use the kernel's cache.
+ * That has no attributes, so it goes before those that came with it expire.
+ */
+static void
+choose_caching (const struct call *call, struct listing *listing,
+                struct fuse_file_info *info)
+{
+  struct handles *handles = call->mount->handles;
+  const int64_t era = clock_monotonic () / (MOUNT_CACHE_SECONDS * SECOND);
+  struct memfis_stat folder;
+
+  info->cache_readdir = handles_is_alone (handles, call->at.base) &&
+                        store_stat (call->store, &call->at, &folder) == 0 &&
+                        folder.size <= LISTING_REPLY_LIMIT;
+  info->keep_cache = !info->cache_readdir ||
+                     (handles_note_version (handles, &folder, (uint32_t)era) &&
+                      recall_positions (call, listing, &folder));
+}
+
 static void
 on_opendir (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
 {
@@ -38,12 +77,16 @@ on_opendir (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
   const int result = wanted.listing != NULL
                          ? handles_open (mount->handles, &wanted, info)
                          : -ENOMEM;
+  struct call call;
 
   if (result < 0) {
     listing_free (wanted.listing);
     fuse_reply_err (fuse, -result);
+    return;
   }
-  else if (fuse_reply_open (fuse, info) != 0)
+  call_begin (&call, fuse, id, "");
+  choose_caching (&call, wanted.listing, info);
+  if (fuse_reply_open (fuse, info) != 0)
     handles_close (mount->handles, handle_of (info));
 }
 

@@ -13,11 +13,13 @@
 #define VERSION_SLOTS (256 * 1024)
 
 #define WRITER_SLOTS 16384
+#define FILLING_SLOTS 64
 /* Open folders.  Each may remember LISTING_MARKS names. */
 #define FOLDER_LIMIT 16384
 
 struct opened_version {
-  uint64_t id, version;
+  uint32_t id, era;
+  uint64_t version;
 };
 
 struct handles {
@@ -25,6 +27,8 @@ struct handles {
   struct cds_list_head open;
   struct allowance folders;
   _Atomic uint32_t page_writers[WRITER_SLOTS]; /* By id. */
+  _Atomic uint32_t openers[WRITER_SLOTS];
+  pthread_mutex_t filling[FILLING_SLOTS];
   struct opened_version versions[VERSION_SLOTS];
 };
 
@@ -36,6 +40,8 @@ handles_new (void)
   if (handles == NULL)
     return NULL;
   pthread_mutex_init (&handles->lock, NULL);
+  for (size_t i = 0; i < FILLING_SLOTS; i++)
+    pthread_mutex_init (&handles->filling[i], NULL);
   CDS_INIT_LIST_HEAD (&handles->open);
   allowance_init (&handles->folders, FOLDER_LIMIT, FOLDER_LIMIT / 4);
   return handles;
@@ -69,6 +75,7 @@ handles_open (struct handles *handles, const struct handle *wanted,
     return -EMFILE;
   }
   *handle = *wanted;
+  handles->openers[handle->id % WRITER_SLOTS]++;
   if (handle->writes_pages)
     handles->page_writers[handle->id % WRITER_SLOTS]++;
   pthread_mutex_lock (&handles->lock);
@@ -84,6 +91,25 @@ handles_may_write_pages (struct handles *handles, uint64_t id)
   return handles->page_writers[id % WRITER_SLOTS] > 0;
 }
 
+bool
+handles_is_alone (struct handles *handles, uint64_t id)
+{
+  return handles->openers[id % WRITER_SLOTS] == 1;
+}
+
+pthread_mutex_t *
+handles_filling (struct handles *handles, uint64_t id)
+{
+  return &handles->filling[id % FILLING_SLOTS];
+}
+
+void
+handles_await_filling (struct handles *handles, uint64_t id)
+{
+  pthread_mutex_lock (handles_filling (handles, id));
+  pthread_mutex_unlock (handles_filling (handles, id));
+}
+
 void
 handles_close (struct handles *handles, struct handle *handle)
 {
@@ -94,6 +120,7 @@ handles_close (struct handles *handles, struct handle *handle)
     store_close (handle->file);
   if (handle->writes_pages)
     handles->page_writers[handle->id % WRITER_SLOTS]--;
+  handles->openers[handle->id % WRITER_SLOTS]--;
   allowance_return (&handles->folders, handle->uid, handle->listing != NULL);
   listing_free (handle->listing);
   free (handle);
@@ -123,14 +150,16 @@ handles_visit (struct handles *handles,
 }
 
 bool
-handles_note_version (struct handles *handles, const struct memfis_stat *stat)
+handles_note_version (struct handles *handles, const struct memfis_stat *stat,
+                      uint32_t era)
 {
   struct opened_version *slot = &handles->versions[stat->id % VERSION_SLOTS];
   bool same;
 
   pthread_mutex_lock (&handles->lock);
-  same = slot->id == stat->id && slot->version == stat->version;
-  *slot = (struct opened_version){ stat->id, stat->version };
+  same = slot->id == stat->id && slot->version == stat->version &&
+         slot->era == era;
+  *slot = (struct opened_version){ (uint32_t)stat->id, era, stat->version };
   pthread_mutex_unlock (&handles->lock);
   return same;
 }

@@ -19,6 +19,7 @@ struct handle {
   struct store_file *file;
   struct listing *listing;
   bool is_direct;    /* Past the page cache. */
+  bool is_synced;    /* It has O_DSYNC. */
   bool is_new;       /* It made its file. */
   bool writes_pages; /* It is writable, through the page cache. */
   uint32_t uid;
@@ -49,15 +50,26 @@ handle_of (const struct fuse_file_info *info)
 /* False only if no handle writes the inode's pages. */
 bool handles_may_write_pages (struct handles *handles, uint64_t id);
 
+/* Whether one handle alone has it open.  It may be false although that is so.
+ */
+bool handles_is_alone (struct handles *handles, uint64_t id);
+
+/* Whoever fills the kernel's pages unasked holds this from reading the bytes
+ * until the kernel has them.  Whoever makes them stale, with no handle that was
+ * open before, takes it once before telling the kernel.
+ */
+pthread_mutex_t *handles_filling (struct handles *handles, uint64_t id);
+void handles_await_filling (struct handles *handles, uint64_t id);
+
 /* Calls VISIT, with no lock held, for each inode that is open. */
 void handles_visit (struct handles *handles,
                     void (*visit) (void *context, uint64_t id), void *context);
 
 /* Notes that the kernel's pages are now those of STAT.  True if they were
- * already, so that it may keep them.
+ * already, and in the same ERA, so that it may keep them.
  */
 bool handles_note_version (struct handles *handles,
-                           const struct memfis_stat *stat);
+                           const struct memfis_stat *stat, uint32_t era);
 
 void handles_forget_versions (struct handles *handles);
 

@@ -66,7 +66,11 @@ on_init (void *context, struct fuse_conn_info *connection)
   (void)context;
   /* The kernel knows who may keep set-id bits, so it is left to clear them. */
   connection->want &= ~(unsigned)FUSE_CAP_HANDLE_KILLPRIV;
-  connection->want |= connection->capable & FUSE_CAP_CACHE_SYMLINKS;
+  connection->want |=
+      connection->capable & (FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_ACL |
+                             FUSE_CAP_DONT_MASK | FUSE_CAP_EXPORT_SUPPORT);
+  /* Attributes cost next to nothing, and spare a lookup for each name. */
+  connection->want &= ~(unsigned)FUSE_CAP_READDIRPLUS_AUTO;
   connection->max_write = MIN (connection->max_write, CREW_SCRATCH_SIZE);
   connection->max_background = CREW_SIZE;
 }
@@ -77,6 +81,7 @@ forget_inode (void *context, uint64_t id)
   const struct mount *mount = context;
   int64_t deadline = clock_monotonic () + DELIVERY_TIME;
 
+  handles_await_filling (mount->handles, id);
   /* If it is held but unknown to the kernel, either a FORGET is on its way, or
    * an entry with the old attributes, which this must not overtake.
    */

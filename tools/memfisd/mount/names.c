@@ -2,24 +2,42 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
+#include "engine/shared/acl.h"
 #include "engine/store/admin.h"
 #include "tools/memfisd/mount/call.h"
 #include "tools/memfisd/mount/crew.h"
+#include "tools/memfisd/mount/notifier.h"
 
 #define STATFS_BLOCK_SIZE 4096
 
 static void
 on_lookup (fuse_req_t fuse, fuse_ino_t parent, const char *name)
 {
+  static const struct fuse_entry_param miss = { .entry_timeout =
+                                                    MOUNT_CACHE_SECONDS };
   struct call call;
   struct memfis_stat stat;
+  int result;
 
   call_begin (&call, fuse, parent, name);
   call.at.flags |= STORE_HOLD;
-  call_reply_entry (&call, store_stat (call.store, &call.at, &stat), &stat);
+  /* Only a file handle asks for this, and its id may be anything. */
+  if (strcmp (name, ".") == 0)
+    result = store_hold (call.store, parent, &stat);
+  else
+    result = store_stat (call.store, &call.at, &stat);
+  if (result == -ENOENT) {
+    notifier_expect_miss (call.mount->notifier, parent, name);
+    result = store_stat (call.store, &call.at, &stat);
+  }
+  if (result == -ENOENT)
+    fuse_reply_entry (fuse, &miss);
+  else
+    call_reply_entry (&call, result, &stat);
 }
 
 /* libfuse calls this for each item of a batch too. */
@@ -87,6 +105,7 @@ on_setattr (fuse_req_t fuse, fuse_ino_t id, struct stat *wanted, int which,
   (void)info;
   call_begin (&call, fuse, id, "");
   result = store_change (call.store, &call.at, &attributes, &stat);
+  handles_await_filling (call.mount->handles, id);
   call_reply_attributes (&call, call_settle (&call, result), &stat);
 }
 
@@ -121,14 +140,14 @@ static void
 make (fuse_req_t fuse, fuse_ino_t parent, const char *name, mode_t mode,
       dev_t device, const char *target)
 {
-  const struct memfis_attributes attributes = { .set = MEMFIS_SET_MODE,
-                                                .mode = mode & ALLPERMS };
+  struct memfis_attributes attributes;
   struct call call;
   struct memfis_stat stat;
   int result;
 
   call_begin (&call, fuse, parent, name);
   call.at.flags |= STORE_HOLD;
+  attributes = call_new_attributes (&call, mode);
   result = store_make (call.store, &call.at, mode & S_IFMT, &attributes, device,
                        target, &stat);
   finish_new_name (&call, result, &stat);
@@ -197,14 +216,16 @@ on_rename (fuse_req_t fuse, fuse_ino_t parent, const char *name,
   struct call call;
   struct store_at to;
 
-  if (flags & ~(unsigned int)(RENAME_NOREPLACE | RENAME_EXCHANGE)) {
+  if (flags &
+      ~(unsigned int)(RENAME_NOREPLACE | RENAME_EXCHANGE | RENAME_WHITEOUT)) {
     fuse_reply_err (fuse, EINVAL);
     return;
   }
   call_begin (&call, fuse, parent, name);
   to = call_at (&call, new_parent, new_name);
   to.flags |= MEMFIS_FORCE | (flags & RENAME_NOREPLACE ? MEMFIS_NOREPLACE : 0) |
-              (flags & RENAME_EXCHANGE ? MEMFIS_EXCHANGE : 0);
+              (flags & RENAME_EXCHANGE ? MEMFIS_EXCHANGE : 0) |
+              (flags & RENAME_WHITEOUT ? STORE_WHITEOUT : 0);
   call_finish (&call, store_rename (call.store, &call.at, &to));
 }
 
@@ -250,10 +271,18 @@ static void
 on_setxattr (fuse_req_t fuse, fuse_ino_t id, const char *name,
              const char *value, size_t length, int flags)
 {
+  const int room = CREW_SCRATCH_SIZE / sizeof (gid_t);
+  gid_t *groups = crew_scratch ();
   struct call call;
   int result;
 
   call_begin (&call, fuse, id, "");
+  /* Whether the set-group-id bit stays depends on the caller's groups. */
+  if (call.user.uid != 0 && strcmp (name, ACL_ACCESS_XATTR) == 0) {
+    result = fuse_req_getgroups (fuse, room, groups);
+    call.user.groups = groups;
+    call.user.group_count = (size_t)MIN (MAX (result, 0), room);
+  }
   result = store_set_xattr (call.store, &call.at, name, value, length, flags);
   call_finish (&call, result);
 }

@@ -5,11 +5,14 @@
 #include <string.h>
 
 #include "engine/base/bytes.h"
+#include "engine/base/checksum.h"
 #include "engine/base/clock.h"
 
 /* How long the thread leaves a change to the front end that made it. */
 #define SEND_DELAY (10 * MILLISECOND)
 #define RECENT_SLOTS 32
+/* A collision costs a notification. */
+#define MISS_SLOTS (256 * 1024)
 
 /* Each record is an id and a name with its NUL; "" stands for the inode. */
 struct batch {
@@ -32,7 +35,33 @@ struct notifier {
   uint64_t changes, changes_sent;
   bool thread_is_idle;
   bool stopping;
+
+  /* By folder and name: the second until which a miss may be remembered. */
+  _Atomic uint32_t misses[MISS_SLOTS];
 };
+
+static _Atomic uint32_t *
+miss_slot (struct notifier *notifier, uint64_t id, const char *name)
+{
+  return &notifier->misses[checksum_extend ((uint32_t)id, name, strlen (name)) %
+                           MISS_SLOTS];
+}
+
+void
+notifier_expect_miss (struct notifier *notifier, uint64_t id, const char *name)
+{
+  *miss_slot (notifier, id, name) =
+      (uint32_t)((clock_monotonic () + 2 * notifier->config.expiry) / SECOND +
+                 1);
+}
+
+static bool
+may_be_missed (struct notifier *notifier, uint64_t id, const char *name)
+{
+  const uint32_t until = *miss_slot (notifier, id, name);
+
+  return until != 0 && clock_monotonic () / SECOND <= until;
+}
 
 static bool
 add_record (struct notifier *notifier, uint64_t id, const char *name)
@@ -65,8 +94,7 @@ notifier_changed (void *context, uint64_t id, const char *name,
   uint64_t *recent = &notifier->queued.recent_ids[id % RECENT_SLOTS];
 
   pthread_mutex_lock (&notifier->lock);
-  /* The kernel is never told to remember that a name is missing. */
-  if (name != NULL && child_was_held)
+  if (name != NULL && (child_was_held || may_be_missed (notifier, id, name)))
     add_record (notifier, id, name);
   if (*recent != id && add_record (notifier, id, ""))
     *recent = id;

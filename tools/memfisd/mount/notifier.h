@@ -34,6 +34,10 @@ int notifier_start (struct notifier **notifier,
 /* Frees NOTIFIER.  No other call may be running. */
 void notifier_stop (struct notifier *notifier);
 
+/* Comes before the lookup whose miss the kernel will remember. */
+void notifier_expect_miss (struct notifier *notifier, uint64_t id,
+                           const char *name);
+
 /* These two are a struct store_watcher's, with the notifier as context. */
 void notifier_changed (void *context, uint64_t id, const char *name,
                        bool child_was_held);

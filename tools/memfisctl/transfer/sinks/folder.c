@@ -17,6 +17,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "tools/memfisctl/transfer/acl.h"
 #include "tools/memfisctl/transfer/local.h"
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
@@ -129,15 +130,19 @@ restore_owner (const struct place *place, const struct memfis_stat *stat)
   return mode;
 }
 
-static void
+/* Either the access control lists or the rest.  Returns what MODE must become.
+ */
+static mode_t
 restore_xattrs (struct folder_sink *self, const struct place *place,
-                const struct item *item)
+                const struct item *item, bool wants_lists, mode_t mode)
 {
   for (size_t i = 0; i < item->xattr_count; i++) {
     const struct xattr *xattr = &item->xattrs[i];
     char name[64 + NAME_MAX];
     int result;
 
+    if (xattr_is_acl (xattr) != wants_lists)
+      continue;
     snprintf (name, sizeof name, "/proc/self/fd/%d/%s", place->folder,
               place->name);
     result =
@@ -148,7 +153,10 @@ restore_xattrs (struct folder_sink *self, const struct place *place,
       report (self, item->path, errno);
     else if (result < 0)
       copy_warn (item->path, xattr->name, strerror (errno));
+    if (result < 0)
+      mode = acl_narrow_mode (xattr, mode);
   }
+  return mode;
 }
 
 /* The owner comes first, since setting it clears capabilities and set-ID bits.
@@ -159,9 +167,10 @@ restore_attributes (struct folder_sink *self, const struct place *place,
 {
   const struct timespec times[] = { clock_to_timespec (item->stat.atime),
                                     clock_to_timespec (item->stat.mtime) };
-  const mode_t mode = restore_owner (place, &item->stat);
+  mode_t mode = restore_owner (place, &item->stat);
 
-  restore_xattrs (self, place, item);
+  restore_xattrs (self, place, item, false, mode);
+  mode = restore_xattrs (self, place, item, true, mode);
   if ((!S_ISLNK (item->stat.mode) && set_mode (place, mode) < 0) ||
       (place->fd >= 0 ? futimens (place->fd, times)
                       : utimensat (place->folder, place->name, times,
@@ -184,17 +193,16 @@ make_folder (struct folder_sink *self, const struct place *place,
     if ((old.st_mode & S_IRWXU) != S_IRWXU)
       set_mode (place, (old.st_mode & ALLPERMS) | S_IRWXU);
   }
-  restore_xattrs (self, place, item);
-  postponed_add (&self->folders, item->path, &item->stat);
+  restore_xattrs (self, place, item, false, 0);
+  postponed_add (&self->folders, item);
   return 0;
 }
 
 static void
-finish_folder (struct sink *sink, const char *path,
-               const struct memfis_stat *stat)
+finish_folder (struct sink *sink, const struct item *item)
 {
   struct folder_sink *self = (struct folder_sink *)sink;
-  const struct item item = { .path = path, .stat = *stat };
+  const char *path = item->path;
   struct place place;
   const int result = find_place (self, path, &place);
 
@@ -208,7 +216,7 @@ finish_folder (struct sink *sink, const char *path,
     report (self, path, errno);
     return;
   }
-  restore_attributes (self, &place, &item);
+  restore_attributes (self, &place, item);
   close (place.fd);
 }
 

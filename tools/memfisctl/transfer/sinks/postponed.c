@@ -6,14 +6,17 @@
 #include <sys/mman.h>
 
 #include "tools/memfisctl/output/message.h"
+#include "tools/memfisctl/transfer/acl.h"
 
 #define FIRST_ROUND INT64_MAX
 
-/* Followed in the file by the path. */
+static const char *const list_names[] = { ACL_ACCESS_XATTR, ACL_DEFAULT_XATTR };
+
+/* Followed in the file by the path and the lists. */
 struct record {
   struct memfis_stat stat;
   int64_t round; /* The highest goes first. */
-  size_t path_size;
+  size_t path_size, list_sizes[2];
 };
 
 static FILE *
@@ -28,12 +31,21 @@ open_scratch (void)
 }
 
 void
-postponed_add (struct postponed *postponed, const char *path,
-               const struct memfis_stat *stat)
+postponed_add (struct postponed *postponed, const struct item *folder)
 {
-  struct record record = { *stat, FIRST_ROUND, strlen (path) + 1 };
+  const char *path = folder->path;
+  struct record record = {
+    folder->stat, FIRST_ROUND, strlen (path) + 1, { 0 }
+  };
+  const void *lists[2] = { "", "" };
 
-  if (!(stat->mode & S_IXUSR)) {
+  for (size_t i = 0; i < folder->xattr_count; i++)
+    for (size_t kind = 0; kind < 2; kind++)
+      if (strcmp (folder->xattrs[i].name, list_names[kind]) == 0) {
+        lists[kind] = folder->xattrs[i].value;
+        record.list_sizes[kind] = folder->xattrs[i].length;
+      }
+  if (!(folder->stat.mode & S_IXUSR)) {
     record.round = *path != '\0';
     for (const char *c = path; *c != '\0'; c++)
       record.round += *c == '/';
@@ -42,6 +54,23 @@ postponed_add (struct postponed *postponed, const char *path,
     postponed->file = open_scratch ();
   fwrite (&record, sizeof record, 1, postponed->file);
   fwrite (path, record.path_size, 1, postponed->file);
+  for (size_t kind = 0; kind < 2; kind++)
+    fwrite (lists[kind], record.list_sizes[kind], 1, postponed->file);
+}
+
+static void
+visit_record (const struct record *record, const char *rest, struct sink *sink,
+              postponed_visitor *visit)
+{
+  struct item folder = { .path = rest, .stat = record->stat };
+
+  rest += record->path_size;
+  for (size_t kind = 0; kind < 2; rest += record->list_sizes[kind++])
+    if (record->list_sizes[kind] > 0)
+      item_add_xattr (&folder, list_names[kind], rest,
+                      record->list_sizes[kind]);
+  visit (sink, &folder);
+  item_free_xattrs (&folder);
 }
 
 /* Returns the next round, or -1. */
@@ -55,11 +84,14 @@ run_round (FILE *file, int64_t round, struct sink *sink,
   int64_t next = -1;
 
   while (fread (&record, sizeof record, 1, file) == 1) {
-    must_reserve (&path, &capacity, record.path_size, 1);
-    if (fread (path, record.path_size, 1, file) != 1)
+    const size_t size =
+        record.path_size + record.list_sizes[0] + record.list_sizes[1];
+
+    must_reserve (&path, &capacity, size, 1);
+    if (fread (path, size, 1, file) != 1)
       break;
     if (record.round == round)
-      visit (sink, path, &record.stat);
+      visit_record (&record, path, sink, visit);
     else if (record.round < round)
       next = MAX (next, record.round);
   }

@@ -1,6 +1,7 @@
-/* Folders get their modes and times last, since filling a folder changes its
- * time and needs the right to write.  An archive may return to a folder at any
- * point, so all of them wait for the end, in a temporary file.
+/* Folders get their modes, lists and times last: filling a folder changes its
+ * time, needs the right to write, and would hand its default list down.  An
+ * archive may return to a folder at any point, so all of them wait for the end,
+ * in a temporary file.
  */
 
 #ifndef MEMFISCTL_POSTPONED_H
@@ -15,11 +16,10 @@ struct postponed {
   FILE *file;
 };
 
-typedef void postponed_visitor (struct sink *sink, const char *path,
-                                const struct memfis_stat *stat);
+/* FOLDER has its path, its stat and its access control lists. */
+typedef void postponed_visitor (struct sink *sink, const struct item *folder);
 
-void postponed_add (struct postponed *postponed, const char *path,
-                    const struct memfis_stat *stat);
+void postponed_add (struct postponed *postponed, const struct item *folder);
 
 /* Visits every folder, then frees the list.  One that its owner cannot search
  * comes after all that are below it.

@@ -76,7 +76,8 @@ conclude (struct store_sink *self, const char *path,
     return false;
   }
   if (S_ISDIR (stat->mode))
-    postponed_add (&self->folders, path, stat);
+    postponed_add (&self->folders,
+                   &(struct item){ .path = path, .stat = *stat });
   if (strcmp (path, self->top) != 0)
     copy_count (self->sink.copy, stat->mode,
                 S_ISREG (stat->mode) ? stat->size : 0);
@@ -187,18 +188,6 @@ queue_folder (struct store_sink *self, const char *path,
           path, stat);
 }
 
-static void
-finish_folder (struct sink *sink, const char *path,
-               const struct memfis_stat *stat)
-{
-  struct store_sink *self = (struct store_sink *)sink;
-  const struct memfis_options options =
-      options_for (self, stat, MEMFIS_NO_SYMLINKS);
-
-  expect (self, memfis_change (self->pipeline, path, &options, NULL),
-          FINISHING_FOLDER, path, stat);
-}
-
 static bool
 add_link (struct store_sink *self, const char *path, const struct item *item)
 {
@@ -272,29 +261,48 @@ make (struct store_sink *self, const char *path, const struct item *item,
   return true;
 }
 
-static void
-set_xattrs (struct store_sink *self, const char *path, const struct item *item)
+/* Either the access control lists or the rest.  Returns what MODE must become.
+ */
+static uint32_t
+set_xattrs (struct store_sink *self, const char *path, const struct item *item,
+            bool wants_lists, uint32_t mode)
 {
   size_t bytes = 0;
 
   for (size_t i = 0; i < item->xattr_count; i++) {
     const struct xattr *xattr = &item->xattrs[i];
     const size_t size = strlen (xattr->name) + xattr->length;
-    uint32_t unused = 0;
 
-    if (acl_narrow_by_xattr (xattr, &unused))
+    if (xattr_is_acl (xattr) != wants_lists)
       continue;
     if (bytes + size > XATTR_BYTES_LIMIT)
       copy_warn (path, xattr->name, "a file's attributes may take 128 KiB");
     else if (memfis_setxattr (self->store, path, xattr->name, xattr->value,
-                              xattr->length, 0, NO_FOLLOWING) == 0)
+                              xattr->length, 0, NO_FOLLOWING) == 0) {
       bytes += size;
+      continue;
+    }
     else if (errno == E2BIG || errno == ERANGE || errno == EPERM ||
              xattr_is_optional (xattr, errno))
       copy_warn (path, xattr->name, strerror (errno));
     else
       copy_fail_in_store (self->sink.copy, path, errno);
+    mode = acl_narrow_mode (xattr, mode);
   }
+  return mode;
+}
+
+static void
+finish_folder (struct sink *sink, const struct item *folder)
+{
+  struct store_sink *self = (struct store_sink *)sink;
+  struct memfis_options options =
+      options_for (self, &folder->stat, MEMFIS_NO_SYMLINKS);
+
+  options.attributes.mode =
+      set_xattrs (self, folder->path, folder, true, options.attributes.mode);
+  expect (self, memfis_change (self->pipeline, folder->path, &options, NULL),
+          FINISHING_FOLDER, folder->path, &folder->stat);
 }
 
 static bool
@@ -302,29 +310,31 @@ make_with_xattrs (struct store_sink *self, const char *path,
                   const struct item *item, struct memfis_options options)
 {
   const uint32_t mode = options.attributes.mode;
-  /* Setting them takes the right to write. */
-  const bool lend =
-      self->uid != 0 && S_ISREG (item->stat.mode) && !(mode & S_IWUSR);
+  struct item folder = *item;
 
-  if (lend)
-    options.attributes.mode |= S_IWUSR;
+  /* Setting them takes the right to write, and the mode may need a list. */
+  options.attributes.mode = (mode | S_IWUSR) & ~(uint32_t)(S_IRWXG | S_IRWXO);
   if (!make (self, path, item, &options) || !receive_all (self))
     return false;
-  set_xattrs (self, path, item);
+  set_xattrs (self, path, item, false, mode);
+  folder.path = path;
+  /* Behind the one that making it has added. */
+  if (S_ISDIR (item->stat.mode))
+    postponed_add (&self->folders, &folder);
+  if (S_ISDIR (item->stat.mode) || S_ISLNK (item->stat.mode))
+    return true;
   options.flags = NO_FOLLOWING;
   options.attributes.set = MEMFIS_SET_MODE;
-  options.attributes.mode = mode;
-  if (lend && memfis_change (self->store, path, &options, NULL) < 0)
+  options.attributes.mode = set_xattrs (self, path, item, true, mode);
+  if (memfis_change (self->store, path, &options, NULL) < 0)
     copy_fail_in_store (self->sink.copy, path, errno);
   return true;
 }
 
 static bool
-add (struct sink *sink, const struct item *given)
+add (struct sink *sink, const struct item *item)
 {
   struct store_sink *self = (struct store_sink *)sink;
-  struct item narrowed = *given;
-  const struct item *item = &narrowed;
   struct memfis_options options;
   bool added;
   char *path;
@@ -334,12 +344,6 @@ add (struct sink *sink, const struct item *given)
       !(item->is_backup && self->is_top_empty))
     return true;
   path = path_join (self->top, item->path);
-  for (size_t i = 0; i < item->xattr_count; i++)
-    narrowed.had_acl |=
-        acl_narrow_by_xattr (&item->xattrs[i], &narrowed.stat.mode);
-  if (item->had_acl)
-    copy_warn (path, "its access control list",
-               "the store has none, so the mode is narrowed");
   options = options_for (self, &item->stat, MAKING);
   if (item->link != NULL)
     added = add_link (self, path, item);

@@ -128,29 +128,6 @@ time_from (time_t seconds, long nanoseconds)
 }
 
 static void
-read_acl (struct item *item, struct archive_entry *entry)
-{
-  struct acl_summary acl = ACL_SUMMARY_START;
-  int type, permissions, tag, id;
-  const char *name;
-
-  if (archive_entry_acl_reset (entry, ARCHIVE_ENTRY_ACL_TYPE_POSIX1E |
-                                          ARCHIVE_ENTRY_ACL_TYPE_NFS4) == 0)
-    return;
-  archive_entry_acl_reset (entry, ARCHIVE_ENTRY_ACL_TYPE_ACCESS);
-  while (archive_entry_acl_next (entry, ARCHIVE_ENTRY_ACL_TYPE_ACCESS, &type,
-                                 &permissions, &tag, &id, &name) == ARCHIVE_OK)
-    if (tag == ARCHIVE_ENTRY_ACL_MASK)
-      acl.mask = (uint32_t)permissions;
-    else if (tag == ARCHIVE_ENTRY_ACL_GROUP_OBJ)
-      acl.group = (uint32_t)permissions;
-    else if (tag == ARCHIVE_ENTRY_ACL_USER || tag == ARCHIVE_ENTRY_ACL_GROUP)
-      acl.named &= (uint32_t)permissions;
-  item->stat.mode = acl_narrow_mode (&acl, item->stat.mode);
-  item->had_acl = true;
-}
-
-static void
 describe (struct item *item, struct archive_entry *entry,
           const struct checker *checker)
 {
@@ -174,7 +151,6 @@ describe (struct item *item, struct archive_entry *entry,
     item->stat.mtime = checker->seal.mtime;
   }
   item->is_backup = !checker->is_foreign;
-  read_acl (item, entry);
   if (S_ISLNK (item->stat.mode))
     item->target = archive_entry_symlink (entry);
   if (item->target == NULL)
@@ -185,6 +161,7 @@ describe (struct item *item, struct archive_entry *entry,
     item_add_xattr (item, name, value, length);
     decode_xattr_name (item->xattrs[item->xattr_count - 1].name);
   }
+  acl_read_entry (item, entry);
 }
 
 static void

@@ -107,15 +107,6 @@ spill (struct request *request)
     write_piece (request, PIECE_SIZE);
 }
 
-static bool
-is_in_group (const struct store_user *user, uint32_t gid)
-{
-  for (size_t i = 0; i < user->group_count; i++)
-    if (user->groups[i] == gid)
-      return true;
-  return user->gid == gid;
-}
-
 /* New content must not open a private file to others, or close a shared one. */
 static void
 keep_permissions (const struct store_user *user, const struct memfis_stat *old,

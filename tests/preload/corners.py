@@ -1,0 +1,160 @@
+"""Where a descriptor escapes, or something interrupts.  It prints nothing."""
+
+import ctypes
+import errno
+import mmap
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import threading
+
+libc = ctypes.CDLL(None, use_errno=True)
+libc.fopen.restype = libc.fdopen.restype = ctypes.c_void_p
+
+
+def made(name, data=b"0123456789"):
+    fd = os.open(name, os.O_RDWR | os.O_CREAT, 0o644)
+    os.write(fd, data)
+    os.lseek(fd, 4, os.SEEK_SET)
+    return fd
+
+
+def read(name):
+    with open(name, "rb") as file:
+        return file.read()
+
+
+def error_of(call, *arguments):
+    try:
+        call(*arguments)
+    except OSError as error:
+        return error.errno
+
+
+def test_a_sent_descriptor_shares_its_offset():
+    fd = made("sent")
+    os.rename("sent", "renamed")
+    left, right = socket.socketpair()
+    socket.send_fds(left, [b"x"], [fd])
+    assert os.read(socket.recv_fds(right, 1, 1)[1][0], 2) == b"45"
+    assert os.read(fd, 2) == b"67"
+
+
+def test_a_removed_file_can_be_mapped():
+    fd = made("mapped")
+    os.unlink("mapped")
+    os.close(made("mapped", b"another file"))
+    with mmap.mmap(fd, 0) as mapped:
+        mapped[:2] = b"ab"
+        assert os.pread(fd, 20, 0) == b"ab23456789"
+
+
+def test_children_inherit():
+    fd = made("inherited")
+    os.unlink("inherited")
+    assert subprocess.check_output(["head", "-c2"], stdin=fd) == b"45"
+    assert subprocess.check_output(["bash", "-c", f"head -c2 <&{fd}"],
+                                   pass_fds=[fd]) == b"67"
+    fd = made("spawned")
+    os.waitpid(os.posix_spawn("/bin/echo", ["echo", "-n", "ab"], os.environ,
+                              file_actions=[(os.POSIX_SPAWN_DUP2, fd, 1)]), 0)
+    os.set_inheritable(fd, True)
+    os.system(f"bash -c 'echo -n cd >&{fd}'")
+    assert read("spawned") == b"0123abcd89"
+
+
+def test_threads_append_and_fork():
+    def work():
+        for i in range(200):
+            with open("log", "ab") as log:
+                log.write(b"line\n")
+            if i % 50 == 0:
+                subprocess.run(["test", "-s", "log"], check=True)
+
+    threads = [threading.Thread(target=work) for _ in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert read("log") == b"line\n" * 800
+
+
+def test_a_signal_handler_makes_calls():
+    # A handler in Python would be put off.  This one takes the signal's number
+    # for a descriptor.
+    os.closerange(3, 100)
+    fd = made("signalled")
+    while fd < signal.SIGALRM:
+        fd = os.dup(fd)
+    libc.signal(signal.SIGALRM, libc.fdatasync)
+    signal.setitimer(signal.ITIMER_REAL, 0.001, 0.01)
+    for i in range(1500):
+        os.pwrite(fd, b"%10d" % i, 0)
+        assert int(read("signalled")) == i
+    signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def test_a_change_of_user_counts():
+    fd = made("private")
+    os.chmod("private", 0o600)
+    os.seteuid(1234)
+    try:
+        assert error_of(read, "private") == errno.EACCES
+        assert os.read(fd, 2) == b"45"
+    finally:
+        os.seteuid(0)
+    assert read("private") == b"0123456789"
+
+
+def test_streams():
+    stream = ctypes.c_void_p(libc.fopen(b"stream", b"w+"))
+    libc.fputs(b"hello world", stream)
+    libc.fseek(stream, ctypes.c_long(6), os.SEEK_SET)
+    assert libc.fgetc(stream) == ord("w")
+    assert os.fstat(libc.fileno(stream)).st_size == 11
+    assert libc.fclose(stream) == 0
+    stream = ctypes.c_void_p(libc.fdopen(made("stream"), b"r+"))
+    libc.fputs(b"ab", stream)
+    assert libc.fclose(stream) == 0
+    assert read("stream") == b"0123ab6789d"
+
+
+def test_bad_pointers():
+    fd = made("pointers")
+    for call in libc.read, libc.write:
+        assert call(fd, ctypes.c_void_p(8), ctypes.c_size_t(2)) == -1
+        assert ctypes.get_errno() == errno.EFAULT
+    assert libc.open(None, 0) == -1 and ctypes.get_errno() == errno.EFAULT
+
+
+def test_a_call_within_libc_is_right_or_fails():
+    fd = made("raw")
+    count = libc.dprintf(fd, b"ab")
+    assert read("raw") == (b"0123ab6789" if count == 2 else b"0123456789")
+
+
+def test_a_folder_moves_under_us():
+    os.makedirs("from/inner")
+    top = os.getcwd()
+    os.chdir("from/inner")
+    subprocess.run(["mv", f"{top}/from", f"{top}/to"], check=True)
+    os.close(made("here"))
+    os.chdir(top)
+    assert read("to/inner/here") == b"0123456789"
+
+
+def test_the_library_of_python():
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        shutil.copytree("to", f"{folder}/copy")
+        assert read(f"{folder}/copy/inner/here") == b"0123456789"
+    with tempfile.TemporaryFile(dir=".") as file:
+        file.write(b"x")
+        assert os.fstat(file.fileno()).st_nlink == 0
+
+
+for name, test in list(globals().items()):
+    if name.startswith("test_"):
+        test()
