@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_once_t fork_guard = PTHREAD_ONCE_INIT;
 static struct mapping *mappings;
 
 static void
@@ -18,9 +17,10 @@ drop_lock (void)
   pthread_mutex_unlock (&lock);
 }
 
-/* A child may connect anew, whatever other threads were doing. */
-static void
-guard_forks (void)
+/* A child may connect anew, whatever other threads were doing.  It comes first,
+ * so that others' fork handlers may connect and disconnect too.
+ */
+static void __attribute__ ((constructor (101))) guard_forks (void)
 {
   pthread_atfork (take_lock, drop_lock, drop_lock);
 }
@@ -83,7 +83,6 @@ mapping_take (const int fds[WIRE_REGIONS])
 
   if (fds[WIRE_REGIONS - 1] < 0 || fstat (fds[WIRE_TABLE], &table) < 0)
     return NULL;
-  pthread_once (&fork_guard, guard_forks);
   take_lock ();
   for (mapping = mappings; mapping != NULL; mapping = mapping->next)
     if (mapping->device == table.st_dev && mapping->number == table.st_ino)

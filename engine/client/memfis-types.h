@@ -39,8 +39,8 @@
 
 #define MEMFIS_STAT_READ_ONLY 0x1U /* Part of a snapshot. */
 #define MEMFIS_STAT_ATTACHED 0x2U  /* Leased as a disk. */
-/* Open on the mount in such a way that a mapping may have newer bytes. */
-#define MEMFIS_STAT_MAPPABLE 0x4U
+/* Open for writing on the mount, so that a mapping may have newer bytes. */
+#define MEMFIS_STAT_KERNEL_OWNED 0x4U
 
 struct memfis_stat {
   uint64_t id;      /* The inode number; 1 is the root. */

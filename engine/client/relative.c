@@ -22,7 +22,7 @@ memfis_stand_in (struct memfis *store)
   struct ucred daemon;
   socklen_t size = sizeof daemon;
 
-  direct->reader.minds_mappings = connection->stands_in = true;
+  direct->reader.minds_kernel = connection->stands_in = true;
   /* memfisd takes only its owner's word for what a desk has open. */
   if (direct->mapping != NULL && direct->user.uid != 0 &&
       (getsockopt (connection->channel.socket, SOL_SOCKET, SO_PEERCRED, &daemon,

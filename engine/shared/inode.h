@@ -57,16 +57,17 @@ struct inode_body {
   bool is_claimed;
   uint32_t links; /* The journal knows of it while this is not 0. */
   uint16_t leases;
-  bool is_mappable; /* The kernel may have newer bytes, in a shared mapping. */
+  bool is_kernel_owned; /* The kernel may have newer bytes, in a shared mapping.
+                         */
   struct extent_map extents;
   struct xattrs *_Atomic xattrs; /* In memfisd's own memory, */
   const uint8_t *acl;            /* as is the access list among them. */
 
   /* Readers use none of the rest, so it changes with no touch. */
-  uint64_t table_bytes; /* What it adds to a checkpoint. */
-  uint64_t holds;       /* The mount's. */
-  uint32_t mappers;     /* The open files that make it mappable. */
-  uint32_t pins;        /* Open files, leases and calls in progress. */
+  uint64_t table_bytes;    /* What it adds to a checkpoint. */
+  uint64_t holds;          /* The mount's. */
+  uint32_t kernel_writers; /* The open files that make it so. */
+  uint32_t pins;           /* Open files, leases and calls in progress. */
   uint32_t opens, writers;
   _Atomic uint32_t overwrites; /* Rises before bytes that it has change. */
   bool is_untidy;

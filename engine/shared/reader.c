@@ -288,7 +288,7 @@ reader_read (const struct reader *reader, int64_t fd, void *buffer,
   uint64_t start, size;
 
   if (!see_open_file (reader, &sight, fd, &seen) ||
-      (reader->minds_mappings && seen.body.is_mappable))
+      (reader->minds_kernel && seen.body.is_kernel_owned))
     return READER_DECLINES;
   start = offset >= 0 ? (uint64_t)offset : reader->desk->positions[fd];
   size = MIN (seen.inode.size, INT64_MAX);
@@ -310,7 +310,7 @@ reader_seek (const struct reader *reader, int64_t fd, int64_t offset,
   int64_t result;
 
   if (!see_open_file (reader, &sight, fd, &seen) ||
-      (reader->minds_mappings && seen.body.is_mappable))
+      (reader->minds_kernel && seen.body.is_kernel_owned))
     return READER_DECLINES;
   result =
       see_seek (&sight, &seen, reader->desk->positions[fd], &offset, whence);

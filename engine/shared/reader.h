@@ -26,7 +26,7 @@ struct reader {
    */
   bool (*fetch) (void *context, uint32_t id, uint64_t offset, uint64_t end);
   void *context;
-  bool minds_mappings; /* It declines the data of a file that is mappable. */
+  bool minds_kernel; /* It declines the data of a file that the kernel owns. */
 };
 
 int reader_stat (const struct reader *reader, const struct store_at *at,

@@ -76,7 +76,7 @@ seen_stat (const struct sight *sight, const struct seen *seen,
     .links = seen->body.links,
     .flags = (inode->flags & INODE_READ_ONLY ? MEMFIS_STAT_READ_ONLY : 0) |
              (seen->body.leases > 0 ? MEMFIS_STAT_ATTACHED : 0) |
-             (seen->body.is_mappable ? MEMFIS_STAT_MAPPABLE : 0),
+             (seen->body.is_kernel_owned ? MEMFIS_STAT_KERNEL_OWNED : 0),
   };
 }
 

@@ -17,11 +17,11 @@ count_mapper (struct store_file *file, struct inode *inode, uint32_t more)
 {
   struct inode_body *body = inode_body (inode);
 
-  if ((file->flags & STORE_OPEN_MAPPABLE) == 0)
+  if ((file->flags & STORE_OPEN_KERNEL_OWNED) == 0)
     return;
   table_touch (&file->store->table, inode);
-  body->mappers += more;
-  body->is_mappable = body->mappers > 0;
+  body->kernel_writers += more;
+  body->is_kernel_owned = body->kernel_writers > 0;
 }
 
 static int
@@ -530,9 +530,9 @@ store_file_stat (struct store_file *file, struct memfis_stat *stat)
 }
 
 bool
-store_file_is_mappable (const struct store_file *file)
+store_file_is_kernel_owned (const struct store_file *file)
 {
-  return __atomic_load_n (&inode_body (file->inode)->is_mappable,
+  return __atomic_load_n (&inode_body (file->inode)->is_kernel_owned,
                           __ATOMIC_RELAXED);
 }
 

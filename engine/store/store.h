@@ -37,8 +37,9 @@
 /* For store_rename: leave the character device 0:0 behind, as overlayfs wants.
  */
 #define STORE_WHITEOUT 0x40000U
-/* For store_open, in FLAGS: the kernel may write to it through a mapping. */
-#define STORE_OPEN_MAPPABLE 0x40000000
+/* For store_open, in FLAGS: the kernel writes to it, and trusts its own idea of
+ * the pages and the size. */
+#define STORE_OPEN_KERNEL_OWNED 0x40000000
 
 /* Of an inode that a call has just held.  It tells it from any other that has
  * had its id since the store first had a watcher, also across restarts.
@@ -277,8 +278,8 @@ int store_allocate (struct store_file *file, int mode, uint64_t offset,
 
 void store_file_stat (struct store_file *file, struct memfis_stat *stat);
 
-/* Whether anyone has it open with STORE_OPEN_MAPPABLE. */
-bool store_file_is_mappable (const struct store_file *file);
+/* Whether anyone has it open with STORE_OPEN_KERNEL_OWNED. */
+bool store_file_is_kernel_owned (const struct store_file *file);
 
 /* For reading one version in many reads.  The first is store_file_stat, at a
  * moment with no write under way.  The second tells whether all reads since,

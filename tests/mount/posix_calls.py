@@ -182,7 +182,7 @@ class Files(MountCase):
         self.assertEqual((found.st_atime_ns, found.st_mtime_ns),
                          (-1_500_000_001, 4_000_000_000_123_456_789))
         read("timed")
-        self.assertGreater(os.stat("timed").st_atime_ns, 0)
+        self.assertGreater(int(fresh_stat("timed", "%X")), 0)
 
     def test_extended_attributes(self):
         write("tagged", b"")
@@ -214,7 +214,7 @@ class Names(MountCase):
         self.assertEqual(os.listdir("file"), ["inside"])
         self.assertEqual(fresh_stat("a", "%h"), "2")
         self.fails(errno.ENOTEMPTY, os.rename, "a", "file")
-        self.fails(errno.EINVAL, rename, b"a", b"whiteout", 4)
+        self.fails(errno.EINVAL, rename, b"a", b"unknown", 8)
 
     def test_a_rename_leaves_a_whiteout(self):
         write("old", b"data")

@@ -25,6 +25,7 @@ class Calls:
     def __init__(self, seed):
         self._random = random.Random(seed)
         self._files = []
+        self._opened_to_append = {}
         self._top = os.open(".", os.O_RDONLY)
 
     def _name(self):
@@ -43,7 +44,8 @@ class Calls:
     def _data(self):
         return self._random.randbytes(self._size())
 
-    def _keep(self, fd):
+    def _keep(self, fd, appends):
+        self._opened_to_append[fd] = appends
         if stat.S_ISDIR(os.fstat(fd).st_mode):
             return os.close(fd)
         self._files.append(fd)
@@ -54,15 +56,19 @@ class Calls:
         flags = self._random.choice([os.O_RDONLY, os.O_WRONLY] + [os.O_RDWR] * 4)
         for flag in self._random.sample(FLAGS, 2):
             flags |= flag
-        self._keep(os.open(self._name(), flags, 0o666, dir_fd=self._at()))
+        self._keep(os.open(self._name(), flags, 0o666, dir_fd=self._at()),
+                   flags & os.O_APPEND)
 
     open_again = open_more = open
 
     def dup(self):
-        self._keep(os.dup(self._fd()))
+        fd = self._fd()
+        self._keep(os.dup(fd), self._opened_to_append[fd])
 
     def dup2(self):
-        os.dup2(self._fd(), self._fd())
+        fd = self._fd()
+        target = os.dup2(fd, self._fd())
+        self._opened_to_append[target] = self._opened_to_append[fd]
 
     def read(self):
         return hash(tuple(os.read(self._fd(), self._size())))
@@ -109,7 +115,8 @@ class Calls:
 
     def map(self):
         fd = self._fd()
-        if os.fstat(fd).st_size:
+        # The mount cannot share the pages of those.
+        if os.fstat(fd).st_size and not self._opened_to_append[fd]:
             with mmap.mmap(fd, 1) as mapped:
                 mapped[0] ^= 1
                 mapped.flush()

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "engine/base/array.h"
 #include "engine/shared/acl.h"
 #include "tests/sim/world.h"
 
@@ -59,11 +60,10 @@ static void
 step (void *unused)
 {
   const uint64_t which = below (5);
-  const int removal = store_remove (world.store, AT (names[which], 0));
+  const int removal =
+      store_remove (world.store, AT (names[which], MEMFIS_RECURSIVE));
 
-  require (removal == 0 || removal == -ENOENT ||
-           world_excuses_delete (removal));
-  if (removal != 0 && removal != -ENOENT)
+  if (removal != -ENOENT && !attempt (removal))
     return;
   if (which == 1)
     attempt (store_make (world.store, AT (names[1], 0), S_IFDIR, NULL, 0, NULL,
@@ -81,10 +81,10 @@ step (void *unused)
 static void
 verify (void *unused, struct store *recovered)
 {
-  uint32_t found[ARRAY_SIZE (list)];
+  uint32_t found[ARRAY_LENGTH (list)];
   struct memfis_stat stat;
 
-  for (size_t i = 0; i < ARRAY_SIZE (names); i++) {
+  for (size_t i = 0; i < ARRAY_LENGTH (names); i++) {
     const ssize_t length = store_get_xattr (
         recovered, AT (names[i], 0), ACL_ACCESS_XATTR, found, sizeof found);
 

@@ -205,7 +205,7 @@ prepare_to_open (struct session *session, const struct request *request)
 int64_t
 serve_open (struct session *session, struct request *request)
 {
-  const int flags = (int)request->head.mode & ~STORE_OPEN_MAPPABLE;
+  const int flags = (int)request->head.mode & ~STORE_OPEN_KERNEL_OWNED;
   int64_t size = request->head.offset;
   struct descriptor descriptor = { .access = flags & O_ACCMODE,
                                    .appends = (flags & O_APPEND) != 0 };
@@ -332,7 +332,7 @@ serve_splice (struct session *session, struct request *request)
 
   if (result < 0 || head->offset < 0)
     return result < 0 ? result : -EINVAL;
-  if (store_file_is_mappable (source->file))
+  if (store_file_is_kernel_owned (source->file))
     return -EXDEV;
   return store_splice (request->descriptor->file, source->file,
                        (uint64_t)head->offset, head->count);

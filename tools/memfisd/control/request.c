@@ -156,7 +156,7 @@ read_arguments (struct session *session, struct request *request,
       ((operation->traits & PATH) != 0 && (head->parts & WIRE_WITH_PATH) == 0))
     return -EINVAL;
   if (request->descriptor != NULL && (head->flags & MEMFIS_INSIDE) != 0 &&
-      store_file_is_mappable (request->descriptor->file))
+      store_file_is_kernel_owned (request->descriptor->file))
     return -EXDEV;
   if (operation->data_limit != 0 && head->count > operation->data_limit)
     return -E2BIG;

@@ -24,9 +24,10 @@
 static int
 store_flags_of (int flags)
 {
-  const bool is_mappable = (flags & (O_ACCMODE | O_APPEND)) == O_RDWR;
+  const bool is_kernel_owned = (flags & O_ACCMODE) != O_RDONLY;
 
-  return (flags & STORE_OPEN_FLAGS) | (is_mappable ? STORE_OPEN_MAPPABLE : 0);
+  return (flags & STORE_OPEN_FLAGS) |
+         (is_kernel_owned ? STORE_OPEN_KERNEL_OWNED : 0);
 }
 
 /* Hands the kernel a small file that is opened for reading, which spares a READ

@@ -169,8 +169,9 @@ is_plain_change (const struct place *place, uint32_t set)
     return set != 0;
   return memfis_stat (session.store, place->path, place->flags, &stat) == 0 &&
          (S_ISDIR (stat.mode) || (stat.mode & (S_ISUID | S_ISGID)) == 0) &&
-         (set != MEMFIS_SET_SIZE || ((stat.mode & 0111) == 0 &&
-                                     (stat.flags & MEMFIS_STAT_MAPPABLE) == 0));
+         (set != MEMFIS_SET_SIZE ||
+          ((stat.mode & 0111) == 0 &&
+           (stat.flags & MEMFIS_STAT_KERNEL_OWNED) == 0));
 }
 
 static int64_t

@@ -251,7 +251,7 @@ serve_sync (int fd)
     return DECLINED;
   file_start_at (file);
   if (memfis_stat (session.store, "", 0, &stat) < 0 ||
-      (stat.flags & MEMFIS_STAT_MAPPABLE) != 0)
+      (stat.flags & MEMFIS_STAT_KERNEL_OWNED) != 0)
     return files_leave (file, DECLINED);
   return files_leave (file, memfis_sync (session.store) < 0 ? -errno : 0);
 }

@@ -34,7 +34,8 @@ needs_kernel (const struct place *place, int flags)
   if (memfis_stat (session.store, place->path, place->flags, &stat) < 0)
     return errno != ENOENT;
   return ((flags & O_CREAT) != 0 && stat.uid != session.uid) ||
-         (stat.mode & 0111) != 0 || (stat.flags & MEMFIS_STAT_MAPPABLE) != 0;
+         (stat.mode & 0111) != 0 ||
+         (stat.flags & MEMFIS_STAT_KERNEL_OWNED) != 0;
 }
 
 static int64_t
