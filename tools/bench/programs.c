@@ -70,6 +70,7 @@ static void
 make_inputs (void)
 {
   char *small = scratch_path ("small"), text[FILE_SIZE + 1] = "";
+  char *top = scratch_path (".");
   uint64_t seed = 1;
 
   make_folder (small);
@@ -87,8 +88,9 @@ make_inputs (void)
     free (folder);
   }
   archive = scratch_path ("small.tar");
-  child_run (ARGUMENTS ("tar", "-cf", archive, "--sort=name", "-C",
-                        common.scratch, "small"));
+  child_run (
+      ARGUMENTS ("tar", "-cf", archive, "--sort=name", "-C", top, "small"));
+  free (top);
   remove_tree (small);
   free (small);
   source = realpath (tree, NULL);

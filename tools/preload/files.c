@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -258,6 +259,22 @@ open_twin (const char *path)
   return fd >= 0 ? file_new (fd, &stat, O_RDONLY, NULL, "") : NULL;
 }
 
+/* Whether the working folder is spelt as it was at the last call.  That is the
+ * cheapest question that the kernel answers about it.
+ */
+static bool
+has_same_cwd (void)
+{
+  static char known[PATH_MAX], now[PATH_MAX];
+  const long size = NEXT (syscall) (SYS_getcwd, now, sizeof now);
+
+  if (size > 0 && memcmp (known, now, (size_t)size) == 0)
+    return true;
+  known[0] = '\0';
+  memcpy (known, now, (size_t)MAX (size, 0));
+  return false;
+}
+
 /* libc changes both behind our back, so the kernel is asked every time. */
 struct file *
 files_find_twin (int fd)
@@ -265,6 +282,10 @@ files_find_twin (int fd)
   struct slot *slot = slot_of (fd);
   struct statx status;
   const char *path;
+
+  if (fd == AT_FDCWD && has_same_cwd () && cwd.whereabouts == ON_MOUNT &&
+      cwd.twin != NULL)
+    return cwd.twin;
 
   if (statx (fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC,
              STATX_INO | STATX_MNT_ID, &status) < 0 ||
@@ -280,9 +301,11 @@ files_find_twin (int fd)
         status.stx_mnt_id == session.mount_id)
       slot->twin = open_twin (path);
   }
-  return slot->twin != NULL && slot->twin->base.id == status.stx_ino
-             ? slot->twin
-             : NULL;
+  if (slot->twin != NULL && slot->twin->base.id != status.stx_ino)
+    clear (slot);
+  if (slot->twin != NULL)
+    slot->whereabouts = ON_MOUNT;
+  return slot->twin;
 }
 
 /* Handing over. */
