@@ -1,4 +1,5 @@
 engine_libengine_la_SOURCES += \
+	%D%/admit.c \
 	%D%/ahead.c %D%/ahead.h \
 	%D%/chain.c %D%/chain.h \
 	%D%/checkpoint.c \
@@ -6,6 +7,7 @@ engine_libengine_la_SOURCES += \
 	%D%/internal.h \
 	%D%/journal.c %D%/journal.h \
 	%D%/load.c \
+	%D%/progress.c \
 	%D%/proof.c %D%/proof.h \
 	%D%/rebuild.c \
 	%D%/record.c %D%/record.h \

@@ -237,21 +237,6 @@ attempt (struct journal *journal)
   return result;
 }
 
-void
-maintenance_begin (struct journal *journal)
-{
-  while (journal->is_in_maintenance)
-    pthread_cond_wait (&journal->progress, journal->lock);
-  journal->is_in_maintenance = true;
-}
-
-void
-maintenance_end (struct journal *journal)
-{
-  journal->is_in_maintenance = false;
-  pthread_cond_broadcast (&journal->progress);
-}
-
 static int
 take_in_room (struct journal *journal)
 {
@@ -287,14 +272,6 @@ checkpoint_take (struct journal *journal)
   journal->checkpoints_done += result == 0;
   maintenance_end (journal);
   return result;
-}
-
-uint64_t
-checkpoint_request (struct journal *journal)
-{
-  journal->checkpoints_wanted = journal->checkpoints_begun + 1;
-  pthread_cond_signal (&journal->checkpoint_wanted);
-  return journal->checkpoints_wanted;
 }
 
 int

@@ -9,103 +9,6 @@
 #define COMMIT_INTERVAL (500 * MILLISECOND)
 #define RELEASE_SLICE 8192
 
-/* On its thread's stack. */
-struct sleeper {
-  struct sleeper *next;
-  uint64_t ticket;
-  pthread_mutex_t lock; /* For the rest. */
-  pthread_cond_t woken;
-  bool is_woken, is_durable;
-};
-
-static void
-wake_all (struct sleeper *sleeper, uint64_t durable)
-{
-  while (sleeper != NULL) {
-    struct sleeper *next = sleeper->next;
-
-    pthread_mutex_lock (&sleeper->lock);
-    sleeper->is_woken = true;
-    sleeper->is_durable = sleeper->ticket <= durable;
-    pthread_cond_signal (&sleeper->woken);
-    pthread_mutex_unlock (&sleeper->lock);
-    sleeper = next;
-  }
-}
-
-/* Releases the lock meanwhile.  First comes one who will make the next commit.
- */
-static void
-wake_satisfied (struct journal *journal)
-{
-  const uint64_t durable = journal->durable;
-  struct sleeper **link = &journal->sleepers, *successor = NULL,
-                 *satisfied = NULL;
-
-  while (*link != NULL) {
-    struct sleeper *sleeper = *link;
-    struct sleeper **list =
-        sleeper->ticket <= durable ? &satisfied : &successor;
-
-    if (list == &successor && successor != NULL) {
-      link = &sleeper->next;
-      continue;
-    }
-    *link = sleeper->next;
-    sleeper->next = *list;
-    *list = sleeper;
-  }
-  if (successor == NULL && satisfied == NULL)
-    return;
-  pthread_mutex_unlock (journal->lock);
-  wake_all (successor, durable);
-  wake_all (satisfied, durable);
-  pthread_mutex_lock (journal->lock);
-}
-
-/* Releases the lock.  Returns whether the commit was made. */
-static bool
-sleep_for (struct journal *journal, uint64_t ticket)
-{
-  struct sleeper sleeper = { .next = journal->sleepers,
-                             .ticket = ticket,
-                             .lock = PTHREAD_MUTEX_INITIALIZER,
-                             .woken = PTHREAD_COND_INITIALIZER };
-
-  journal->sleepers = &sleeper;
-  pthread_mutex_unlock (journal->lock);
-  pthread_mutex_lock (&sleeper.lock);
-  while (!sleeper.is_woken)
-    pthread_cond_wait (&sleeper.woken, &sleeper.lock);
-  pthread_mutex_unlock (&sleeper.lock);
-  return sleeper.is_durable; // NOLINT: its waker has unlinked it
-}
-
-int
-journal_failure (struct journal *journal)
-{
-  const int failure =
-      atomic_load_explicit (&journal->failure, memory_order_relaxed);
-
-  return failure < 0 ? failure : device_failure (journal->device);
-}
-
-void
-journal_fail (struct journal *journal, int result)
-{
-  /* The device reports its own failures. */
-  if (journal_failure (journal) == 0)
-    log_line (journal->logger, LOG_LEVEL_ERROR,
-              "%s; the store is now read-only",
-              result == -ESTALE ? "another manager has taken the volume"
-                                : strerror (-result));
-  if (journal->failure == 0)
-    journal->failure = result;
-  wake_all (journal->sleepers, journal->durable);
-  journal->sleepers = NULL;
-  pthread_cond_broadcast (&journal->progress);
-}
-
 void
 journal_free (struct journal *journal, struct run run)
 {
@@ -129,28 +32,10 @@ journal_freeing_bytes (const struct journal *journal)
   return journal->pending_frees.bytes + journal->sealed_frees.bytes;
 }
 
-void
-commit_request (struct journal *journal, uint64_t ticket)
-{
-  if (journal->requested >= ticket)
-    return;
-  journal->requested = ticket;
-  pthread_cond_signal (&journal->commit_wanted);
-}
-
 int
 journal_wait_for_records (struct journal *journal)
 {
   return journal_wait (journal, journal_records_ticket (journal));
-}
-
-void
-journal_give_way (struct journal *journal)
-{
-  if (journal->pending.length >= COMMIT_BYTES) {
-    commit_request (journal, journal_ticket (journal));
-    journal_wait (journal, journal->sealed);
-  }
 }
 
 /* Returns whether one flush will do. */
@@ -267,7 +152,7 @@ commit (struct journal *journal, bool even_if_empty)
       room_wants_checkpoint (journal))
     checkpoint_request (journal);
   pthread_cond_broadcast (&journal->progress);
-  wake_satisfied (journal);
+  sleepers_wake (journal);
 }
 
 /* Waking another thread to commit would cost as much as a fast flush. */
@@ -279,7 +164,7 @@ journal_wait_and_unlock (struct journal *journal, uint64_t ticket)
   while (journal->durable < ticket && journal->failure == 0)
     if (!journal->is_committing)
       commit (journal, false);
-    else if (sleep_for (journal, ticket))
+    else if (sleepers_join (journal, ticket))
       return 0;
     else
       pthread_mutex_lock (journal->lock);

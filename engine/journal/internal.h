@@ -1,4 +1,6 @@
-/* What the journal's files share.  Locking is as in journal.h. */
+/* What the journal's files share.  Locking is as in journal.h.  Each file calls
+ * only those before it; admit.c and journal.c come last.
+ */
 
 #ifndef MEMFIS_JOURNAL_INTERNAL_H
 #define MEMFIS_JOURNAL_INTERNAL_H
@@ -8,6 +10,42 @@
 
 /* So much pending log starts a commit. */
 #define COMMIT_BYTES (2 * MIB)
+
+/* progress.c */
+
+/* Releases the lock, and sleeps while another thread commits.  Returns whether
+ * the commit TICKET was made; if not, it is the caller's turn.
+ */
+bool sleepers_join (struct journal *journal, uint64_t ticket);
+
+/* After a commit.  Releases the lock meanwhile. */
+void sleepers_wake (struct journal *journal);
+
+void commit_request (struct journal *journal, uint64_t ticket);
+
+/* Asks for a checkpoint that begins after now, and returns its number. */
+uint64_t checkpoint_request (struct journal *journal);
+
+void maintenance_begin (struct journal *journal);
+void maintenance_end (struct journal *journal);
+
+/* room.c, which only reckons. */
+
+/* Whether a checkpoint may take one more zone, and the log one more frame. */
+bool room_for_checkpoint (const struct journal *journal);
+bool room_for_frame (const struct journal *journal);
+
+/* Whether the volume has the zones that its tables are due. */
+bool room_is_reserved (const struct journal *journal, uint64_t growth);
+
+bool room_wants_checkpoint (const struct journal *journal);
+
+/* Whether that would leave data more zones. */
+bool room_is_freed_by_commit (const struct journal *journal);
+bool room_is_freed_by_checkpoint (const struct journal *journal);
+
+/* 0 if a change may go ahead, 1 if waiting will help, or why not. */
+int room_weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth);
 
 /* volume.c */
 
@@ -42,29 +80,13 @@ int volume_write_superblock (struct journal *journal,
 /* With no lock: returns the header in memory that the caller frees. */
 int volume_read_header (struct journal *journal, uint8_t **header);
 
-/* room.c */
-
-/* Whether a checkpoint may take one more zone, and the log one more frame. */
-bool room_for_checkpoint (const struct journal *journal);
-bool room_for_frame (const struct journal *journal);
-
-/* Whether the volume has the zones that its tables are due. */
-bool room_is_reserved (const struct journal *journal, uint64_t growth);
-
-bool room_wants_checkpoint (const struct journal *journal);
-
-/* commit.c and checkpoint.c */
+/* commit.c */
 
 void *commit_thread (void *context);
-void commit_request (struct journal *journal, uint64_t ticket);
+
+/* checkpoint.c */
 
 void *checkpoint_thread (void *context);
-
-/* Asks for a checkpoint that begins after now, and returns its number. */
-uint64_t checkpoint_request (struct journal *journal);
 int checkpoint_take (struct journal *journal);
-
-void maintenance_begin (struct journal *journal);
-void maintenance_end (struct journal *journal);
 
 #endif

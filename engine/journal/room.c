@@ -133,42 +133,22 @@ room_wants_checkpoint (const struct journal *journal)
           journal->space->free_zones <= zones_owed (journal, 0) + 1);
 }
 
-static int
-checkpoint_for_room (struct journal *journal)
+bool
+room_is_freed_by_commit (const struct journal *journal)
 {
-  int result;
+  return log_zones_owed (journal, 0) > 1;
+}
 
-  journal->starved_writers++;
-  result = journal_checkpoint (journal);
-  journal->starved_writers--;
-  return result;
+bool
+room_is_freed_by_checkpoint (const struct journal *journal)
+{
+  return !journal->is_cramped &&
+         journal->space->table_zones > table_zones (journal, 0) + 1 &&
+         available (journal) > reserve (journal, 0);
 }
 
 int
-journal_reclaim (struct journal *journal)
-{
-  int result;
-
-  if (journal->pending_frees.count > 0)
-    result = journal_wait (journal, journal_ticket (journal));
-  else if (journal->sealed_frees.count > 0)
-    result = journal_wait (journal, journal->sealed);
-  else if (log_zones_owed (journal, 0) > 1)
-    result = journal_wait_for_records (journal);
-  else if (!journal->is_cramped &&
-           journal->space->table_zones > table_zones (journal, 0) + 1 &&
-           available (journal) > reserve (journal, 0))
-    result = checkpoint_for_room (journal);
-  else
-    return 0;
-  if (result < 0)
-    return journal_failure (journal) < 0 ? result : 0;
-  return 1;
-}
-
-/* Returns 0 if the change may go ahead, and 1 if waiting will help. */
-static int
-weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth)
+room_weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth)
 {
   if (journal_failure (journal) < 0)
     return -EROFS;
@@ -201,27 +181,4 @@ weigh (struct journal *journal, uint64_t log_bytes, uint64_t growth)
                                 zones_for (journal, log_bytes + log_bytes / 16))
     return -ENOSPC;
   return 1;
-}
-
-int
-journal_admit (struct journal *journal, uint64_t log_bytes, uint64_t growth,
-               bool may_wait)
-{
-  int waits = 0, result;
-
-  log_bytes += FRAME_ALIGNMENT;
-  if (journal->pending.length >= COMMIT_BYTES)
-    commit_request (journal, journal_ticket (journal));
-  while ((result = weigh (journal, log_bytes, growth)) == 1) {
-    if (!may_wait)
-      return -EWOULDBLOCK;
-    if (journal->pending.length + journal->pending_frees.count > 0)
-      journal_wait (journal, journal_ticket (journal));
-    else if (journal->durable < journal->sealed)
-      journal_wait (journal, journal->sealed);
-    else
-      checkpoint_for_room (journal);
-    waits = 1;
-  }
-  return result < 0 ? result : waits;
 }

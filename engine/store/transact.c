@@ -341,7 +341,8 @@ stage_and_make (struct transaction *transaction)
       growth += MEMFIS_NAME_MAX;
     if (plan->has_patch) {
       result = stage (transaction, i);
-      growth += new_name_growth (store) + plan->patch.count * RECORD_EXTENT_BYTES;
+      growth +=
+          new_name_growth (store) + plan->patch.count * RECORD_EXTENT_BYTES;
     }
   }
   store_lock (store);
