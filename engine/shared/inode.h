@@ -17,7 +17,8 @@
 #define INODE_UNFINISHED 0x0200U /* The top of a copy that has no name yet. */
 #define INODE_SUSPECT 0x0400U    /* Salvage: its records met a gap. */
 #define INODE_INCOMPLETE 0x0800U /* Salvage: it cannot be read. */
-/* What another inode was, for a clone that is under way; see store/past.h. */
+/* What another inode was, for a clone that is under way; see store/core/past.h.
+ */
 #define INODE_SHADOW 0x1000U
 #define INODE_WAS_LINKED 0x2000U /* That one had several names. */
 #define INODE_HAS_GONE 0x4000U   /* That one is no more. */

@@ -1,38 +1,41 @@
 engine_libengine_la_SOURCES += \
-	%D%/access.c %D%/access.h \
 	%D%/admin.h \
-	%D%/attributes.c \
-	%D%/change.c %D%/change.h \
-	%D%/clone.c \
-	%D%/copy.c %D%/copy.h \
-	%D%/data.h \
-	%D%/desks.c %D%/desks.h \
 	%D%/direct.h \
-	%D%/file.c %D%/file.h \
-	%D%/housekeeper.c %D%/housekeeper.h \
-	%D%/inherit.c %D%/inherit.h \
-	%D%/internal.h \
-	%D%/lease.c %D%/lease.h \
-	%D%/locate.c %D%/locate.h \
-	%D%/look.h \
-	%D%/lookup.c \
-	%D%/names.c \
-	%D%/parents.c %D%/parents.h \
-	%D%/past.c %D%/past.h \
-	%D%/patch.c \
-	%D%/path.c %D%/path.h \
-	%D%/pin.c %D%/pin.h \
-	%D%/read.c \
-	%D%/remove.c %D%/remove.h \
+	%D%/lease.h \
 	%D%/report.c \
-	%D%/resize.c \
 	%D%/scrub.c \
-	%D%/seek.c \
-	%D%/splice.c \
 	%D%/store.c %D%/store.h \
-	%D%/tidy.c \
-	%D%/transact.c \
-	%D%/upkeep.c %D%/upkeep.h \
-	%D%/whole.c \
-	%D%/write.c \
-	%D%/xattrs.c
+	%D%/core/access.c %D%/core/access.h \
+	%D%/core/change.c %D%/core/change.h \
+	%D%/core/chores.c %D%/core/chores.h \
+	%D%/core/desks.c %D%/core/desks.h \
+	%D%/core/housekeeper.c %D%/core/housekeeper.h \
+	%D%/core/inherit.c %D%/core/inherit.h \
+	%D%/core/internal.h \
+	%D%/core/locate.c %D%/core/locate.h \
+	%D%/core/look.h \
+	%D%/core/parents.c %D%/core/parents.h \
+	%D%/core/past.c %D%/core/past.h \
+	%D%/core/path.c %D%/core/path.h \
+	%D%/core/pin.c %D%/core/pin.h \
+	%D%/core/settle.c \
+	%D%/data/data.h \
+	%D%/data/patch.c \
+	%D%/data/read.c \
+	%D%/data/resize.c \
+	%D%/data/write.c \
+	%D%/files/file.c %D%/files/file.h \
+	%D%/files/lease.c \
+	%D%/files/seek.c \
+	%D%/files/splice.c \
+	%D%/files/transact.c \
+	%D%/files/whole.c \
+	%D%/names/attributes.c \
+	%D%/names/clone.c \
+	%D%/names/copy.c %D%/names/copy.h \
+	%D%/names/lookup.c \
+	%D%/names/names.c \
+	%D%/names/remove.c %D%/names/remove.h \
+	%D%/names/xattrs.c \
+	%D%/upkeep/tidy.c \
+	%D%/upkeep/upkeep.c %D%/upkeep/upkeep.h

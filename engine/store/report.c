@@ -1,8 +1,9 @@
-/* Reports on space and activity. */
+/* Reports on space, activity and health. */
 
 #include "engine/base/array.h"
-#include "engine/store/change.h"
-#include "engine/store/desks.h"
+#include "engine/base/cause.h"
+#include "engine/store/core/change.h"
+#include "engine/store/core/desks.h"
 
 /* What a file is taken to cost, until there are enough to tell. */
 #define USUAL_FILE_BYTES 100
@@ -173,4 +174,44 @@ store_counters (struct store *store,
   count = list_counters (store, &cache, &device, counters);
   store_unlock (store);
   return count;
+}
+
+int
+store_health (struct store *store)
+{
+  return journal_failure (&store->journal);
+}
+
+const char *
+store_device_path (struct store *store)
+{
+  return device_path (store->device);
+}
+
+const char *
+store_explain (struct store *store, int result)
+{
+  const char *cause = cause_take (result);
+
+  if (cause == NULL && result == -ENOSPC &&
+      (device_failure (store->device) == -ENOSPC ||
+       device_is_short (store->device)))
+    return CAUSE_HOST_FULL;
+  return cause;
+}
+
+const char *
+store_shortage (struct store *store)
+{
+  bool has_memory;
+
+  if (device_is_short (store->device))
+    return CAUSE_HOST_FULL;
+  store_lock (store);
+  has_memory = table_allows (&store->table, NEW_NAME_GROWTH);
+  store_unlock (store);
+  if (!has_memory)
+    return CAUSE_NO_RAM;
+  return allowance_is_spent (&store->descriptors) ? "too many files are open"
+                                                  : NULL;
 }

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "engine/base/checksum.h"
-#include "engine/store/data.h"
-#include "engine/store/locate.h"
+#include "engine/store/core/locate.h"
+#include "engine/store/data/data.h"
 
 /* One step's work; a file counts for at least STEP_FILE_BYTES. */
 #define STEP_BYTES (64 * MIB)

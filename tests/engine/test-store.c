@@ -6,8 +6,8 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "engine/store/copy.h"
 #include "engine/store/direct.h"
+#include "engine/store/names/copy.h"
 
 static uint8_t data[6 * MIB], back[6 * MIB];
 

@@ -8,8 +8,8 @@
 
 #include "engine/base/array.h"
 #include "engine/base/bytes.h"
+#include "engine/store/core/internal.h"
 #include "engine/store/direct.h"
-#include "engine/store/internal.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/fuzz/ram-device.h"
 

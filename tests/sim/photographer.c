@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "engine/base/checksum.h"
-#include "engine/store/past.h"
+#include "engine/store/core/past.h"
 #include "tests/sim/world.h"
 
 #define LINKED_LIMIT 4096

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "engine/base/array.h"
-#include "engine/store/internal.h"
+#include "engine/store/core/internal.h"
 
 #define LIVES 5
 #define OPERATIONS_MOST 300

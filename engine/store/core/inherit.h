@@ -1,0 +1,19 @@
+/* What a new inode takes from the place where it is made.  The caller holds the
+ * lock, and has admitted new_name_growth.
+ */
+
+#ifndef MEMFIS_STORE_INHERIT_H
+#define MEMFIS_STORE_INHERIT_H
+
+#include "engine/store/core/change.h"
+
+/* Applies the folder's default list or else the umask, before INODE is
+ * recorded. A file that is given the very mode of the one that it replaces gets
+ * that one's list, since the mode alone would give the group more.  ATTRIBUTES
+ * may be NULL.
+ */
+void inherit_permissions (struct change *change, struct inode *inode,
+                          const struct place *place,
+                          const struct memfis_attributes *attributes);
+
+#endif
