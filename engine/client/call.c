@@ -36,12 +36,6 @@ call_fail (struct memfis *store, int code)
   return -1;
 }
 
-uint16_t
-call_string_length (const char *text)
-{
-  return text == NULL ? 0 : (uint16_t)strnlen (text, MEMFIS_PATH_MAX + 1);
-}
-
 /* Replies. */
 
 static void

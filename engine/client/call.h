@@ -78,7 +78,11 @@ void call_abandon_all (struct connection *connection);
 /* A string's length on the wire.  One that is too long stays too long, so that
  * memfisd reports it in its turn.
  */
-uint16_t call_string_length (const char *text);
+static inline uint16_t
+call_string_length (const char *text)
+{
+  return text == NULL ? 0 : (uint16_t)strnlen (text, MEMFIS_PATH_MAX + 1);
+}
 
 /* As mempcpy, but FROM may be NULL if LENGTH is 0. */
 static inline uint8_t *

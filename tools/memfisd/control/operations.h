@@ -17,18 +17,29 @@ typedef int64_t operation_handler (struct session *session,
 int request_decode (struct session *session, struct request *request,
                     const uint8_t *frame, size_t size);
 
-/* Copies a string from the wire and ends it; an error if it is unfit. */
-int request_copy_string (char to[MEMFIS_PATH_MAX + 1], const uint8_t *from,
-                         size_t length);
-
 /* Runs the request's handler, unless FAILURE says that it cannot. */
 int64_t operation_run (struct session *session, struct request *request,
                        int failure);
 
+/* frames.c */
+
+/* Copies out the header, and tells whether its parts fill the frame. */
+bool frame_read_head (struct wire_request *head, const uint8_t *frame,
+                      size_t size);
+
+/* Says in AT, which then points to PATH, what the request is about. */
+int frame_read_at (struct session *session, const struct wire_request *head,
+                   const uint8_t *frame, char path[MEMFIS_PATH_MAX + 1],
+                   struct store_at *at);
+
+/* Copies a string from the wire and ends it; an error if it is unfit. */
+int frame_copy_string (char to[MEMFIS_PATH_MAX + 1], const uint8_t *from,
+                       size_t length);
+
 /* Call this before a read that will wait for the device.  It starts fetching
  * the files that queued requests will read.
  */
-void request_look_ahead (struct session *session);
+void frames_look_ahead (struct session *session);
 
 /* reply.c */
 

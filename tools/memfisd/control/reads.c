@@ -20,7 +20,7 @@ read_frame (struct session *session, struct request *request,
     return -ENOTCONN;
   result = store_read (file, room, length, offset, STORE_NOWAIT);
   if (result == -EWOULDBLOCK) {
-    request_look_ahead (session);
+    frames_look_ahead (session);
     result = store_read (file, room, length, offset, 0);
   }
   return reply_items (request, result, 1);
@@ -81,7 +81,7 @@ get_in_one_frame (struct session *session, struct request *request, size_t size)
   result =
       store_get (session->store, &impatient, room, size, &request->stat_space);
   if (result == -EWOULDBLOCK) {
-    request_look_ahead (session);
+    frames_look_ahead (session);
     result = store_get (session->store, &request->at, room, size,
                         &request->stat_space);
   }

@@ -2,15 +2,12 @@
 
 #include "tools/memfisd/control/operations.h"
 
-#include <fcntl.h>
 #include <string.h>
 
-#define KNOWN_FLAGS (2 * MEMFIS_INSIDE - 1)
 #define KNOWN_ATTRIBUTES (2 * MEMFIS_SET_UMASK - 1)
 #define KNOWN_PARTS                                                            \
   (WIRE_MORE | WIRE_WITH_STAT | WIRE_WITH_PATH | WIRE_WITH_ATTRIBUTES |        \
    WIRE_WITH_BASE | WIRE_WITH_FROM_BASE)
-#define LOOK_AHEAD_LIMIT 128
 
 enum trait {
   PATH = 0x01,
@@ -93,50 +90,6 @@ find_operation (const struct wire_request *head)
                                                             : 0];
 }
 
-int
-request_copy_string (char to[MEMFIS_PATH_MAX + 1], const uint8_t *from,
-                     size_t length)
-{
-  if (length > MEMFIS_PATH_MAX)
-    return -ENAMETOOLONG;
-  memcpy (to, from, length);
-  to[length] = '\0';
-  return strlen (to) == length ? 0 : -EINVAL;
-}
-
-/* Copies out the header, and tells whether its parts fill the frame. */
-static bool
-read_head (struct wire_request *head, const uint8_t *frame, size_t size)
-{
-  if (size < sizeof *head)
-    return false;
-  memcpy (head, frame, sizeof *head);
-  /* The compiler must not go back to the frame for what was checked. */
-  atomic_signal_fence (memory_order_seq_cst);
-  return head->data_length <= WIRE_DATA_LIMIT &&
-         wire_align (wire_request_data_offset (head) + head->data_length) ==
-             size;
-}
-
-static int
-read_at (struct session *session, const struct wire_request *head,
-         const uint8_t *frame, char path[MEMFIS_PATH_MAX + 1],
-         struct store_at *at)
-{
-  *at = (struct store_at){ .user = &session->user,
-                           .base = STORE_ROOT,
-                           .path = path,
-                           .flags = head->flags,
-                           .if_version = head->if_version };
-  if ((head->flags & ~KNOWN_FLAGS) != 0)
-    return -EINVAL;
-  if ((head->parts & WIRE_WITH_BASE) != 0 &&
-      descriptor_base (session, head->handle, &at->base) < 0)
-    return -EBADF;
-  return request_copy_string (path, frame + wire_path_offset (head),
-                              head->path_length);
-}
-
 static int
 read_arguments (struct session *session, struct request *request,
                 const uint8_t *frame)
@@ -169,14 +122,14 @@ read_arguments (struct session *session, struct request *request,
     return -EINVAL;
 
   request->from_base = STORE_ROOT;
-  result = read_at (session, head, frame, request->path, &request->at);
+  result = frame_read_at (session, head, frame, request->path, &request->at);
   if (result == 0 && (head->parts & WIRE_WITH_FROM_BASE) != 0)
     result = descriptor_base (session, head->offset, &request->from_base);
   if (result < 0)
     return result;
-  return request_copy_string (
-      request->name, frame + wire_path_offset (head) + head->path_length,
-      head->name_length);
+  return frame_copy_string (request->name,
+                            frame + wire_path_offset (head) + head->path_length,
+                            head->name_length);
 }
 
 int
@@ -186,7 +139,7 @@ request_decode (struct session *session, struct request *request,
   const struct wire_request *head = &request->head;
   unsigned traits;
 
-  if (!read_head (&request->head, frame, size))
+  if (!frame_read_head (&request->head, frame, size))
     return -EPROTO;
   traits = find_operation (head)->traits;
   if (((head->parts & WIRE_MORE) != 0 && (traits & COUNTED) == 0) ||
@@ -229,47 +182,4 @@ operation_run (struct session *session, struct request *request, int failure)
   if (request->descriptor != NULL)
     descriptor_note_result (session, request, result);
   return result;
-}
-
-static void
-prefetch (struct session *session, const struct wire_request *head,
-          const uint8_t *frame)
-{
-  char path[MEMFIS_PATH_MAX + 1];
-  struct store_at at;
-
-  if (read_at (session, head, frame, path, &at) == 0)
-    store_prefetch (session->store, &at);
-}
-
-static bool
-reads_what_was_opened (const struct wire_request *opening,
-                       const struct wire_request *next)
-{
-  return opening->operation == WIRE_OPEN &&
-         (opening->mode & (O_DIRECT | O_TRUNC)) == 0 &&
-         next->operation == WIRE_READ && next->handle == MEMFIS_LAST_FD;
-}
-
-void
-request_look_ahead (struct session *session)
-{
-  struct wire_request head, previous = { 0 };
-  const uint8_t *frame, *previous_frame = NULL;
-
-  while (session->looked_ahead < LOOK_AHEAD_LIMIT) {
-    ssize_t size = channel_look_ahead (&session->channel,
-                                       &session->look_ahead_cursor, &frame);
-
-    if (size <= 0 || !read_head (&head, frame, (size_t)size))
-      break;
-    session->looked_ahead++;
-    if (head.operation == WIRE_GET)
-      prefetch (session, &head, frame);
-    else if (reads_what_was_opened (&previous, &head))
-      prefetch (session, &previous, previous_frame);
-    previous = head;
-    previous_frame = frame;
-  }
-  reply_publish (session);
 }

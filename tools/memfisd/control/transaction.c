@@ -17,7 +17,7 @@ static int
 duplicate_path (const char **path, const uint8_t *from, size_t length)
 {
   char copy[MEMFIS_PATH_MAX + 1];
-  int result = request_copy_string (copy, from, length);
+  int result = frame_copy_string (copy, from, length);
 
   if (result < 0)
     return result;
