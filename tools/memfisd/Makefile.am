@@ -1,16 +1,17 @@
 # Each front end adds to these three.
 bin_PROGRAMS += memfisd
 memfisd_SOURCES = \
-	%D%/command.c %D%/command.h \
 	%D%/front.h %D%/fronts.c \
 	%D%/main.c \
 	%D%/messages.c %D%/messages.h \
+	%D%/nbdkit/command.c %D%/nbdkit/command.h \
+	%D%/nbdkit/supervisor.c %D%/nbdkit/supervisor.h \
+	%D%/nbdkit/tcp.c %D%/nbdkit/tcp.h \
+	%D%/option.c %D%/option.h \
 	%D%/options.c %D%/options.h \
 	%D%/ownership.c %D%/ownership.h \
 	%D%/signals.c %D%/signals.h \
 	%D%/sockets.c %D%/sockets.h \
-	%D%/supervisor.c %D%/supervisor.h \
-	%D%/tcp.c %D%/tcp.h \
 	%D%/volume.c %D%/volume.h
 memfisd_CPPFLAGS = $(AM_CPPFLAGS) -DBINDIR='"$(bindir)"' \
 	-DPLUGINDIR='"$(plugindir)"'

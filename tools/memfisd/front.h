@@ -21,14 +21,9 @@
 #include "engine/base/error.h"
 #include "engine/base/log.h"
 #include "engine/store/store.h"
+#include "tools/memfisd/option.h"
 
 #define FRONT_OPTION_LIMIT 16
-
-struct front_option {
-  const char *name;     /* Without the dashes, as in "http". */
-  const char *argument; /* As in "HOST:PORT"; NULL for a flag. */
-  const char *help;     /* One short sentence, which --help wraps. */
-};
 
 /* What memfisd offers.  It is constant, and valid until finish returns, but
  * for STORE, which is valid until stop returns.

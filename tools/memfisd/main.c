@@ -15,10 +15,10 @@
 #include "engine/base/takeover.h"
 #include "engine/store/admin.h"
 #include "tools/memfisd/messages.h"
+#include "tools/memfisd/nbdkit/supervisor.h"
+#include "tools/memfisd/nbdkit/tcp.h"
 #include "tools/memfisd/ownership.h"
 #include "tools/memfisd/signals.h"
-#include "tools/memfisd/supervisor.h"
-#include "tools/memfisd/tcp.h"
 #include "tools/memfisd/volume.h"
 
 #define EXIT_USAGE 2
@@ -27,7 +27,6 @@
 #define TRIM_SECONDS 5
 
 /* What has not been started is NULL or false. */
-
 struct daemon {
   struct options options;
   struct sockets sockets;

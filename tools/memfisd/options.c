@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "engine/base/array.h"
-#include "engine/base/duration.h"
 #include "engine/base/takeover.h"
 #include "engine/layout/geometry.h"
 
@@ -105,8 +104,8 @@ repeat (struct repeated *list, const struct front_option *option,
   return 0;
 }
 
-/* Takes one option, and its value, from *NEXT.  There are no abbreviations,
- * since any new option could make one ambiguous.
+/* Takes one option, and its value, from *NEXT.  getopt_long would take
+ * abbreviations, which any new option could make ambiguous.
  */
 static int
 take_option (struct options *options, char *const **next, struct error *error)
@@ -148,18 +147,8 @@ static int
 read_size (const struct options *options, enum option option, uint64_t least,
            uint64_t *size, struct error *error)
 {
-  const char *name = own_options[option].name;
-  char shown[SIZE_TEXT_SIZE];
-  struct error cause;
-
-  if (options->values[option] == NULL)
-    return 0;
-  if (size_parse (options->values[option], size, &cause) < 0)
-    return error_set (error, EINVAL, "--%s: %s", name, cause.text);
-  if (*size < least)
-    return error_set (error, EINVAL, "--%s must be at least %s", name,
-                      size_format (least, shown));
-  return 0;
+  return option_size (&own_options[option], options->values[option], least,
+                      size, error);
 }
 
 /* Returns the value's index in CHOICES, which start at 1; 0 if not given. */
@@ -181,17 +170,6 @@ read_choice (const struct options *options, enum option option,
 }
 
 static int
-read_timeout (const char *text, int64_t *timeout, struct error *error)
-{
-  const struct duration_range range = { 100 * MILLISECOND, DAY, SECOND };
-  struct error cause;
-
-  if (text != NULL && duration_parse (text, range, timeout, &cause) < 0)
-    return error_set (error, EINVAL, "--timeout: %s", cause.text);
-  return 0;
-}
-
-static int
 read_store_config (struct options *options, struct error *error)
 {
   const char *const *values = options->values;
@@ -204,7 +182,8 @@ read_store_config (struct options *options, struct error *error)
       read_size (options, OPTION_MAX_MEMORY, MIB, &store->memory_bytes, error) <
           0 ||
       read_size (options, OPTION_LOG_SIZE, KIB, &store->log_bytes, error) < 0 ||
-      read_timeout (values[OPTION_TIMEOUT], &store->device.timeout, error) < 0)
+      option_timeout (&own_options[OPTION_TIMEOUT], values[OPTION_TIMEOUT],
+                      &store->device.timeout, error) < 0)
     return -EINVAL;
   if (values[OPTION_PROFILE] != NULL &&
       (store->profile = profile_find (values[OPTION_PROFILE])) == NULL)
@@ -216,18 +195,6 @@ read_store_config (struct options *options, struct error *error)
   store->keep_space = values[OPTION_PREALLOCATE] != NULL;
   store->salvage = store->device.read_only = values[OPTION_SALVAGE] != NULL;
   store->device.exclusive = true;
-  return 0;
-}
-
-/* Fails if any option from FIRST to LAST was given without NEEDED. */
-static int
-require (const struct options *options, enum option first, enum option last,
-         enum option needed, struct error *error)
-{
-  for (unsigned i = first; i <= last; i++)
-    if (options->values[i] != NULL && options->values[needed] == NULL)
-      return error_set (error, EINVAL, "--%s needs --%s", own_options[i].name,
-                        own_options[needed].name);
   return 0;
 }
 
@@ -243,10 +210,13 @@ check_combination (const struct options *options, struct error *error)
       values[OPTION_NBD_TLS_CERTIFICATES] != NULL)
     return error_set (error, EINVAL,
                       "give either --nbd-tls-psk or --nbd-tls-certificates");
-  if (require (options, OPTION_SIZE, OPTION_SIZE, OPTION_VOLUME, error) < 0 ||
-      require (options, OPTION_TIMING, last, OPTION_VOLUME, error) < 0)
+  if (options_need (own_options, values, OPTION_SIZE, OPTION_SIZE,
+                    OPTION_VOLUME, error) < 0 ||
+      options_need (own_options, values, OPTION_TIMING, last, OPTION_VOLUME,
+                    error) < 0)
     return -EINVAL;
-  return require (options, OPTION_NBD_USER, last, OPTION_NBD_LISTEN, error);
+  return options_need (own_options, values, OPTION_NBD_USER, last,
+                       OPTION_NBD_LISTEN, error);
 }
 
 /* What keeps nbdkit between memfisd and the volume, or NULL. */

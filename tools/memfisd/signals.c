@@ -1,4 +1,3 @@
-#include "engine/base/clock.h"
 #include "tools/memfisd/signals.h"
 
 #include <pthread.h>
@@ -7,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/base/clock.h"
 #include "tools/memfisd/messages.h"
 
 static sigset_t stop_signals;

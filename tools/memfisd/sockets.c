@@ -13,7 +13,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/takeover.h"
-#include "tools/memfisd/tcp.h"
+#include "tools/memfisd/nbdkit/tcp.h"
 
 #define UNPUBLISHED_NAME ".control.new"
 #define NO_GROUP ((gid_t)-1)

@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "engine/base/number.h"
+#include "engine/base/size.h"
 #include "tools/memfisd/control/session.h"
 
 #define DEFAULT_CLIENT_LIMIT 1024
@@ -229,25 +229,19 @@ run_acceptor (void *argument)
   return NULL;
 }
 
-static int
-parse_client_limit (const char *text, size_t *limit, struct error *error)
-{
-  uint64_t count = DEFAULT_CLIENT_LIMIT;
-  struct error cause;
-
-  if (text != NULL &&
-      count_parse (text, 1, CLIENT_LIMIT_MOST, &count, &cause) < 0)
-    return error_set (error, EINVAL, "--max-clients: %s", cause.text);
-  *limit = count;
-  return 0;
-}
+static const struct front_option options[] = {
+  { "max-clients", "COUNT",
+    "Refuse control connections beyond this many (default 1024), or half as "
+    "many for one user." },
+  { NULL, NULL, NULL },
+};
 
 static int
 control_check (const char *const *values, struct error *error)
 {
-  size_t limit;
+  uint64_t limit;
 
-  return parse_client_limit (values[0], &limit, error);
+  return option_count (options, values[0], CLIENT_LIMIT_MOST, &limit, error);
 }
 
 static void
@@ -267,13 +261,13 @@ control_start (void **state, const struct front_host *host,
                const char *const *values, struct error *error)
 {
   struct control *control = calloc (1, sizeof *control);
-  size_t limit;
+  uint64_t limit = DEFAULT_CLIENT_LIMIT;
   int code;
 
   if (control == NULL)
     return error_set (error, ENOMEM, "out of memory");
   control_shared_init (&control->shared, host);
-  parse_client_limit (values[0], &limit, NULL);
+  option_count (options, values[0], CLIENT_LIMIT_MOST, &limit, NULL);
   allowance_init (&control->connections, limit, divide_up (limit, 2));
   control->wake_fd = eventfd (0, EFD_CLOEXEC | EFD_NONBLOCK);
   code = errno;
@@ -320,13 +314,6 @@ control_finish (void *state, const struct error *failure)
   }
   free_control (control);
 }
-
-static const struct front_option options[] = {
-  { "max-clients", "COUNT",
-    "Refuse control connections beyond this many (default 1024), or half as "
-    "many for one user." },
-  { NULL, NULL, NULL },
-};
 
 const struct front control_front = {
   .title = "Control socket",

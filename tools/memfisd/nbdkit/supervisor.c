@@ -1,4 +1,4 @@
-#include "tools/memfisd/supervisor.h"
+#include "tools/memfisd/nbdkit/supervisor.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,8 +14,8 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/takeover.h"
-#include "tools/memfisd/command.h"
 #include "tools/memfisd/messages.h"
+#include "tools/memfisd/nbdkit/command.h"
 #include "tools/memfisd/signals.h"
 
 #define LINE_LIMIT 4096

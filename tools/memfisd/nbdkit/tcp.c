@@ -1,4 +1,4 @@
-#include "tools/memfisd/tcp.h"
+#include "tools/memfisd/nbdkit/tcp.h"
 
 #include <ctype.h>
 #include <errno.h>

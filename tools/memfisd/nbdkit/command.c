@@ -1,4 +1,4 @@
-#include "tools/memfisd/command.h"
+#include "tools/memfisd/nbdkit/command.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -272,7 +272,6 @@ command_run (const struct command *command, int output, int ready,
 {
   const int nothing = open ("/dev/null", O_RDONLY | O_CLOEXEC);
   struct child child = { .command = command,
-
                          .fds = { nothing, output, output },
                          .fd_count = FIRST_LISTENER_FD };
   char *stack = malloc (CHILD_STACK_BYTES);
