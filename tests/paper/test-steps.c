@@ -18,9 +18,9 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "engine/layout/superblock.h"
-#include "tools/bench/janitor.h"
+#include "tools/bench/frame/janitor.h"
+#include "tools/bench/frame/random.h"
 #include "tools/bench/paper/rig.h"
-#include "tools/bench/random.h"
 
 #define assert_errno(call, expected)                                           \
   do {                                                                         \

@@ -7,22 +7,22 @@ tools_bench_libframe_la_CPPFLAGS = $(AM_CPPFLAGS) \
 tools_bench_libframe_la_CFLAGS = $(BENCH_CFLAGS)
 tools_bench_libframe_la_LIBADD = $(JANSSON_LIBS) $(LIBNBD_LIBS) -lm
 tools_bench_libframe_la_SOURCES = \
-	%D%/bench.c %D%/bench.h \
-	%D%/child.c %D%/child.h \
-	%D%/connection.c %D%/connection.h \
-	%D%/disk-stats.c %D%/disk-stats.h \
-	%D%/janitor.c %D%/janitor.h \
-	%D%/machine.c %D%/machine.h \
-	%D%/options.c %D%/options.h \
+	%D%/frame/bench.c %D%/frame/bench.h \
+	%D%/frame/child.c %D%/frame/child.h \
+	%D%/frame/janitor.c %D%/frame/janitor.h \
+	%D%/frame/machine.c %D%/frame/machine.h \
+	%D%/frame/options.c %D%/frame/options.h \
+	%D%/frame/random.h \
+	%D%/frame/report.c %D%/frame/report.h \
+	%D%/frame/results.h \
+	%D%/frame/samples.c %D%/frame/samples.h \
+	%D%/output/plot.c %D%/output/plot.h \
+	%D%/output/print.c %D%/output/print.h \
 	%D%/paper/rig.c %D%/paper/rig.h \
-	%D%/plot.c %D%/plot.h \
-	%D%/print.c %D%/print.h \
-	%D%/random.h \
-	%D%/raw-server.c %D%/raw-server.h \
-	%D%/report.c %D%/report.h \
-	%D%/results.h \
-	%D%/samples.c %D%/samples.h \
-	%D%/server.c %D%/server.h
+	%D%/servers/connection.c %D%/servers/connection.h \
+	%D%/servers/disk-stats.c %D%/servers/disk-stats.h \
+	%D%/servers/raw-server.c %D%/servers/raw-server.h \
+	%D%/servers/server.c %D%/servers/server.h
 
 bin_PROGRAMS += memfis-bench
 memfis_bench_CFLAGS = $(BENCH_CFLAGS) $(ARCHIVE_CFLAGS) $(LMDB_CFLAGS) \
@@ -41,13 +41,15 @@ memfis_bench_SOURCES += \
 	%D%/files/lookups.c \
 	%D%/files/readers.c \
 	%D%/files/scale.c \
-	%D%/files/side.h %D%/files/side-folder.c %D%/files/side-store.c \
+	%D%/files/sides/side.h \
+	%D%/files/sides/folder.c \
+	%D%/files/sides/store.c \
 	%D%/files/workload.c %D%/files/workload.h
 if HAVE_LMDB
-memfis_bench_SOURCES += %D%/files/side-lmdb.c
+memfis_bench_SOURCES += %D%/files/sides/lmdb.c
 endif
 if HAVE_SQLITE
-memfis_bench_SOURCES += %D%/files/side-sqlite.c
+memfis_bench_SOURCES += %D%/files/sides/sqlite.c
 endif
 
 memfis_bench_SOURCES += \
@@ -55,9 +57,10 @@ memfis_bench_SOURCES += \
 	%D%/paper/paper.c \
 	%D%/paper/space.c
 
-memfis_bench_SOURCES += %D%/mount.c %D%/programs.c %D%/shared.c
-
-memfis_bench_SOURCES += %D%/nbd.c
-%D%/memfis_bench-nbd.$(OBJEXT): plugin/fio/jobs.inc
-
-memfis_bench_SOURCES += %D%/http.c
+memfis_bench_SOURCES += \
+	%D%/fronts/http.c \
+	%D%/fronts/mount.c \
+	%D%/fronts/nbd.c \
+	%D%/fronts/programs.c \
+	%D%/fronts/shared.c
+%D%/fronts/memfis_bench-nbd.$(OBJEXT): plugin/fio/jobs.inc

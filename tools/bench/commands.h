@@ -3,7 +3,7 @@
 #ifndef MEMFIS_BENCH_COMMANDS_H
 #define MEMFIS_BENCH_COMMANDS_H
 
-#include "tools/bench/bench.h"
+#include "tools/bench/frame/bench.h"
 
 extern const struct command files_command;
 extern const struct command import_command;

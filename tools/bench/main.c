@@ -7,9 +7,9 @@
 #include <string.h>
 
 #include "tools/bench/commands.h"
-#include "tools/bench/janitor.h"
-#include "tools/bench/options.h"
-#include "tools/bench/print.h"
+#include "tools/bench/frame/janitor.h"
+#include "tools/bench/frame/options.h"
+#include "tools/bench/output/print.h"
 
 /* clang-format off */
 static const struct command *const commands[] = {
@@ -25,7 +25,8 @@ static const struct command *const commands[] = {
   &paper_command,
   &space_command,
   &nbd_command,
-  &mount_command, &programs_command,
+  &mount_command,
+  &programs_command,
   &shared_command,
   NULL,
 };

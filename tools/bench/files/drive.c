@@ -8,9 +8,9 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "engine/client/memfis-types.h"
-#include "tools/bench/bench.h"
-#include "tools/bench/machine.h"
-#include "tools/bench/samples.h"
+#include "tools/bench/frame/bench.h"
+#include "tools/bench/frame/machine.h"
+#include "tools/bench/frame/samples.h"
 
 /* Reading the clock costs as much as some sides' stat, so a long run times only
  * one call in this many.  A prime does not fall in step with any batch.

@@ -3,7 +3,7 @@
 #ifndef MEMFIS_BENCH_FILES_DRIVE_H
 #define MEMFIS_BENCH_FILES_DRIVE_H
 
-#include "tools/bench/files/side.h"
+#include "tools/bench/files/sides/side.h"
 
 #define DRIVE_DEPTH 1024
 

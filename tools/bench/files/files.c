@@ -8,9 +8,9 @@
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
 #include "tools/bench/files/drive.h"
-#include "tools/bench/janitor.h"
-#include "tools/bench/machine.h"
-#include "tools/bench/report.h"
+#include "tools/bench/frame/janitor.h"
+#include "tools/bench/frame/machine.h"
+#include "tools/bench/frame/report.h"
 
 #define WORKS                                                                  \
   "put,get,stat,cold,random,unlink,put1,get1,stat1,unlink1,whole1,whole-put1," \

@@ -11,9 +11,9 @@
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
 #include "tools/bench/files/drive.h"
-#include "tools/bench/machine.h"
-#include "tools/bench/report.h"
-#include "tools/bench/samples.h"
+#include "tools/bench/frame/machine.h"
+#include "tools/bench/frame/report.h"
+#include "tools/bench/frame/samples.h"
 
 #define ROW "import, then sync"
 

@@ -7,13 +7,13 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
-#include "tools/bench/connection.h"
-#include "tools/bench/disk-stats.h"
 #include "tools/bench/files/drive.h"
-#include "tools/bench/machine.h"
-#include "tools/bench/raw-server.h"
-#include "tools/bench/report.h"
-#include "tools/bench/samples.h"
+#include "tools/bench/frame/machine.h"
+#include "tools/bench/frame/report.h"
+#include "tools/bench/frame/samples.h"
+#include "tools/bench/servers/connection.h"
+#include "tools/bench/servers/disk-stats.h"
+#include "tools/bench/servers/raw-server.h"
 
 static uint64_t file_size = GIB;
 

@@ -12,9 +12,9 @@
 #include "engine/store/store.h"
 #include "tools/bench/commands.h"
 #include "tools/bench/files/drive.h"
-#include "tools/bench/raw-server.h"
-#include "tools/bench/report.h"
-#include "tools/bench/samples.h"
+#include "tools/bench/frame/report.h"
+#include "tools/bench/frame/samples.h"
+#include "tools/bench/servers/raw-server.h"
 
 static uint64_t file_count = 100000, thread_count = 2, milliseconds = 1000;
 

@@ -8,8 +8,8 @@
 
 #include "engine/base/array.h"
 #include "engine/base/size.h"
-#include "tools/bench/bench.h"
-#include "tools/bench/random.h"
+#include "tools/bench/frame/bench.h"
+#include "tools/bench/frame/random.h"
 
 /* Files start at different places in one pool, so that a mix-up shows. */
 #define POOL_SLACK MIB

@@ -8,7 +8,7 @@
 #include <string.h>
 
 #include "engine/base/size.h"
-#include "tools/bench/random.h"
+#include "tools/bench/frame/random.h"
 
 enum {
   SMALL_FILES = 1000,

@@ -10,8 +10,8 @@
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
+#include "tools/bench/frame/report.h"
 #include "tools/bench/paper/cases.h"
-#include "tools/bench/report.h"
 
 #define WORKS "best,worst,requests,clock"
 #define DISK_RATE 10e6

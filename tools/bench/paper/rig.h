@@ -4,9 +4,9 @@
 #define MEMFIS_BENCH_PAPER_RIG_H
 
 #include "engine/layout/profile.h"
-#include "tools/bench/connection.h"
-#include "tools/bench/disk-stats.h"
-#include "tools/bench/raw-server.h"
+#include "tools/bench/servers/connection.h"
+#include "tools/bench/servers/disk-stats.h"
+#include "tools/bench/servers/raw-server.h"
 
 /* It points into itself, so it must not move while it runs. */
 struct rig {

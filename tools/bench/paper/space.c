@@ -10,12 +10,12 @@
 #include "engine/base/array.h"
 #include "engine/base/size.h"
 #include "tools/bench/commands.h"
-#include "tools/bench/connection.h"
-#include "tools/bench/disk-stats.h"
 #include "tools/bench/files/workload.h"
-#include "tools/bench/random.h"
-#include "tools/bench/report.h"
-#include "tools/bench/samples.h"
+#include "tools/bench/frame/random.h"
+#include "tools/bench/frame/report.h"
+#include "tools/bench/frame/samples.h"
+#include "tools/bench/servers/connection.h"
+#include "tools/bench/servers/disk-stats.h"
 
 #define WORKS "mix,125k,tree,1000,churn,shift"
 #define AGEING_FILL 0.8
