@@ -24,7 +24,10 @@ read_fraction (const char **text)
   return nanoseconds;
 }
 
-bool
+/* Reads seconds since 1970, with an optional sign and fraction, and nothing
+ * else.
+ */
+static bool
 timestamp_read_seconds (const char *text, struct timespec *time)
 {
   const bool negative = *text == '-';

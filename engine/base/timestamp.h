@@ -8,11 +8,6 @@
 #include "engine/base/clock.h"
 #include "engine/base/error.h"
 
-/* Reads seconds since 1970, with an optional sign and fraction, and nothing
- * else.
- */
-bool timestamp_read_seconds (const char *text, struct timespec *time);
-
 /* Reads @SECONDS, or YYYY-MM-DD[ HH:MM[:SS[.FRACTION]]][ ZONE] with a T or
  * blanks before the time.  ZONE is Z, UTC, GMT or an offset such as +01:00;
  * without one the time is local.

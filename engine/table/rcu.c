@@ -22,7 +22,8 @@ create_exit_hook (void)
   pthread_key_create (&exit_hook, leave_at_exit);
 }
 
-void
+/* Registers this thread, until it exits, if it is not registered yet. */
+static void
 rcu_join (void)
 {
   if (has_joined)

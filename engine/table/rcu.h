@@ -5,9 +5,6 @@
 
 #include <urcu/urcu-memb.h>
 
-/* Registers this thread, until it exits, if it is not registered yet. */
-void rcu_join (void);
-
 void rcu_enter (void);
 
 static inline void

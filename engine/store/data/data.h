@@ -181,6 +181,12 @@ void patch_apply_new (struct patch *patch, struct inode *inode);
 int patch_write (struct patch *patch, uint64_t offset, const void *data,
                  uint64_t length);
 
+/* With no lock: notes that OLD goes, and reads it into *BYTES, which the caller
+ * frees either way.
+ */
+int patch_take_out (struct patch *patch, const struct extent *old,
+                    uint8_t **bytes);
+
 /* With the lock: claims a pinned inode for a change to its data, starts a patch
  * and releases the lock.  On failure it keeps the lock and claims nothing.
  */

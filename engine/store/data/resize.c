@@ -23,6 +23,19 @@ cut (struct patch *patch, const struct extent *old, uint64_t end, uint8_t flags)
   return result < 0 ? result : patch_note (patch, EDIT_UPDATE, &extent);
 }
 
+int
+patch_take_out (struct patch *patch, const struct extent *old, uint8_t **bytes)
+{
+  ssize_t result;
+
+  *bytes = malloc (old->length);
+  result = *bytes != NULL ? patch_note (patch, EDIT_REMOVE, old) : -ENOMEM;
+  if (result == 0)
+    result = data_read (patch->store, patch->inode, *bytes, old->length,
+                        old->offset, 0, NULL);
+  return (int)MIN (result, 0);
+}
+
 /* Blocks are freed by whole extents, so what is left of one moves to new ones.
  */
 static int
@@ -30,19 +43,15 @@ carve (struct patch *patch, const struct extent *old, uint64_t from,
        uint64_t end)
 {
   const uint64_t head = from - old->offset, tail = extent_end (old) - end;
-  uint8_t *bytes = malloc (old->length);
-  ssize_t result =
-      bytes != NULL ? patch_note (patch, EDIT_REMOVE, old) : -ENOMEM;
+  uint8_t *bytes;
+  int result = patch_take_out (patch, old, &bytes);
 
   if (result == 0)
-    result = data_read (patch->store, patch->inode, bytes, old->length,
-                        old->offset, 0, NULL);
-  if (result >= 0)
     result = patch_add (patch, old->offset, bytes, head, head, 0);
   if (result == 0)
     result = patch_add (patch, end, bytes + (end - old->offset), tail, tail, 0);
   free (bytes);
-  return (int)result;
+  return result;
 }
 
 /* For a hole that ends within the extent.  Zeros need no room. */

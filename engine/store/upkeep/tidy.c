@@ -40,14 +40,10 @@ tidy_find_leftovers (struct store *store)
 static int
 stage_move (struct patch *patch, const struct extent *old, uint32_t room)
 {
-  uint8_t *bytes = malloc (old->length);
-  ssize_t result =
-      bytes != NULL ? patch_note (patch, EDIT_REMOVE, old) : -ENOMEM;
+  uint8_t *bytes;
+  int result = patch_take_out (patch, old, &bytes);
 
   if (result == 0)
-    result = data_read (patch->store, patch->inode, bytes, old->length,
-                        old->offset, 0, NULL);
-  if (result >= 0)
     result = patch_add (patch, old->offset, bytes, old->length, room,
                         old->flags & EXTENT_RESERVED);
   free (bytes);
@@ -55,7 +51,7 @@ stage_move (struct patch *patch, const struct extent *old, uint32_t room)
       (patch->count != 2 || patch->edits[1].extent.capacity < room ||
        patch->edits[1].extent.capacity > old->capacity))
     return -ENOSPC;
-  return (int)result;
+  return result;
 }
 
 enum remedy {

@@ -121,7 +121,7 @@ descriptor_base (struct session *session, int64_t handle, uint64_t *id)
   return 0;
 }
 
-void
+static void
 descriptor_close (struct session *session, struct descriptor *descriptor)
 {
   size_t index = (size_t)(descriptor - session->descriptors);

@@ -91,7 +91,6 @@ int descriptor_take (struct session *session, int64_t handle,
 void descriptor_set_last (struct session *session, int fd);
 /* The inode at which paths start that are relative to HANDLE.  0 or -EBADF. */
 int descriptor_base (struct session *session, int64_t handle, uint64_t *id);
-void descriptor_close (struct session *session, struct descriptor *descriptor);
 void descriptors_close_all (struct session *session);
 
 /* For an open whose reply became an error.  The current request may be using
