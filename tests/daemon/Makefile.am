@@ -5,6 +5,7 @@ tests_daemon_test_device_LDADD = tests/crash/libsupport.la $(CMOCKA_LIBS)
 
 daemon_scripts = \
 	%D%/test-start.sh \
+	%D%/test-background.sh \
 	%D%/test-corners.sh \
 	%D%/test-damage.sh \
 	%D%/test-format.sh \

@@ -1,6 +1,7 @@
 # Each front end adds to these three.
 bin_PROGRAMS += memfisd
 memfisd_SOURCES = \
+	%D%/background.c %D%/background.h \
 	%D%/front.h %D%/fronts.c \
 	%D%/main.c \
 	%D%/messages.c %D%/messages.h \

@@ -14,6 +14,7 @@
 
 #include "engine/base/takeover.h"
 #include "engine/store/admin.h"
+#include "tools/memfisd/background.h"
 #include "tools/memfisd/messages.h"
 #include "tools/memfisd/nbdkit/supervisor.h"
 #include "tools/memfisd/nbdkit/tcp.h"
@@ -166,6 +167,7 @@ announce (const struct daemon *daemon)
             usage.files, usage.files == 1 ? "" : "s", daemon->host.run_dir,
             store_device_path (daemon->host.store));
   messages_notify ("READY=1");
+  background_release ();
 }
 
 /* Takes the run folder and the volume, and starts the store. */
@@ -308,6 +310,8 @@ main (int argc, char **argv)
       puts ("memfisd " PACKAGE_VERSION);
     return fflush (stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
   }
+  if (result == 0 && values[OPTION_BACKGROUND] != NULL)
+    result = background_begin (&error);
   if (result == 0)
     result = check (&daemon.options, &error);
   if (result == 0)

@@ -50,8 +50,8 @@ messages_print_help (void)
 {
   puts ("Usage: memfisd --volume FILE [OPTION]...\n"
         "       memfisd --nbd URI [OPTION]...\n"
-        "Serve a MEMFiS store, in the foreground, until SIGTERM, SIGINT or\n"
-        "\"memfisctl stop\".\n\nThe store:");
+        "Serve a MEMFiS store until SIGTERM, SIGINT or \"memfisctl stop\".\n"
+        "\nThe store:");
   for (size_t i = 0; i < OPTION_COUNT; i++) {
     if (i == OPTION_TIMING)
       puts ("\nnbdkit, with --volume:");

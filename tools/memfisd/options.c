@@ -49,6 +49,9 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
                        "Serve what is intact on a damaged volume, read-only." },
   [OPTION_STANDBY] = { "standby", NULL,
                        "Wait while the volume is in use, then take over." },
+  [OPTION_BACKGROUND] = { "background", NULL,
+                          "Return once the store serves, and leave it "
+                          "running." },
   [OPTION_HELP] = { "help", NULL, "Show this text." },
   [OPTION_VERSION] = { "version", NULL, "Show the version." },
   [OPTION_TIMING] = { "timing", "MODEL",

@@ -26,6 +26,7 @@ enum option {
   OPTION_TIMEOUT,
   OPTION_SALVAGE,
   OPTION_STANDBY,
+  OPTION_BACKGROUND,
   OPTION_HELP,
   OPTION_VERSION,
   /* From here on they concern memfisd's own nbdkit. */
