@@ -295,7 +295,7 @@ int
 device_flush (struct device *device)
 {
   return device->read_only ? device->failure
-                                    : driver_await (device, WAIT_FOR_FLUSH);
+                           : driver_await (device, WAIT_FOR_FLUSH);
 }
 
 int

@@ -116,8 +116,11 @@ release_holdings (struct session *session)
   upload_reset (session);
   descriptors_close_all (session);
 
-  /* The holder may write under its leases until it has let go of the socket. */
-  if (!session->awaits_stop && leases_are_held (session)) {
+  /* The holder may write under its leases until it has let go of the socket.
+   * One that has takes our hanging up to mean that they have ended.
+   */
+  if (!session->awaits_stop && leases_are_held (session) &&
+      !channel_await_hang_up (&session->channel, 0)) {
     shutdown (session->channel.socket, SHUT_WR);
     channel_await_hang_up (&session->channel, -1);
   }
