@@ -18,7 +18,7 @@ lib_LTLIBRARIES += libmemfis.la
 libmemfis_la_SOURCES = engine/base/clock.c engine/base/error.c \
 	engine/base/memory.c engine/base/text.c $(shared_sources)
 libmemfis_la_LIBADD = engine/libclient.la
-libmemfis_la_LDFLAGS = -version-info 1:0:0 -no-undefined \
+libmemfis_la_LDFLAGS = -version-info 2:0:1 -no-undefined \
 	-Wl,--version-script=$(srcdir)/%D%/libmemfis.map
 EXTRA_libmemfis_la_DEPENDENCIES = %D%/libmemfis.map
 EXTRA_DIST += %D%/libmemfis.map

@@ -263,7 +263,7 @@ static int
 make_room_for_call (struct connection *connection)
 {
   size_t capacity = MAX (2 * connection->capacity, FIRST_CAPACITY);
-  struct pending *calls;
+  struct pending *calls, *old_calls;
 
   if (connection->queued - connection->collected < connection->capacity)
     return 0;
@@ -272,9 +272,11 @@ make_room_for_call (struct connection *connection)
     return -ENOMEM;
   for (size_t i = connection->collected; i != connection->queued; i++)
     calls[i & (capacity - 1)] = *pending_at (connection, i);
-  free (connection->calls);
+  /* In this order, the child of another thread's fork can still disconnect. */
+  old_calls = connection->calls;
   connection->calls = calls;
   connection->capacity = capacity;
+  free (old_calls);
   return 0;
 }
 

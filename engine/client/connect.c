@@ -10,13 +10,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "engine/base/clock.h"
 #include "engine/base/text.h"
 #include "engine/client/lease.h"
 #include "engine/client/relative.h"
 #include "engine/client/run-dir.h"
-
-#define FAREWELL_TIMEOUT (10 * SECOND)
 
 enum transport_choice {
   BY_SOCKET,
@@ -32,6 +29,8 @@ describe_failure (int code)
   switch (code) {
   case ENOTCONN:
     return "memfisd has closed the connection";
+  case ECONNABORTED:
+    return "the connection was given up while it waited for memfisd";
   case EPROTO:
     return "the other end does not speak the MEMFiS control protocol";
   case EPROTONOSUPPORT:
@@ -77,6 +76,23 @@ greet (struct connection *connection, int fd, enum transport_choice choice)
   return result;
 }
 
+/* It blocks while memfisd's backlog is full. */
+static int
+reach (int fd, const struct sockaddr_un *address, struct waiter *waiter)
+{
+  const struct timeval patience = { .tv_usec = WAITER_MILLISECONDS * 1000 };
+
+  if (waiter->ask != NULL)
+    setsockopt (fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+  while (!waiter_gives_up (waiter)) {
+    if (connect (fd, (const struct sockaddr *)address, sizeof *address) == 0)
+      return 0;
+    if (errno != EINTR && errno != EAGAIN)
+      return -errno;
+  }
+  return -ECONNABORTED;
+}
+
 static int
 open_channel (struct connection *connection, const struct sockaddr_un *address,
               enum transport_choice choice)
@@ -86,10 +102,9 @@ open_channel (struct connection *connection, const struct sockaddr_un *address,
 
   if (fd < 0)
     return -errno;
-  do
-    result = connect (fd, (const struct sockaddr *)address, sizeof *address);
-  while (result < 0 && errno == EINTR);
-  result = result < 0 ? -errno : greet (connection, fd, choice);
+  result = reach (fd, address, &connection->channel.waiter);
+  if (result == 0)
+    result = greet (connection, fd, choice);
   if (result < 0)
     close (fd);
   return result;
@@ -107,7 +122,7 @@ choose_transport (enum transport_choice best)
 
 static struct memfis *
 connect_to (const struct sockaddr_un *address, const char *run_dir,
-            enum transport_choice best)
+            enum transport_choice best, struct waiter waiter)
 {
   const enum transport_choice choice = choose_transport (best);
   struct connection *connection = calloc (1, sizeof *connection);
@@ -115,6 +130,7 @@ connect_to (const struct sockaddr_un *address, const char *run_dir,
 
   if (connection == NULL)
     return fail_to_connect (ENOMEM, address->sun_path);
+  connection->channel.waiter = waiter;
   result = open_channel (connection, address, choice);
   /* The rings' descriptor did not arrive, or could not be mapped. */
   if (choice != BY_SOCKET && (result == -EMFILE || result == -ENOMEM))
@@ -134,6 +150,13 @@ connect_to (const struct sockaddr_un *address, const char *run_dir,
 struct memfis *
 memfis_connect (const char *run_dir)
 {
+  return memfis_connect_with (run_dir, NULL, NULL);
+}
+
+struct memfis *
+memfis_connect_with (const char *run_dir, int (*waiter) (void *context),
+                     void *context)
+{
   struct sockaddr_un address;
   char chosen[PATH_MAX];
 
@@ -143,7 +166,8 @@ memfis_connect (const char *run_dir)
     errno = connect_error.code;
     return NULL;
   }
-  return connect_to (&address, chosen, BY_MAPPING);
+  return connect_to (&address, chosen, BY_MAPPING,
+                     (struct waiter){ .ask = waiter, .context = context });
 }
 
 struct memfis *
@@ -157,7 +181,8 @@ memfis_connect_socket (const char *socket_path)
     return fail_to_connect (ENAMETOOLONG, socket_path);
   memcpy (address.sun_path, socket_path, length + 1);
   memcpy (folder, socket_path, length + 1);
-  return connect_to (&address, dirname (folder), BY_RINGS);
+  return connect_to (&address, dirname (folder), BY_RINGS,
+                     (struct waiter){ 0 });
 }
 
 void
@@ -173,8 +198,7 @@ memfis_disconnect (struct memfis *store)
   if (connection->opener == getpid ()) {
     call_abandon_all (connection);
     /* memfisd hangs up in turn once it has closed our files. */
-    shutdown (connection->channel.socket, SHUT_WR);
-    channel_await_hang_up (&connection->channel, FAREWELL_TIMEOUT);
+    channel_take_leave (&connection->channel);
   }
   close (connection->channel.socket);
   direct_end (&connection->direct);

@@ -44,6 +44,16 @@ struct memfis_options {
  */
 struct memfis *memfis_connect (const char *run_dir);
 
+/* The same, for a caller that must not block unawares.  WAITER (CONTEXT) runs
+ * as any wait for memfisd begins, here or in a later call, and then after each
+ * signal and every 50 ms.  It may not use the connection.  If it returns other
+ * than 0, the connection is given up: calls that have no answer, and all later
+ * ones, fail with ECONNABORTED, though memfisd may yet carry out the former.
+ */
+struct memfis *memfis_connect_with (const char *run_dir,
+                                    int (*waiter) (void *context),
+                                    void *context);
+
 /* Waits for queued calls, without touching their buffers, then closes every
  * descriptor and frees the connection.  NULL is allowed.
  */

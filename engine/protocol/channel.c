@@ -4,11 +4,14 @@
 #include <poll.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
 
 #include "engine/base/clock.h"
 
 #define RELEASE_BYTES (64 * KIB)
-#define TRIM_AFTER_MILLISECONDS 1000
+#define TRIM_AFTER (1 * SECOND)
+#define FAREWELL_TIMEOUT (10 * SECOND)
+#define NEVER INT64_MAX
 
 int
 channel_init (struct channel *channel, int socket, bool is_server,
@@ -45,6 +48,7 @@ channel_init (struct channel *channel, int socket, bool is_server,
     .out.bytes = memory + HEADER_SIZE + (is_server ? LANE_SIZE : 0),
     .own = &sides[is_server],
     .peer = &sides[!is_server],
+    .waiter = channel->waiter,
   };
   return 0;
 }
@@ -114,27 +118,65 @@ channel_look_ahead (struct channel *channel, uint64_t *cursor,
 int
 channel_wait (struct channel *channel, uint32_t wanted)
 {
+  int result = 0;
+
   channel_publish (channel);
   channel->is_trimmed = false;
-  return channel->transport->wait (channel, wanted);
+  if (!waiter_gives_up (&channel->waiter))
+    result = channel->transport->wait (channel, wanted);
+  return channel->waiter.has_given_up ? -ECONNABORTED : result;
+}
+
+int
+socket_sleep_until (int socket, short events, struct waiter *waiter,
+                    int64_t deadline)
+{
+  struct pollfd watched = { socket, (short)(events | POLLRDHUP), 0 };
+  const int64_t longest =
+      waiter->ask != NULL ? WAITER_MILLISECONDS * MILLISECOND : NEVER;
+
+  do {
+    const int64_t left =
+        deadline == NEVER ? NEVER : deadline - clock_monotonic ();
+    const int64_t nap = MIN (left, longest);
+    int ready;
+
+    if (left <= 0)
+      break;
+    ready =
+        poll (&watched, 1, nap == NEVER ? -1 : (int)(nap / MILLISECOND) + 1);
+    if (ready > 0)
+      return watched.revents;
+    if (ready < 0 && errno != EINTR && errno != ENOMEM)
+      return POLLERR;
+  } while (!waiter_gives_up (waiter));
+  return 0;
 }
 
 int
 channel_sleep (struct channel *channel, short events)
 {
-  struct pollfd watched = { channel->socket, (short)(events | POLLRDHUP), 0 };
-
   for (;;) {
-    bool may_trim = channel->is_server && !channel->is_trimmed;
-    int ready = poll (&watched, 1, may_trim ? TRIM_AFTER_MILLISECONDS : -1);
+    const bool may_trim = channel->is_server && !channel->is_trimmed;
+    const int found =
+        socket_sleep_until (channel->socket, events, &channel->waiter,
+                            may_trim ? clock_monotonic () + TRIM_AFTER : NEVER);
 
-    if (ready > 0)
-      return watched.revents;
-    if (ready == 0)
-      channel->is_trimmed = channel->transport->trim (channel);
-    else if (errno != EINTR && errno != ENOMEM)
+    if (found != 0)
+      return found;
+    if (!may_trim)
       return POLLERR;
+    channel->is_trimmed = channel->transport->trim (channel);
   }
+}
+
+void
+channel_take_leave (struct channel *channel)
+{
+  shutdown (channel->socket, SHUT_WR);
+  if (!waiter_gives_up (&channel->waiter))
+    socket_sleep_until (channel->socket, 0, &channel->waiter,
+                        clock_monotonic () + FAREWELL_TIMEOUT);
 }
 
 bool

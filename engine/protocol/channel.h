@@ -18,6 +18,8 @@
 #define CHANNEL_INPUT 0x1U
 #define CHANNEL_ROOM 0x2U
 
+#define WAITER_MILLISECONDS 50 /* From one question to the next, at most. */
+
 struct transport;
 struct ring_side;
 
@@ -28,6 +30,21 @@ struct lane {
   uint64_t announced; /* What the peer may know of our end. */
   uint64_t origin;    /* Over a socket: the position of BYTES. */
 };
+
+/* A client's say in its waits: see memfis_connect_with.  All zero is none. */
+struct waiter {
+  int (*ask) (void *context);
+  void *context;
+  bool has_given_up;
+};
+
+static inline bool
+waiter_gives_up (struct waiter *waiter)
+{
+  if (waiter->ask != NULL && !waiter->has_given_up)
+    waiter->has_given_up = waiter->ask (waiter->context) != 0;
+  return waiter->has_given_up;
+}
 
 struct channel {
   const struct transport *transport;
@@ -42,11 +59,13 @@ struct channel {
   struct lane in, out;
   struct ring_side *own, *peer;
   struct spinner spinner;
+  struct waiter waiter;
 };
 
 /* Exchanges greetings on SOCKET, which stays the caller's, and sets up rings if
  * both ends can.  -EPROTO if the peer speaks something else, -EPROTONOSUPPORT
- * for another version, -ETIMEDOUT, or the server's refusal.
+ * for another version, -ETIMEDOUT, -ECONNABORTED, or the server's refusal.
+ * CHANNEL starts zeroed, but for its waiter.
  *
  * With a LAYOUT that is not 0, the client asks for WIRE_DIRECT too.  It closes
  * those of REGIONS that are not -1, also after a failure.
@@ -54,8 +73,8 @@ struct channel {
 int channel_connect (struct channel *channel, int socket, bool with_rings,
                      uint32_t layout, int regions[WIRE_REGIONS]);
 
-/* The server's side has two steps.  *LAYOUT is 0 unless WIRE_DIRECT can be
- * granted, and REGIONS is NULL unless it is.
+/* The server's side has two steps.  CHANNEL starts zeroed.  *LAYOUT is 0 unless
+ * WIRE_DIRECT can be granted, and REGIONS is NULL unless it is.
  */
 int channel_accept (struct channel *channel, int socket, uint32_t *layout);
 int channel_welcome (struct channel *channel, const int regions[WIRE_REGIONS]);
@@ -119,7 +138,8 @@ ssize_t channel_look_ahead (struct channel *channel, uint64_t *cursor,
 
 /* Publishes, and waits until a channel_peek (CHANNEL_INPUT) or channel_reserve
  * (CHANNEL_ROOM) that just failed is worth another try.  -ENOTCONN once the
- * peer has gone.  A server that waits for long gives back the lanes' memory.
+ * peer has gone, -ECONNABORTED once the waiter has given up.  A server that
+ * waits for long gives back the lanes' memory.
  */
 int channel_wait (struct channel *channel, uint32_t wanted);
 
@@ -127,5 +147,10 @@ int channel_wait (struct channel *channel, uint32_t wanted);
  * socket's input, and tells whether it came.
  */
 bool channel_await_hang_up (struct channel *channel, int64_t timeout);
+
+/* For a client: ends its output, and waits some seconds at most for the server
+ * to hang up in turn.
+ */
+void channel_take_leave (struct channel *channel);
 
 #endif

@@ -73,21 +73,18 @@ receive_part (int socket, struct iovec part, struct descriptors *passed)
 }
 
 static int
-receive_hello (int socket, struct wire_hello *hello, struct descriptors *passed)
+receive_hello (int socket, struct waiter *waiter, struct wire_hello *hello,
+               struct descriptors *passed)
 {
   int64_t deadline = clock_monotonic () + GREETING_TIMEOUT;
-  struct pollfd watched = { socket, POLLIN, 0 };
   size_t done = 0;
 
   while (done < sizeof *hello) {
     struct iovec rest = { (char *)hello + done, sizeof *hello - done };
-    int64_t left = deadline - clock_monotonic ();
     ssize_t received;
 
-    if (left <= 0)
-      return -ETIMEDOUT;
-    if (poll (&watched, 1, (int)(left / MILLISECOND) + 1) <= 0)
-      continue;
+    if (socket_sleep_until (socket, POLLIN, waiter, deadline) == 0)
+      return waiter->has_given_up ? -ECONNABORTED : -ETIMEDOUT;
     received = receive_part (socket, rest, passed);
     if (received <= 0)
       return -ENOTCONN;
@@ -110,7 +107,7 @@ channel_connect (struct channel *channel, int socket, bool with_rings,
     hello.features = WIRE_RINGS | (layout != 0 ? WIRE_DIRECT : 0);
   /* If this fails, a refusal may already be waiting. */
   send_hello (socket, hello, NULL);
-  result = receive_hello (socket, &hello, &passed);
+  result = receive_hello (socket, &channel->waiter, &hello, &passed);
   for (size_t i = 0; i < WIRE_REGIONS; i++)
     regions[i] = i + 1 < passed.count ? passed.fds[i + 1] : -1;
   if (result == 0 && hello.refusal != 0)
@@ -144,7 +141,7 @@ int
 channel_accept (struct channel *channel, int socket, uint32_t *layout)
 {
   struct wire_hello hello = { 0 };
-  int result = receive_hello (socket, &hello, NULL);
+  int result = receive_hello (socket, &channel->waiter, &hello, NULL);
   int memory_fd = -1;
 
   if (result == 0 && (hello.features & WIRE_RINGS) != 0)

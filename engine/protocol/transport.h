@@ -57,9 +57,15 @@ frame_size_is_valid (uint32_t size)
 }
 
 /* Sleeps until the socket has one of the poll(2) EVENTS or its input ends, and
- * returns the events that it has.
+ * returns the events that it has; POLLERR if the waiter gives up.
  */
 int channel_sleep (struct channel *channel, short events);
+
+/* As channel_sleep, for a channel that may not be set up.  Returns 0 if the
+ * monotonic DEADLINE passes or the waiter gives up.
+ */
+int socket_sleep_until (int socket, short events, struct waiter *waiter,
+                        int64_t deadline);
 
 /* Maps the shared MEMORY_FD, or with -1 private memory for use with the socket.
  */

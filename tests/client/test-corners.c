@@ -160,6 +160,42 @@ test_a_guest_leaves_room_for_the_owner (void **state)
   }
 }
 
+static int
+give_up_at_zero (void *context)
+{
+  int *patience = context;
+
+  return (*patience)-- <= 0;
+}
+
+static void
+test_a_waiter_can_give_up (void **state)
+{
+  int patience = INT_MAX;
+  struct memfis *store =
+      memfis_connect_with (fixture_run_dir, give_up_at_zero, &patience);
+  siginfo_t stop;
+
+  assert_non_null (store);
+  put_text (store, "f", "text");
+  fixture_assert_holds (*state, "f", "text");
+
+  kill (fixture_pid, SIGSTOP);
+  assert_ok (waitid (P_PID, (id_t)fixture_pid, &stop, WSTOPPED));
+  patience = 2;
+  assert_fails (memfis_sync (store), ECONNABORTED);
+  assert_fails (memfis_stat (store, "f", 0, NULL), ECONNABORTED);
+  memfis_disconnect (store);
+  assert_int_equal (patience, -1);
+
+  patience = 2;
+  assert_null (
+      memfis_connect_with (fixture_run_dir, give_up_at_zero, &patience));
+  assert_int_equal (errno, ECONNABORTED);
+  kill (fixture_pid, SIGCONT);
+  assert_ok (memfis_sync (*state));
+}
+
 int
 main (void)
 {
@@ -169,6 +205,7 @@ main (void)
     bare_test (test_a_refused_long_write_changes_nothing),
     store_test (test_a_long_get_sees_no_half_of_a_write),
     store_test (test_a_changing_ring_spoils_no_checksum),
+    store_test (test_a_waiter_can_give_up),
   };
   const int failures =
       geteuid () == 0 ? cmocka_run_group_tests (as_root, NULL, NULL) : 0;

@@ -382,7 +382,7 @@ greet (uint32_t layout, int regions[WIRE_REGIONS])
 {
   const int fd = socket (AF_UNIX, SOCK_STREAM, 0);
   struct sockaddr_un address;
-  struct channel channel;
+  struct channel channel = { 0 };
 
   run_dir_socket (fixture_run_dir, CONTROL_SOCKET_NAME, &address, NULL);
   assert_ok (connect (fd, (struct sockaddr *)&address, sizeof address));

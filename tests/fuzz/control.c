@@ -165,7 +165,7 @@ act_as_client (void *argument)
   struct input *input = argument;
   const uint8_t choice = take_byte (input);
   int regions[WIRE_REGIONS];
-  struct channel channel;
+  struct channel channel = { 0 };
 
   expect (channel_connect (&channel, input->socket, choice % 2,
                            choice & 2 ? IMAGE_LAYOUT : 0, regions) == 0);
