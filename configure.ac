@@ -52,6 +52,36 @@ AM_CONDITIONAL([HAVE_PRELOAD], [test "$ac_cv_sizeof_long" = 8])
 AC_ARG_VAR([SANITIZER_CFLAGS],
   [flags for all but the library that "memfisctl run" loads into other programs])
 
+dnl The extension keeps to the stable ABI, so later Pythons can import it too.
+AC_ARG_WITH([python],
+  [AS_HELP_STRING([--with-python],
+    [the Python package (default: if Python 3.11 and its headers are found)])],
+  [], [with_python=check])
+AC_ARG_VAR([PYTHON], [the Python to install for (default: the system's)])
+AS_IF([test "x$with_python" != xno],
+  [AC_PATH_PROG([PYTHON], [python3], [false], [/usr/bin$PATH_SEPARATOR$PATH])
+   AC_MSG_CHECKING([for the headers of Python 3.11 or later])
+   PYTHON_HEADERS=$("$PYTHON" -c 'import sys, sysconfig
+sys.version_info >= (3, 11) and print(sysconfig.get_path("include"))' 2>/dev/null)
+   AS_IF([test -f "$PYTHON_HEADERS/Python.h"], [with_python=yes],
+     [test "x$with_python" = xcheck], [with_python=no],
+     [AC_MSG_ERROR([--with-python needs Python 3.11 or later, and its headers])])
+   AC_MSG_RESULT([$with_python])])
+AC_SUBST([PYTHON_HEADERS])
+AM_CONDITIONAL([HAVE_PYTHON], [test "x$with_python" = xyes])
+
+AC_ARG_WITH([pythondir],
+  [AS_HELP_STRING([--with-pythondir=DIR],
+    [where the Python package goes (default: where PYTHON looks under the prefix,
+     else PREFIX/lib/pythonX.Y/site-packages)])],
+  [pythondir=$withval],
+  [AS_IF([test "x$with_python" = xyes],
+    [AS_IF([test "x$prefix" = xNONE],
+       [python_prefix=$ac_default_prefix], [python_prefix=$prefix])
+     pythondir='${prefix}'/$("$PYTHON" \
+       "$srcdir/tools/python/packaging/site_dir.py" "$python_prefix")])])
+AC_SUBST([pythondir])
+
 dnl Optional peers of memfis-bench.
 PKG_CHECK_MODULES([SQLITE], [sqlite3],
   [AC_DEFINE([HAVE_SQLITE], [1], [Define to benchmark SQLite too.])], [:])

@@ -10,3 +10,4 @@ dist_man_MANS += docs/man/libmemfis.3
 EXTRA_DIST += docs/protocol.md docs/examples/hello.c
 EXTRA_DIST += docs/contributing.md docs/limits.md docs/operations.md
 EXTRA_DIST += docs/http.md docs/images/page.png
+EXTRA_DIST += docs/python.md docs/examples/train.py

@@ -31,6 +31,7 @@ include tests/paper/Makefile.am
 include tests/bench/Makefile.am
 include tests/mount/Makefile.am
 include tests/preload/Makefile.am
+include tests/python/Makefile.am
 include tests/disk/Makefile.am
 include tests/http/Makefile.am
 include tests/ceph/Makefile.am

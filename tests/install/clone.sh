@@ -15,3 +15,4 @@ rm -rf source
 
 run_main_job /usr
 assert_plugin_works_by_name
+assert_python_package_works

@@ -62,3 +62,11 @@ run_main_job() {
 assert_plugin_works_by_name() {
   assert_equal 67108864 "$(nbdinfo --size -- [ nbdkit memfis size=64M ])"
 }
+
+assert_python_package_works() {
+  step "the system's Python finds the package, and fsspec its file system"
+  start_store
+  python3 -c 'import fsspec; fsspec.filesystem("memfis").pipe("a/b", b"text")'
+  assert_equal text "$(memfisctl get /a/b -)"
+  stop_store
+}

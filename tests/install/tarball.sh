@@ -28,6 +28,9 @@ make -s -C source/build install
 rm -rf source
 run_main_job "$prefix"
 
+step "the Python package is in the usual place under a prefix that Python does not know"
+PYTHONPATH=$(echo "$prefix"/lib/python3.*/site-packages) python3 -c 'import memfis'
+
 step "libmemfis is versioned and exports only its API"
 assert_contains "$(objdump -p "$prefix/lib/libmemfis.so")" libmemfis.so.
 assert_equal "" "$(nm -D --defined-only "$prefix/lib/libmemfis.so" |

@@ -29,7 +29,7 @@ def main(build_dir: str, sources: list[str]) -> None:
             continue
         words = shlex.split(line.rstrip("&\\"))
         source = os.path.normpath(os.path.join(build_dir, words[-1]))
-        flags = [w for w in words if w.startswith(("-D", "-I", "-std="))]
+        flags = [w for w in words if w.startswith(("-D", "-I", "-isystem", "-std="))]
         entries[source] = {"directory": build_dir, "file": source,
                            "arguments": ["cc", *flags, "-c", source]}
     with open(f"{build_dir}/compile_commands.json", "w") as file:
