@@ -28,6 +28,7 @@ include tests/daemon/Makefile.am
 include tests/crash/Makefile.am
 include tests/fuzz/Makefile.am
 include tests/paper/Makefile.am
+include tests/s3/Makefile.am
 include tests/bench/Makefile.am
 include tests/mount/Makefile.am
 include tests/preload/Makefile.am

@@ -183,6 +183,28 @@ record_birth (struct records *records, const struct table *table, uint32_t id)
 }
 
 void
+record_tag (struct records *records, const struct table *table, uint32_t id)
+{
+  const struct tag *tag = table_tag_slot (table, id);
+  uint8_t *record = add (records, RECORD_TAG, id, TABLE_TAG_BYTES);
+
+  if (record == NULL)
+    return;
+  store_le16 (record + RECORD_HEAD_BYTES, tag->kind);
+  memcpy (record + RECORD_HEAD_BYTES + 2, tag->bytes, TAG_BYTES);
+}
+
+/* What the table keeps beside the inode. */
+static void
+record_additions (struct records *records, const struct table *table,
+                  uint32_t id)
+{
+  record_birth (records, table, id);
+  if (table_tag (table, id) != NULL)
+    record_tag (records, table, id);
+}
+
+void
 record_unsum (struct records *records, uint32_t id)
 {
   add (records, RECORD_UNSUM, id, RECORD_HEAD_BYTES);
@@ -218,7 +240,7 @@ record_description (struct records *records, const struct table *table,
   const uint32_t id = table_id (table, inode);
 
   record_inode (records, id, inode);
-  record_birth (records, table, id);
+  record_additions (records, table, id);
   if (S_ISLNK (inode->mode))
     add_text (records, RECORD_TARGET, id, inode_text (table, inode),
               inode->size);
@@ -238,7 +260,7 @@ record_whole (struct records *records, const struct table *table,
 
   if (inode_is_plain (inode)) {
     record_file (records, parent, name, inode);
-    record_birth (records, table, name->id);
+    record_additions (records, table, name->id);
     return;
   }
   record_description (records, table, inode);
@@ -251,7 +273,8 @@ record_whole (struct records *records, const struct table *table,
 uint64_t
 record_whole_bytes (const struct inode *inode)
 {
-  return RECORD_FILE_BYTES + TABLE_BIRTH_BYTES + inode_extra_bytes (inode);
+  return RECORD_FILE_BYTES + TABLE_BIRTH_BYTES + TABLE_TAG_BYTES +
+         inode_extra_bytes (inode);
 }
 
 void

@@ -29,6 +29,7 @@ enum record_type {
   RECORD_UNFINISHED = 13,
   RECORD_PROOF = 14,
   RECORD_RULE = 15, /* An XATTR that a reader must enforce, or else refuse. */
+  RECORD_TAG = 16,
   /* A reader may skip this type and higher ones. */
   RECORD_FIRST_OPTIONAL = 128,
   RECORD_BIRTH = 129,
@@ -91,6 +92,9 @@ void record_punch (struct records *records, uint32_t id, uint64_t offset,
 /* A NULL value removes the attribute. */
 void record_xattr (struct records *records, uint32_t id,
                    const struct xattr *xattr);
+/* As it is now, which may be none. */
+void record_tag (struct records *records, const struct table *table,
+                 uint32_t id);
 /* Only if it has one. */
 void record_birth (struct records *records, const struct table *table,
                    uint32_t id);

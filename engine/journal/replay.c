@@ -350,6 +350,17 @@ apply_birth (struct replay *replay, const struct record *record)
   return 0;
 }
 
+static int
+apply_tag (struct replay *replay, const struct record *record)
+{
+  struct tag tag = { .kind = load_le16 (record->bytes + RECORD_HEAD_BYTES) };
+
+  memcpy (tag.bytes, record->bytes + RECORD_HEAD_BYTES + 2, TAG_BYTES);
+  if (table_live_inode (replay->table, record->id) != NULL)
+    table_set_tag (replay->table, record->id, &tag);
+  return 0;
+}
+
 static const struct handler {
   size_t fixed_bytes;
   int (*apply) (struct replay *, const struct record *);
@@ -369,6 +380,7 @@ static const struct handler {
   [RECORD_UNSUM] = { RECORD_HEAD_BYTES, NULL, edit_unsum },
   [RECORD_UNFINISHED] = { RECORD_HEAD_BYTES, NULL, edit_unfinished },
   [RECORD_RULE] = { RECORD_HEAD_BYTES, NULL, edit_xattr },
+  [RECORD_TAG] = { TABLE_TAG_BYTES, apply_tag, NULL },
   [RECORD_BIRTH] = { TABLE_BIRTH_BYTES, apply_birth, NULL },
 };
 

@@ -12,6 +12,7 @@
 #include "engine/shared/extent.h"
 
 #define INODE_READ_ONLY 0x0001U /* Stored, with this value. */
+#define INODE_MEDIA 0x00feU     /* Likewise; see table/media.h. */
 #define INODE_STORED_FLAGS 0x00ffU
 #define INODE_DAMAGE_LOGGED 0x0100U
 #define INODE_UNFINISHED 0x0200U /* The top of a copy that has no name yet. */

@@ -116,7 +116,8 @@ reader_xattrs (const struct reader *reader, const struct store_at *at,
   struct seen seen;
   int result = find (reader, &sight, at, &seen);
 
-  if (result == 0 && seen.body.xattrs != NULL)
+  if (result == 0 &&
+      (seen.body.xattrs != NULL || (seen.inode.flags & INODE_MEDIA) != 0))
     return READER_DECLINES;
   if (result == 0 && name != NULL)
     result = strcmp (name, ACL_ACCESS_XATTR) == 0 ||

@@ -25,6 +25,7 @@ engine_libengine_la_SOURCES += \
 	%D%/data/resize.c \
 	%D%/data/write.c \
 	%D%/files/file.c %D%/files/file.h \
+	%D%/files/labels.c \
 	%D%/files/lease.c \
 	%D%/files/seek.c \
 	%D%/files/splice.c \

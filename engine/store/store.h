@@ -24,6 +24,8 @@
 #include "engine/device/device.h"
 #include "engine/layout/profile.h"
 #include "engine/shared/at.h"
+#include "engine/table/media.h"
+#include "engine/table/tag.h"
 
 /* Beside the MEMFIS_ flags: fail with EWOULDBLOCK, with nothing changed,
  * rather than wait for the device.  A read starts fetching what it lacks.
@@ -37,6 +39,8 @@
 /* For store_rename: leave the character device 0:0 behind, as overlayfs wants.
  */
 #define STORE_WHITEOUT 0x40000U
+/* With MEMFIS_PARENTS: make none of them in the root. */
+#define STORE_NO_NEW_TOP 0x80000U
 /* For store_open, in FLAGS: the kernel writes to it, and trusts its own idea of
  * the pages and the size. */
 #define STORE_OPEN_KERNEL_OWNED 0x40000000
@@ -199,6 +203,27 @@ int store_put (struct store *store, const struct store_at *at,
                const struct memfis_attributes *attributes, const void *data,
                size_t length, struct memfis_stat *stat);
 
+/* What describes a file's bytes at next to no cost. */
+struct store_label {
+  struct tag tag;
+  uint16_t media;  /* As media_flags gives it. */
+  bool has_xattrs; /* Others than that.  Only an output. */
+};
+
+int store_put_labelled (struct store *store, const struct store_at *at,
+                        const struct memfis_attributes *attributes,
+                        const struct store_label *label, const void *data,
+                        size_t length, struct memfis_stat *stat);
+
+/* Of the version that STAT describes; -ESTALE if that is past. */
+int store_get_label (struct store *store, const struct memfis_stat *stat,
+                     struct store_label *label);
+
+/* From now on, a file with no tag gets its version as one before a change that
+ * leaves its bytes alone, if there is room.
+ */
+void store_keep_tags (struct store *store);
+
 /* Reads one version of a whole file and returns its length.  If it exceeds
  * SIZE, returns -EOVERFLOW with STAT filled in, as it is for -EISDIR.
  */
@@ -240,6 +265,9 @@ int store_open (struct store *store, const struct store_at *at, int flags,
  */
 int store_open_draft (struct store *store, const struct store_at *at,
                       int64_t size, struct store_file **file);
+
+/* Comes after a draft's last write. */
+int store_tag_draft (struct store_file *file, const struct tag *tag);
 
 /* Gives a draft its name, as store_put would.  The file stays open. */
 int store_publish (struct store_file *file, const struct store_at *at,
@@ -297,6 +325,9 @@ bool store_file_is_intact (const struct store_file *file);
  */
 int64_t store_splice (struct store_file *to, struct store_file *from,
                       uint64_t offset, uint64_t length);
+
+/* Likewise, but all of FROM goes to the end of TO, whatever their sizes. */
+int64_t store_join (struct store_file *to, struct store_file *from);
 
 /* One write whose data comes in pieces.  It is staged in new blocks, and made
  * at its end as one change.  If the volume has no room for that, but the file

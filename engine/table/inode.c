@@ -62,6 +62,7 @@ inode_destroy (struct table *table, struct inode *inode)
     table->bytes -= TABLE_INODE_BYTES;
   }
   table_set_birth (table, table_id (table, inode), 0);
+  table_set_tag (table, table_id (table, inode), NULL);
   table_retire_slot (table, inode);
 }
 

@@ -18,6 +18,14 @@
 /* So many retired slots are as good as free. */
 #define RETIRED_ALLOWANCE (256 * 1024)
 
+/* For an array with an item for each slot. */
+static int
+open_items (struct region *region, uint64_t first, size_t item_size)
+{
+  return region_open (region, first * item_size,
+                      HUGE_PAGE_BYTES / sizeof (struct inode) * item_size);
+}
+
 static int
 open_slots (struct table *table, uint64_t count)
 {
@@ -29,9 +37,8 @@ open_slots (struct table *table, uint64_t count)
   while (head->slot_count < count) {
     if (heap_open_chunk (&table->memory, half,
                          head->slot_count * sizeof (struct inode)) < 0 ||
-        region_open (&table->births, head->slot_count * sizeof (uint32_t),
-                     HUGE_PAGE_BYTES / sizeof (struct inode) *
-                         sizeof (uint32_t)) < 0)
+        open_items (&table->births, head->slot_count, sizeof (uint32_t)) < 0 ||
+        open_items (&table->tags, head->slot_count, sizeof (struct tag)) < 0)
       return -ENOMEM;
     head->slot_count += HUGE_PAGE_BYTES / sizeof (struct inode);
   }
@@ -57,6 +64,8 @@ table_init (struct table *table, uint32_t name_limit, uint64_t memory_limit,
       region_open (&table->marks, 0, marks_bytes) < 0 ||
       region_create (&table->births, "memfis-births", REGION_PRIVATE,
                      half / sizeof (struct inode) * sizeof (uint32_t)) < 0 ||
+      region_create (&table->tags, "memfis-tags", REGION_PRIVATE,
+                     half / sizeof (struct inode) * sizeof (struct tag)) < 0 ||
       heap_init (&table->heap, &table->memory, half) < 0)
     return -ENOMEM;
   table->image = (struct image){ (void *)table->memory.base, half,
@@ -93,6 +102,7 @@ table_destroy (struct table *table)
   region_destroy (&table->memory);
   region_destroy (&table->marks);
   region_destroy (&table->births);
+  region_destroy (&table->tags);
 }
 
 void
@@ -106,6 +116,21 @@ table_set_birth (struct table *table, uint32_t id, uint32_t birth)
   ((uint32_t *)(void *)table->births.base)[id] = birth;
   table->birth_count += more;
   table->bytes += more * TABLE_BIRTH_BYTES;
+}
+
+void
+table_set_tag (struct table *table, uint32_t id, const struct tag *tag)
+{
+  const bool had_one = table_tag (table, id) != NULL;
+  const bool gets_one = tag != NULL && tag->kind != TAG_NONE;
+  const uint64_t more = (uint64_t)gets_one - had_one;
+
+  if (!had_one && !gets_one)
+    return;
+  table_touch (table, table_inode (table, id));
+  *table_tag_slot (table, id) = gets_one ? *tag : (struct tag){ 0 };
+  table->tag_count += more;
+  table->bytes += more * TABLE_TAG_BYTES;
 }
 
 struct sight *
@@ -122,6 +147,7 @@ table_memory (const struct table *table)
 
   return table->heap.used_bytes + table->xattr_memory +
          table->birth_count * sizeof (uint32_t) +
+         table->tag_count * sizeof (struct tag) +
          (table->slots_in_use + retired - RETIRED_ALLOWANCE) *
              sizeof (struct inode);
 }

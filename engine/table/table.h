@@ -13,6 +13,7 @@
 
 #include "engine/shared/at.h"
 #include "engine/table/heap.h"
+#include "engine/table/tag.h"
 #include "engine/table/xattr.h"
 
 #define ROOT_ID ((uint32_t)STORE_ROOT)
@@ -23,6 +24,7 @@
 #define TABLE_BODY_BYTES 8
 #define TABLE_EXTENT_BYTES 32
 #define TABLE_BIRTH_BYTES 12
+#define TABLE_TAG_BYTES 26
 /* When a file stops being plain. */
 #define TABLE_UNPLAIN_BYTES (TABLE_BODY_BYTES + TABLE_EXTENT_BYTES)
 
@@ -38,7 +40,7 @@ struct table {
   bool has_readers; /* If not, nothing waits for a grace period. */
 
   _Alignas(64) struct heap heap;
-  struct region memory, marks, births;
+  struct region memory, marks, births, tags;
   struct sight sight;
   bool is_touched;
 
@@ -51,7 +53,7 @@ struct table {
   bool keeps_ids; /* No id may be used again: a checkpoint is running. */
 
   uint64_t last_version;
-  uint64_t inode_count, entry_count, birth_count;
+  uint64_t inode_count, entry_count, birth_count, tag_count;
   /* The most that a new inode can grow by inheriting.  Read it with no lock. */
   _Atomic uint64_t inherited_bytes;
   uint64_t bytes; /* A checkpoint's size, at most. */
@@ -94,6 +96,25 @@ table_birth (const struct table *table, uint32_t id)
 }
 
 void table_set_birth (struct table *table, uint32_t id, uint32_t birth);
+
+/* Tags lie in an array of their own, which takes RAM only where it is used. */
+static inline struct tag *
+table_tag_slot (const struct table *table, uint32_t id)
+{
+  return (struct tag *)(void *)table->tags.base + id;
+}
+
+/* NULL if it has none. */
+static inline const struct tag *
+table_tag (const struct table *table, uint32_t id)
+{
+  return table->tag_count > 0 && table_tag_slot (table, id)->kind != TAG_NONE
+             ? table_tag_slot (table, id)
+             : NULL;
+}
+
+/* TAG may be NULL. */
+void table_set_tag (struct table *table, uint32_t id, const struct tag *tag);
 
 /* NULL if it has none.  It stays in place while it has pins or holds. */
 static inline struct inode_body *

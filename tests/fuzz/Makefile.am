@@ -11,7 +11,9 @@ fuzz_store = $(fuzz_common) $(call fuzz_objects,%D%/ram-device.c \
 fuzz_tables = $(fuzz_store) %D%/objects/%D%/tables.o
 
 fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log \
-	%D%/fuzz-control %D%/fuzz-image
+	%D%/fuzz-control %D%/fuzz-image %D%/fuzz-s3
+%D%/fuzz-s3: $(fuzz_common) $(call fuzz_objects,$(s3_wire_sources) \
+	$(filter tools/memfisd/http/text/%,$(memfisd_SOURCES)))
 %D%/fuzz-image: $(fuzz_store)
 %D%/fuzz-control: $(fuzz_store) $(call fuzz_objects,$(control_session_sources) \
 	$(filter engine/protocol/%,$(engine_libclient_la_SOURCES)))
@@ -24,7 +26,7 @@ fuzzers = %D%/fuzz-superblock %D%/fuzz-checkpoint %D%/fuzz-log \
 	  $(AM_CPPFLAGS) -MMD -MP -c -o $@ $<
 %D%/fuzz-%: %D%/objects/%D%/%.o
 	$(AM_V_CCLD)$(FUZZ_CC) $(FUZZ_CFLAGS) -fsanitize=fuzzer -o $@ $^ \
-	  $(ISAL_LIBS) $(URCU_LIBS)
+	  $(ISAL_LIBS) $(URCU_LIBS) $(HTTP_LIBS) $(JANSSON_LIBS)
 .PRECIOUS: %D%/objects/%.o
 -include $(shell find %D%/objects -name '*.d' 2>/dev/null)
 
@@ -40,6 +42,7 @@ EXTRA_DIST += \
 	%D%/checkpoint.c %D%/control.c %D%/image.c %D%/log.c %D%/superblock.c \
 	%D%/fuzz.h \
 	%D%/ram-device.c %D%/ram-device.h \
+	%D%/s3.c \
 	%D%/seeds.py \
 	%D%/tables.c %D%/tables.h \
 	%D%/test-fuzz.sh

@@ -43,7 +43,28 @@ def control_session(operation):
     )
 
 
+SCOPE = "key/20231114/r/s3/aws4_request"
+FORM = {"policy": "e30=", "AWSAccessKeyId": "key", "signature": "x", "file": "data"}
+S3 = [
+    "h /b/k%20\nhost:h\nx-amz-date:20231114T221320Z\nx-amz-content-sha256:x\n?a=b\n"
+    f"Authorization:AWS4-HMAC-SHA256 Credential={SCOPE}, Signature=x, "
+    "SignedHeaders=host;x-amz-date",
+    f"h /b/k\n?X-Amz-Algorithm=AWS4-HMAC-SHA256\n?X-Amz-Credential={SCOPE}\n"
+    "?X-Amz-Date=20231114T221320Z\n?X-Amz-Expires=9\n?X-Amz-Signature=x",
+    "h /b\nDate:Tue, 14 Nov 2023 22:13:20 GMT\nAuthorization:AWS key:x\nx-amz-a: b  c\n?acl",
+    "h /b/k\n?AWSAccessKeyId=key\n?Signature=x\n?Expires=1800000000",
+    "u\x024\r\ndata\r\n0\r\nx-amz-checksum-crc32:AAAAAA==\r\n\r\n",
+    f"s\x024;chunk-signature={'0' * 64}\r\ndata\r\n",
+    "f\x02" + "".join(f'--b\r\nContent-Disposition: form-data; name="{name}"; filename=f\r\n'
+                      f"\r\n{FORM[name]}\r\n" for name in FORM) + "--b--",
+    'p {"expiration":"2030-01-01T00:00:00.0Z","conditions":[{"bucket":"bucket"},'
+    '["starts-with","$key",""],["content-length-range",1,2]]}',
+]
+
+
 def main():
+    for number, text in enumerate(S3):
+        save("s3", str(number), text.encode())
     volume = pathlib.Path(sys.argv[1]).read_bytes()
     sector = volume[:508].ljust(512, b"\0")
     save("superblock", "both", sector * 2)

@@ -7,10 +7,11 @@ source "${top_srcdir:?}/tests/lib.sh"
 gzip -dc "$top_srcdir/tests/daemon/format-1.img.gz" >volume
 /usr/bin/python3 "$top_srcdir/tests/fuzz/seeds.py" volume
 
-for target in ${FUZZ_TARGETS:-superblock checkpoint log control image}; do
+for target in ${FUZZ_TARGETS:-superblock checkpoint log control image s3}; do
   step "$target"
   length=(-runs=1000)
   [[ $target != superblock ]] || length=(-runs=100000 -max_len=1024)
+  [[ $target != s3 ]] || length=(-runs=50000)
   [[ $target != image ]] || length=(-runs=20000 -max_len=448 -len_control=0)
   [[ $target != checkpoint && $target != log ]] || length=(-runs=150)
   [[ ! -v FUZZ_SECONDS ]] || length+=(-runs=-1 "-max_total_time=$FUZZ_SECONDS")

@@ -47,7 +47,7 @@ class Files(SharedStore):
         self.client.expect(404, "DELETE", self.top + "/f/")
         self.client.expect(409, "PUT", self.top + "/f/below", b"x")
         self.client.expect(400, "PUT", self.top + "/f", b"x", Content_Range="bytes 0-0/9")
-        self.client.expect(415, "PUT", self.top + "/f", b"x", Content_Encoding="gzip")
+        self.client.expect(415, "PUT", self.top + "/f?append", b"x", Content_Encoding="gzip")
         self.client.expect(400, "POST", self.top + "/f", b"x")
         self.client.expect(501, "BREW", self.top + "/f")
         self.client.expect(403, "DELETE", "/")

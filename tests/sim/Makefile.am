@@ -9,6 +9,7 @@ check_PROGRAMS += %D%/simulate
 %C%_simulate_SOURCES = \
 	%D%/bank.c \
 	%D%/heir.c \
+	%D%/joiner.c \
 	%D%/client.c \
 	%D%/crowd.c \
 	%D%/device.c %D%/device.h \

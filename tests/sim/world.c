@@ -17,9 +17,9 @@ struct world world;
 const struct store_user superuser;
 
 static const struct actor *const actors[] = {
-  &clients[0],   &clients[1],         &bank_writer,  &bank_reader,
-  &heir,         &disk_holder,        &crowd_keeper, &crowd_stirrer,
-  &photographer, &bringer_of_mishaps,
+  &clients[0],    &clients[1],   &bank_writer,        &bank_reader,
+  &heir,          &joiner,       &disk_holder,        &crowd_keeper,
+  &crowd_stirrer, &photographer, &bringer_of_mishaps,
 };
 
 #define FOR_EACH_ACTOR(function, ...)                                          \

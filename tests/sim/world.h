@@ -35,7 +35,7 @@ struct actor {
 };
 
 extern const struct actor clients[], bank_writer, bank_reader, disk_holder,
-    crowd_keeper, crowd_stirrer, heir, photographer, bringer_of_mishaps;
+    crowd_keeper, crowd_stirrer, heir, joiner, photographer, bringer_of_mishaps;
 
 #define CLIENT_COUNT 2
 

@@ -26,9 +26,9 @@ tools_bench_libframe_la_SOURCES = \
 
 bin_PROGRAMS += memfis-bench
 memfis_bench_CFLAGS = $(BENCH_CFLAGS) $(ARCHIVE_CFLAGS) $(LMDB_CFLAGS) \
-	$(SQLITE_CFLAGS)
+	$(SQLITE_CFLAGS) $(NETTLE_CFLAGS)
 memfis_bench_LDADD = %D%/libframe.la engine/libengine.la engine/libclient.la \
-	engine/libcommon.la $(ARCHIVE_LIBS) $(LMDB_LIBS) $(SQLITE_LIBS)
+	engine/libcommon.la $(ARCHIVE_LIBS) $(LMDB_LIBS) $(SQLITE_LIBS) $(NETTLE_LIBS)
 memfis_bench_SOURCES = %D%/commands.h %D%/main.c
 
 memfis_bench_SOURCES += \
@@ -64,3 +64,8 @@ memfis_bench_SOURCES += \
 	%D%/fronts/programs.c \
 	%D%/fronts/shared.c
 %D%/fronts/memfis_bench-nbd.$(OBJEXT): plugin/fio/jobs.inc
+
+memfis_bench_SOURCES += \
+	%D%/s3/load.c %D%/s3/load.h \
+	%D%/s3/peers.c %D%/s3/peers.h \
+	%D%/s3/s3.c

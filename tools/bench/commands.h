@@ -13,7 +13,7 @@ extern const struct command scale_command;
 extern const struct command background_command;
 extern const struct command lookups_command;
 extern const struct command readers_command;
-extern const struct command http_command;
+extern const struct command http_command, s3_command;
 extern const struct command paper_command;
 extern const struct command space_command;
 extern const struct command nbd_command;

@@ -21,7 +21,7 @@ static const struct command *const commands[] = {
   &background_command,
   &lookups_command,
   &readers_command,
-  &http_command,
+  &http_command, &s3_command,
   &paper_command,
   &space_command,
   &nbd_command,

@@ -27,6 +27,7 @@ memfisctl_SOURCES += \
 	%D%/commands/range.c \
 	%D%/commands/report.c \
 	%D%/commands/run.c \
+	%D%/commands/s3.c \
 	%D%/commands/transact.c \
 	%D%/commands/tree.c \
 	%D%/commands/xattr.c

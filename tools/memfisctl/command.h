@@ -63,8 +63,8 @@ struct command_group {
 
 extern const struct command_group file_commands, tree_commands, list_commands,
     name_commands, attribute_commands, xattr_commands, range_commands,
-    transaction_commands, run_commands, disk_commands, report_commands,
-    admin_commands;
+    transaction_commands, run_commands, disk_commands, s3_commands,
+    report_commands, admin_commands;
 
 /* These two end with a null entry. */
 extern const struct command_group *const command_groups[];

@@ -170,6 +170,39 @@ change_finish (struct change *change, struct inode *inode)
   change_notify (change, inode);
 }
 
+static void
+set_tag (struct store *store, const struct inode *inode, const struct tag *tag)
+{
+  table_set_tag (&store->table, id_of (store, inode), tag);
+  record_tag (records_for (store, inode), &store->table, id_of (store, inode));
+}
+
+static uint16_t
+tag_kind (const struct store *store, const struct inode *inode)
+{
+  const struct tag *tag = table_tag (&store->table, id_of (store, inode));
+
+  return tag != NULL ? tag->kind : TAG_NONE;
+}
+
+void
+change_finish_attributes (struct change *change, struct inode *inode)
+{
+  struct store *store = change->store;
+
+  if (store->keeps_tags && S_ISREG (inode->mode) && inode_links (inode) > 0 &&
+      !is_leased (inode) && tag_kind (store, inode) == TAG_NONE &&
+      table_allows (&store->table, TABLE_TAG_BYTES) &&
+      journal_admit (&store->journal, TABLE_TAG_BYTES, TABLE_TAG_BYTES,
+                     false) == 0) {
+    struct tag tag = { .kind = TAG_VERSION };
+
+    store_le64 (tag.bytes, inode->version);
+    set_tag (store, inode, &tag);
+  }
+  change_finish (change, inode);
+}
+
 static bool
 has_capabilities (const struct inode *inode)
 {
@@ -191,14 +224,28 @@ change_drop_privileges (struct change *change, struct inode *inode,
     record_xattr (records_for (store, inode), id_of (store, inode), &none);
 }
 
+void
+change_note_new_bytes (struct change *change, struct inode *inode,
+                       uint32_t writer)
+{
+  if (tag_kind (change->store, inode) != TAG_NONE)
+    set_tag (change->store, inode, NULL);
+  change_drop_privileges (change, inode, writer);
+}
+
 bool
 change_disarm (struct change *change, struct inode *inode, uint32_t writer)
 {
-  if (!has_capabilities (inode) &&
+  const uint16_t kind = tag_kind (change->store, inode);
+  /* A version can wait for the end of a write, but a lease has no such end. */
+  const bool loses_tag =
+      kind >= TAG_DIGEST || (kind != TAG_NONE && is_leased (inode));
+
+  if (!has_capabilities (inode) && !loses_tag &&
       (writer == 0 || mode_without_set_id (inode->mode) == inode->mode))
     return false;
   change_touch (change->store, inode);
-  change_drop_privileges (change, inode, writer);
+  change_note_new_bytes (change, inode, writer);
   change_finish (change, inode);
   inode_settle (&change->store->table, inode);
   return true;
@@ -327,7 +374,7 @@ change_drop (struct change *change, struct inode *inode)
   /* A crash may bring it back, so writes through open files have to wait. */
   if (body->links == 0)
     body->barrier = journal_ticket (&store->journal);
-  change_finish (change, inode);
+  change_finish_attributes (change, inode);
   inode_let_go (store, inode);
 }
 
@@ -426,7 +473,7 @@ static void
 note_move (struct change *change, struct inode *inode)
 {
   change_touch (change->store, inode);
-  change_finish (change, inode);
+  change_finish_attributes (change, inode);
 }
 
 void

@@ -14,7 +14,7 @@
 
 /* What a new name with a new inode may add to the table. */
 #define NEW_NAME_GROWTH                                                        \
-  (RECORD_FILE_BYTES + TABLE_BIRTH_BYTES + MEMFIS_NAME_MAX)
+  (RECORD_FILE_BYTES + TABLE_BIRTH_BYTES + TABLE_TAG_BYTES + MEMFIS_NAME_MAX)
 
 /* The same with the lists that it may inherit. */
 static inline uint64_t
@@ -34,6 +34,7 @@ struct change {
   struct store *store;
   const struct store_user *user;
   int64_t now;
+  const struct store_label *label; /* For a new file, or NULL. */
   struct made_parent *made;
   size_t made_count, made_capacity;
   size_t log_length; /* Before the first of them. */
@@ -95,7 +96,11 @@ void change_set_attributes (struct change *change, struct inode *inode,
 void change_drop_privileges (struct change *change, struct inode *inode,
                              uint32_t writer);
 
-/* The same as a change of its own, before bytes change in place.  Returns
+/* The same, and its tag too: for new bytes. */
+void change_note_new_bytes (struct change *change, struct inode *inode,
+                            uint32_t writer);
+
+/* That as a change of its own, before bytes change in place.  Returns
  * whether there was any to drop.
  */
 bool change_disarm (struct change *change, struct inode *inode,
@@ -103,6 +108,9 @@ bool change_disarm (struct change *change, struct inode *inode,
 
 /* Ends what change_touch began, with a new ctime and version. */
 void change_finish (struct change *change, struct inode *inode);
+
+/* The same for a change that leaves the bytes alone. */
+void change_finish_attributes (struct change *change, struct inode *inode);
 
 /* Gives PLACE to an inode whose link count already includes it, and takes it
  * from whatever had it.  A NEW inode is recorded in full.

@@ -58,6 +58,7 @@ struct store {
   struct allowance descriptors, attachments;
   uint32_t open_files;
   uint32_t last_birth;
+  bool keeps_tags;
   uint64_t folder_moves;
   uint32_t claims;
   bool is_stilling; /* A clone is making writers stand still. */

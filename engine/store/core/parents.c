@@ -72,13 +72,22 @@ check_conditions (const struct store_at *at, const struct place *place)
              : result;
 }
 
+static bool
+needs_parents (const struct store *store, const struct store_at *at,
+               const struct place *place)
+{
+  return place->is_short && (at->flags & MEMFIS_PARENTS) != 0 &&
+         ((at->flags & STORE_NO_NEW_TOP) == 0 ||
+          id_of (store, place->folder) != ROOT_ID);
+}
+
 int
 parents_foresee (struct store *store, const struct store_at *at,
                  struct place *place)
 {
   int result = path_resolve (store, at, false, place);
 
-  if (place->is_short && (at->flags & MEMFIS_PARENTS) != 0) {
+  if (needs_parents (store, at, place)) {
     place->wants_folder = false;
     result = path_check_names (store, place->name);
   }
@@ -91,7 +100,7 @@ parents_prepare (struct change *change, const struct store_at *at, bool follow,
 {
   int result = path_resolve (change->store, at, follow, place);
 
-  if (place->is_short && (at->flags & MEMFIS_PARENTS) != 0) {
+  if (needs_parents (change->store, at, place)) {
     result = check_condition (NULL, at->if_version);
     if (result == 0)
       result = make_parents (change, at, follow, place);

@@ -56,13 +56,15 @@ fill_shadow (struct store *store, struct inode *shadow,
   struct extent_map scratch;
   const struct extent_map *map = inode_extents (inode, &scratch);
 
-  shadow->flags |= (uint16_t)((inode->flags & INODE_READ_ONLY) |
+  shadow->flags |= (uint16_t)((inode->flags & INODE_STORED_FLAGS) |
                               (inode_links (inode) > 1 ? INODE_WAS_LINKED : 0));
   shadow->uid = inode->uid;
   shadow->gid = inode->gid;
   shadow->atime = inode->atime;
   shadow->mtime = inode->mtime;
   shadow->size = inode->size;
+  table_set_tag (table, table_id (table, shadow),
+                 table_tag (table, table_id (table, inode)));
   if (inode_copy_details (store, shadow, inode, inode_xattrs (inode)) < 0)
     return -ENOMEM;
   for (size_t i = 0; i < map->count; i++)

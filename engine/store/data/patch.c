@@ -293,7 +293,8 @@ patch_promise (struct patch *patch)
 
   store_lock (patch->store);
   result = patch_admit (&change, patch, 0);
-  /* Not even a crash may leave the new bytes with the old privileges. */
+  /* Not even a crash may leave the new bytes with the old privileges, or the
+   * old digest. */
   if (result >= 0 && patch->writer != NULL &&
       change_disarm (&change, patch->inode, patch->writer->uid))
     inode_body (patch->inode)->barrier =
@@ -400,7 +401,7 @@ patch_apply (struct change *change, struct patch *patch)
   if (!keeps_time (change, patch))
     inode->mtime = change->now;
   inode->size = patch->size;
-  change_drop_privileges (change, inode, change->user->uid);
+  change_note_new_bytes (change, inode, change->user->uid);
   patch_edit (patch, inode);
   change_finish (change, inode);
 }

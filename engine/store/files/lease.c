@@ -377,7 +377,7 @@ store_lease_abandon (struct store_lease *lease)
       lease->info.writable) {
     change_touch (lease->store, inode);
     inode->mtime = change.now;
-    change_drop_privileges (&change, inode, lease->info.uid);
+    change_note_new_bytes (&change, inode, lease->info.uid);
     change_finish (&change, inode);
     inode_settle (&lease->store->table, inode);
   }

@@ -13,6 +13,7 @@ struct splice {
   struct patch patch; /* Of the target. */
   struct inode *source;
   uint64_t start, end;
+  uint64_t shift; /* In a join: how much further on the target has them. */
 };
 
 /* For the holder of the claim. */
@@ -134,8 +135,9 @@ share_middle (struct splice *splice, uint64_t start, uint64_t end)
   int result = 0;
 
   for (size_t i = extent_map_seek (map, start); i < last && result == 0; i++) {
-    const struct extent extent = extent_of (splice->source, i);
+    struct extent extent = extent_of (splice->source, i);
 
+    extent.offset += splice->shift;
     if (extent.length > 0)
       result = share_extent (&splice->patch, extent);
   }
@@ -163,10 +165,26 @@ stage_splice (struct splice *splice)
   return result < 0 ? result : copy_edge (splice, inner_end, outer_end);
 }
 
+static int
+stage_join (struct splice *splice)
+{
+  struct patch *patch = &splice->patch;
+  int result;
+
+  splice->shift = patch->size;
+  if (splice->end > FILE_SIZE_LIMIT - patch->size)
+    return -EFBIG;
+  patch->size += splice->end;
+  result = remove_old (patch, splice->shift, UINT64_MAX);
+  return result < 0 ? result : share_middle (splice, 0, splice->end);
+}
+
+typedef int stager (struct splice *splice);
+
 /* With the lock, and the right to claim both. */
 static int64_t
-splice_claimable (struct store_file *to, struct inode *source, uint64_t offset,
-                  uint64_t length)
+splice_claimable (stager *stage, struct store_file *to, struct inode *source,
+                  uint64_t offset, uint64_t length)
 {
   struct splice splice = { .source = source, .start = offset };
   int result;
@@ -179,16 +197,16 @@ splice_claimable (struct store_file *to, struct inode *source, uint64_t offset,
   inode_claim (to->store, source);
   result = data_begin (&splice.patch, to->store, to->inode, 0);
   if (result == 0) {
-    result = data_end (&splice.patch, &to->by, stage_splice (&splice));
+    result = data_end (&splice.patch, &to->by, stage (&splice));
     tidy_postpone (to->inode);
   }
   inode_unclaim (to->store, source);
   return result < 0 ? result : (int64_t)(splice.end - offset);
 }
 
-int64_t
-store_splice (struct store_file *to, struct store_file *from, uint64_t offset,
-              uint64_t length)
+static int64_t
+share (stager *stage, struct store_file *to, struct store_file *from,
+       uint64_t offset, uint64_t length)
 {
   struct store *store = to->store;
   int64_t result;
@@ -203,11 +221,24 @@ store_splice (struct store_file *to, struct store_file *from, uint64_t offset,
   while (!inode_can_claim (store, to->inode) ||
          !inode_can_claim (store, from->inode))
     pthread_cond_wait (&store->released, &store->lock);
-  result = splice_claimable (to, from->inode, offset, length);
+  result = splice_claimable (stage, to, from->inode, offset, length);
   store_unlock (store);
   if (result > 0 && (to->flags & O_DSYNC) != 0)
     synced = store_sync (store);
   return synced < 0 ? synced : result;
+}
+
+int64_t
+store_splice (struct store_file *to, struct store_file *from, uint64_t offset,
+              uint64_t length)
+{
+  return share (stage_splice, to, from, offset, length);
+}
+
+int64_t
+store_join (struct store_file *to, struct store_file *from)
+{
+  return share (stage_join, to, from, 0, UINT64_MAX);
 }
 
 /* Whether a write to the range needs no block that the file lacks. */

@@ -19,6 +19,11 @@ data_create (struct change *change, struct place *place,
   if (result < 0)
     return result;
   patch_apply_new (patch, inode);
+  if (change->label != NULL) {
+    inode->flags |= change->label->media;
+    table_set_tag (&change->store->table, id_of (change->store, inode),
+                   &change->label->tag);
+  }
   inherit_permissions (change, inode, place, attributes);
   change_link (change, place, inode, true);
   return 0;
@@ -53,7 +58,16 @@ store_put (struct store *store, const struct store_at *at,
            const struct memfis_attributes *attributes, const void *data,
            size_t length, struct memfis_stat *stat)
 {
-  struct change change = { .store = store, .user = at->user };
+  return store_put_labelled (store, at, attributes, NULL, data, length, stat);
+}
+
+int
+store_put_labelled (struct store *store, const struct store_at *at,
+                    const struct memfis_attributes *attributes,
+                    const struct store_label *label, const void *data,
+                    size_t length, struct memfis_stat *stat)
+{
+  struct change change = { .store = store, .user = at->user, .label = label };
   struct patch patch;
   int result;
 

@@ -31,7 +31,7 @@ change_pinned (struct change *change, const struct store_at *at,
     change_drop_privileges (change, inode, change->user->uid);
   }
   change_set_attributes (change, inode, attributes);
-  change_finish (change, inode);
+  change_finish_attributes (change, inode);
   return 0;
 }
 

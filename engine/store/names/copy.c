@@ -245,9 +245,12 @@ copy_inode (struct copy *copy, uint32_t id, const struct inode *source,
     inode_destroy (&store->table, made);
     return -ENOMEM;
   }
+  made->flags |= source->flags & INODE_MEDIA;
+  table_set_tag (&store->table, id_of (store, made),
+                 table_tag (&store->table, id_of (store, source)));
   if (copy->is_snapshot) {
     made->mode = source->mode;
-    made->flags = INODE_READ_ONLY;
+    made->flags |= INODE_READ_ONLY;
     made->uid = source->uid;
     made->gid = source->gid;
     made->mtime = source->mtime;

@@ -153,7 +153,7 @@ add_link (struct change *change, const struct store_at *to, struct inode *inode)
   change_touch (change->store, inode);
   body->awaits_link = false;
   /* While it has no link, nothing is recorded. */
-  change_finish (change, inode);
+  change_finish_attributes (change, inode);
   body->links++;
   change_link (change, &place, inode, is_new);
   return 0;

@@ -45,6 +45,18 @@ check_xattr_access (const struct store_user *user, const struct inode *inode,
   return permission_check (user, inode, acl, mode);
 }
 
+/* XATTRS is the inode's set. */
+static struct xattr
+find_xattr (const struct inode *inode, const struct xattrs *xattrs,
+            const char *name)
+{
+  const char *type = media_from_flags (inode->flags);
+
+  return type != NULL && strcmp (name, MEDIA_XATTR) == 0
+             ? (struct xattr){ name, (const uint8_t *)type, strlen (type) }
+             : xattrs_find (xattrs, name);
+}
+
 static ssize_t
 copy_value (struct xattr xattr, void *value, size_t size)
 {
@@ -72,7 +84,8 @@ store_get_xattr (struct store *store, const struct store_at *at,
       result =
           check_xattr_access (at->user, &seen.inode, seen.body.acl, name, R_OK);
     if (result == 0 && !sight.is_spoilt)
-      result = copy_value (xattrs_find (seen.body.xattrs, name), value, size);
+      result = copy_value (find_xattr (&seen.inode, seen.body.xattrs, name),
+                           value, size);
     if (result > 0 && size > 0 && !sight.is_spoilt && seen.body.acl != NULL &&
         strcmp (name, ACL_ACCESS_XATTR) == 0)
       acl_take_mode (value, seen.inode.mode);
@@ -81,13 +94,16 @@ store_get_xattr (struct store *store, const struct store_at *at,
 }
 
 static ssize_t
-copy_names (const struct store_user *user, const struct xattrs *xattrs,
-            char *names, size_t size)
+copy_names (const struct store_user *user, const struct seen *seen, char *names,
+            size_t size)
 {
+  const struct xattrs *xattrs = seen->body.xattrs;
+  const size_t count = xattrs_count (xattrs);
   size_t used = 0;
 
-  for (size_t i = 0; i < xattrs_count (xattrs); i++) {
-    const char *name = xattrs_at (xattrs, i).name;
+  for (size_t i = 0; i < count + (media_from_flags (seen->inode.flags) != NULL);
+       i++) {
+    const char *name = i < count ? xattrs_at (xattrs, i).name : MEDIA_XATTR;
     const size_t length = strlen (name) + 1;
 
     if (user->uid != 0 && text_starts_with (name, "trusted."))
@@ -113,7 +129,7 @@ store_list_xattrs (struct store *store, const struct store_at *at, char *names,
   do {
     result = walk_find (&sight, at, &seen);
     if (result == 0 && !sight.is_spoilt)
-      result = copy_names (at->user, seen.body.xattrs, names, size);
+      result = copy_names (at->user, &seen, names, size);
   } while (look_again (store, &sight));
   return result;
 }
@@ -123,12 +139,14 @@ check_xattr_change (const struct inode *inode, const char *name,
                     const void *value, size_t length, int flags)
 {
   const struct xattr old = xattrs_find (inode_xattrs (inode), name);
+  const bool exists =
+      find_xattr (inode, inode_xattrs (inode), name).name != NULL;
   const size_t others = xattrs_bytes (inode_xattrs (inode)) -
                         (old.name != NULL ? strlen (name) + old.length : 0);
 
-  if (old.name == NULL && (value == NULL || (flags & XATTR_REPLACE) != 0))
+  if (!exists && (value == NULL || (flags & XATTR_REPLACE) != 0))
     return -ENODATA;
-  if (old.name != NULL && (flags & XATTR_CREATE) != 0)
+  if (exists && (flags & XATTR_CREATE) != 0)
     return -EEXIST;
   return value != NULL && others + strlen (name) + length > XATTR_BYTES_LIMIT
              ? -ENOSPC
@@ -168,7 +186,7 @@ set_xattr (struct change *change, struct inode *inode, struct xattr xattr,
 {
   struct store *store = change->store;
   const bool is_acl = is_acl_name (xattr.name);
-  uint16_t mode = inode->mode;
+  uint16_t mode = inode->mode, media = inode->flags & INODE_MEDIA;
   int result = check_xattr_access (change->user, inode, inode_acl (inode),
                                    xattr.name, W_OK);
 
@@ -181,6 +199,11 @@ set_xattr (struct change *change, struct inode *inode, struct xattr xattr,
     result = inode_pin (store, inode);
   if (result < 0)
     return result;
+  if (S_ISREG (mode) && strcmp (xattr.name, MEDIA_XATTR) == 0) {
+    media = xattr.value != NULL ? media_flags (xattr.value, xattr.length) : 0;
+    if (media != 0)
+      xattr.value = NULL;
+  }
   change_touch (store, inode);
   if (xattr.value != NULL ||
       xattrs_find (inode_xattrs (inode), xattr.name).name != NULL) {
@@ -190,7 +213,8 @@ set_xattr (struct change *change, struct inode *inode, struct xattr xattr,
   }
   if (result == 0) {
     inode->mode = mode;
-    change_finish (change, inode);
+    inode->flags = (uint16_t)((inode->flags & ~INODE_MEDIA) | media);
+    change_finish_attributes (change, inode);
   }
   inode_unpin (store, inode);
   return result;

@@ -2,6 +2,7 @@
 
 #include "tools/bench/frame/machine.h"
 
+#include <arpa/inet.h>
 #include <dirent.h>
 #include <fcntl.h>
 #include <ftw.h>
@@ -267,4 +268,19 @@ machine_describe (void)
                       size_format (memory, size), kernel.release, file_system);
   free (file_system);
   return text;
+}
+
+unsigned
+machine_free_port (void)
+{
+  struct sockaddr_in address = { .sin_family = AF_INET,
+                                 .sin_addr.s_addr = htonl (INADDR_LOOPBACK) };
+  socklen_t length = sizeof address;
+  const int fd = socket (AF_INET, SOCK_STREAM, 0);
+
+  if (fd < 0 || bind (fd, (struct sockaddr *)&address, length) < 0 ||
+      getsockname (fd, (struct sockaddr *)&address, &length) < 0)
+    die ("cannot find a free port: %m");
+  close (fd);
+  return ntohs (address.sin_port);
 }

@@ -33,6 +33,9 @@ pid_t process_first_child (pid_t pid); /* 0 if it has none. */
 int64_t process_family_cpu_time (pid_t pid);
 bool process_is_running (pid_t pid);
 
+/* A TCP port of 127.0.0.1 that nobody has now. */
+unsigned machine_free_port (void);
+
 /* Such as "ext4", for the file system at PATH.  The caller frees these two. */
 char *machine_file_system (const char *path);
 char *machine_describe (void);

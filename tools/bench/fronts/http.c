@@ -1,6 +1,5 @@
 /* memfis-bench http: wrk against memfisd, and against nginx's DAV module. */
 
-#include <arpa/inet.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
@@ -97,21 +96,6 @@ start_store (struct side *side)
   free (path);
 }
 
-static unsigned
-find_free_port (void)
-{
-  struct sockaddr_in address = { .sin_family = AF_INET,
-                                 .sin_addr.s_addr = htonl (INADDR_LOOPBACK) };
-  socklen_t length = sizeof address;
-  const int fd = socket (AF_INET, SOCK_STREAM, 0);
-
-  if (fd < 0 || bind (fd, (struct sockaddr *)&address, length) < 0 ||
-      getsockname (fd, (struct sockaddr *)&address, &length) < 0)
-    die ("cannot find a free port: %m");
-  close (fd);
-  return ntohs (address.sin_port);
-}
-
 /* Bodies are spooled on the same file system, so a PUT ends in a rename.  An
  * open_file_cache that holds every file needs as many descriptors, and one that
  * does not only costs time.
@@ -119,7 +103,7 @@ find_free_port (void)
 static void
 start_nginx (struct side *side)
 {
-  const unsigned port = find_free_port ();
+  const unsigned port = machine_free_port ();
   char *home = scratch_path ("nginx"), *pid_path = scratch_path ("nginx/pid");
   char *path = scratch_path ("nginx/nginx.conf");
   char *count =

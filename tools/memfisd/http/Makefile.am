@@ -4,16 +4,22 @@ memfisd_SOURCES += \
 	%D%/route.c %D%/route.h \
 	%D%/access/access.c %D%/access/access.h \
 	%D%/access/conditions.c %D%/access/conditions.h \
+	%D%/access/hosts.c %D%/access/hosts.h \
+	%D%/access/identity.c %D%/access/identity.h \
 	%D%/access/locks.c %D%/access/locks.h \
 	%D%/access/refusals.c %D%/access/refusals.h \
 	%D%/access/site.h \
 	%D%/access/users.c %D%/access/users.h \
+	%D%/files/content-md5.c %D%/files/content-md5.h \
 	%D%/files/dead-properties.c %D%/files/dead-properties.h \
 	%D%/files/delete.c \
-	%D%/files/download.c \
+	%D%/files/download.c %D%/files/download.h \
+	%D%/files/draft.c %D%/files/draft.h \
 	%D%/files/entries.c %D%/files/entries.h \
 	%D%/files/files.h \
+	%D%/files/get.c \
 	%D%/files/listing.c \
+	%D%/files/metadata.c %D%/files/metadata.h \
 	%D%/files/target.c %D%/files/target.h \
 	%D%/files/upload.c \
 	%D%/page/assets.h \
@@ -24,7 +30,6 @@ memfisd_SOURCES += \
 	%D%/server/headers.c %D%/server/headers.h \
 	%D%/server/listener.c %D%/server/listener.h \
 	%D%/server/loop.c %D%/server/loop.h \
-	%D%/server/md5.c %D%/server/md5.h \
 	%D%/server/metrics.c %D%/server/metrics.h \
 	%D%/server/reply.c %D%/server/reply.h \
 	%D%/server/request.c %D%/server/request.h \
@@ -34,6 +39,7 @@ memfisd_SOURCES += \
 	%D%/server/workers.c %D%/server/workers.h \
 	%D%/text/buffer.c %D%/text/buffer.h \
 	%D%/text/date.c %D%/text/date.h \
+	%D%/text/encoding.c %D%/text/encoding.h \
 	%D%/text/media.c %D%/text/media.h \
 	%D%/text/range.c %D%/text/range.h \
 	%D%/text/url.c %D%/text/url.h \
@@ -48,6 +54,8 @@ memfisd_SOURCES += \
 	%D%/webdav/webdav.h
 memfisd_CPPFLAGS += $(HTTP_CFLAGS) $(JANSSON_CFLAGS)
 memfisd_LDADD += $(HTTP_LIBS) $(JANSSON_LIBS)
+
+include tools/memfisd/http/s3/Makefile.am
 
 page_files = \
 	$(srcdir)/%D%/page/assets/api.js \

@@ -18,13 +18,25 @@
 
 #define OWNER_GROUP_LIMIT 256
 
+/* One protocol's way in. */
+struct port {
+  struct listener listener;
+  bool is_listening;
+  char url_path[PATH_MAX]; /* The file in the run folder that holds the URL. */
+};
+
+enum {
+  PORT_SITE,
+  PORT_S3,
+  PORT_COUNT
+};
+
 struct http {
   struct server server;
   struct site site;
-  struct listener listener;
-  bool is_listening;
+  struct s3 s3;
+  struct port ports[PORT_COUNT];
   gid_t owner_groups[OWNER_GROUP_LIMIT];
-  char url_path[PATH_MAX]; /* The file in the run folder that holds the URL. */
 };
 
 static const struct {
@@ -40,15 +52,22 @@ static const struct {
 static struct web_options options;
 
 static int
+try_endpoint (const struct endpoint *endpoint, struct error *error)
+{
+  const int fd = endpoint->text != NULL ? listener_open (endpoint, error) : 0;
+
+  return fd < 0 || endpoint->text == NULL ? fd : close (fd);
+}
+
+static int
 check (const char *const *values, struct error *error)
 {
   int result = web_options_load (&options, values, error);
 
-  if (result == 0 && options.site.endpoint.text != NULL) {
-    const int fd = listener_open (&options.site.endpoint, error);
-
-    result = fd < 0 ? fd : close (fd);
-  }
+  if (result == 0)
+    result = try_endpoint (&options.site.endpoint, error);
+  if (result == 0)
+    result = try_endpoint (&options.s3.endpoint, error);
   if (result < 0)
     web_options_free (&options);
   return result;
@@ -61,9 +80,12 @@ stop (void *state)
   struct server *server = &http->server;
 
   server->stopping = true;
-  if (http->is_listening)
-    listener_stop (&http->listener);
-  unlink (http->url_path);
+  for (struct port *port = http->ports; port < http->ports + PORT_COUNT;
+       port++) {
+    if (port->is_listening)
+      listener_stop (&port->listener);
+    unlink (port->url_path);
+  }
   for (unsigned i = 0; i < server->settings.loop_count; i++)
     loop_stop (server->loops[i]);
   for (enum pool pool = 0; pool < POOL_COUNT; pool++)
@@ -98,18 +120,40 @@ start_parts (struct server *server)
   return true;
 }
 
+/* A file of a protocol that is not served is one that a crash left. */
 static int
-announce (const struct http *http, struct error *error)
+open_port (struct port *port, struct error *error)
+{
+  FILE *file;
+  int result;
+
+  unlink (port->url_path);
+  if (port->listener.endpoint->text == NULL)
+    return 0;
+  result = listener_start (&port->listener, error);
+  if (result < 0)
+    return result;
+  port->is_listening = true;
+  file = fopen (port->url_path, "we");
+  if (file != NULL)
+    fprintf (file, "%s\n", port->listener.url);
+  if (file == NULL || fclose (file) != 0)
+    return error_set (error, errno, "%s: %s", port->url_path, strerror (errno));
+  return 0;
+}
+
+static void
+announce (const struct http *http)
 {
   const struct settings *settings = &http->server.settings;
   const struct logger *logger = &http->server.logger;
-  const char *url = http->listener.url;
-  FILE *file = fopen (http->url_path, "we");
+  const char *url = http->ports[PORT_SITE].listener.url;
 
-  if (file != NULL)
-    fprintf (file, "%s\n", url);
-  if (file == NULL || fclose (file) != 0)
-    return error_set (error, errno, "%s: %s", http->url_path, strerror (errno));
+  if (http->ports[PORT_S3].is_listening)
+    log_line (logger, LOG_LEVEL_INFO, "serving S3 at %s",
+              http->ports[PORT_S3].listener.url);
+  if (!http->ports[PORT_SITE].is_listening)
+    return;
   log_line (logger, LOG_LEVEL_INFO, "serving %s, with the page at %s%s/", url,
             url, OWN_FOLDER);
   if (!options.site.endpoint.is_loopback && options.site.users == NULL)
@@ -118,14 +162,13 @@ announce (const struct http *http, struct error *error)
   else if (!options.site.endpoint.is_loopback && !settings_use_tls (settings))
     log_line (logger, LOG_LEVEL_WARNING,
               "without --http-cert, passwords cross the network unencrypted");
-  return 0;
 }
 
 static int
 serve (struct http *http, struct error *error)
 {
   struct server *server = &http->server;
-  int result;
+  int result = 0;
 
   if (server->settings.log_path != NULL) {
     server->access_log = access_log_open (server->settings.log_path, error);
@@ -136,14 +179,22 @@ serve (struct http *http, struct error *error)
   if (http->site.locks == NULL || !start_parts (server))
     return error_set (error, errno, "cannot start the HTTP server: %s",
                       strerror (errno));
-  http->listener = (struct listener){ .server = server,
-                                      .service = &http->site.service,
-                                      .endpoint = &options.site.endpoint };
-  result = listener_start (&http->listener, error);
-  if (result < 0)
-    return result;
-  http->is_listening = true;
-  return announce (http, error);
+  if (options.s3.endpoint.text != NULL)
+    store_keep_tags (server->store);
+  for (size_t i = 0; i < PORT_COUNT && result == 0; i++)
+    result = open_port (&http->ports[i], error);
+  if (result == 0)
+    announce (http);
+  return result;
+}
+
+static void
+prepare_port (struct port *port, struct listener listener, const char *run_dir,
+              const char *protocol)
+{
+  port->listener = listener;
+  snprintf (port->url_path, sizeof port->url_path, "%s/%s.url", run_dir,
+            protocol);
 }
 
 static int
@@ -151,6 +202,8 @@ start (void **state, const struct front_host *host, const char *const *values,
        struct error *error)
 {
   struct http *http = calloc (1, sizeof *http);
+  const bool is_wanted =
+      options.site.endpoint.text != NULL || options.s3.endpoint.text != NULL;
   int group_count, result;
 
   (void)values;
@@ -173,11 +226,20 @@ start (void **state, const struct front_host *host, const char *const *values,
   http->site = (struct site){ .service = site_service,
                               .rules = options.site,
                               .properties_lock = PTHREAD_MUTEX_INITIALIZER };
-  snprintf (http->url_path, sizeof http->url_path, "%s/http.url",
-            host->run_dir);
-  result = options.site.endpoint.text == NULL ? 0 : serve (http, error);
-  if (result < 0 || !http->is_listening) {
-    stop (http); /* This also removes the URL that a crash left. */
+  http->s3 = (struct s3){ s3_service, options.s3 };
+  prepare_port (&http->ports[PORT_SITE],
+                (struct listener){ .server = &http->server,
+                                   .service = &http->site.service,
+                                   .endpoint = &options.site.endpoint },
+                host->run_dir, "http");
+  prepare_port (&http->ports[PORT_S3],
+                (struct listener){ .server = &http->server,
+                                   .service = &http->s3.service,
+                                   .endpoint = &options.s3.endpoint },
+                host->run_dir, "s3");
+  result = is_wanted ? serve (http, error) : 0;
+  if (result < 0 || !is_wanted) {
+    stop (http); /* This also removes the URLs that a crash left. */
     http = NULL;
   }
   *state = http;
@@ -185,7 +247,7 @@ start (void **state, const struct front_host *host, const char *const *values,
 }
 
 const struct front http_front = {
-  .title = "HTTP and WebDAV",
+  .title = "HTTP, WebDAV and S3",
   .options = web_option_list,
   .check = check,
   .start = start,

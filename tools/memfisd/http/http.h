@@ -1,6 +1,7 @@
 /* The web front.  A folder uses only those below it here:
  *
  *   page/     the page, and monitoring
+ *   s3/       S3, which does not know of the next
  *   webdav/   WebDAV's methods
  *   files/    plain HTTP: GET, PUT, append, DELETE and listings
  *   access/   who may do what: users, conditions and locks

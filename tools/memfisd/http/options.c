@@ -13,6 +13,7 @@
 #include "engine/base/size.h"
 #include "engine/base/text-file.h"
 #include "tools/memfisd/http/access/users.h"
+#include "tools/memfisd/http/s3/keys.h"
 
 #define FILE_LIMIT (4 * MIB)
 
@@ -29,6 +30,10 @@ enum option {
   OPTION_CONNECTIONS,
   OPTION_TIMEOUT,
   OPTION_THREADS,
+  OPTION_S3,
+  OPTION_S3_KEYS,
+  OPTION_S3_ANONYMOUS,
+  OPTION_S3_ASYNC,
   OPTION_COUNT
 };
 
@@ -56,6 +61,14 @@ const struct front_option web_option_list[] = {
                        "Close a connection that is idle this long (60s)." },
   [OPTION_THREADS] = { "http-threads", "N",
                        "Run N event loops (half the cores, up to 8)." },
+  [OPTION_S3] = { "s3", "HOST:PORT",
+                  "Serve S3, with the TLS, log and limits above." },
+  [OPTION_S3_KEYS] = { "s3-keys", "FILE",
+                       "Its access keys; 'memfisctl s3 key' makes one." },
+  [OPTION_S3_ANONYMOUS] = { "s3-anonymous", NULL,
+                            "Let anyone read public objects." },
+  [OPTION_S3_ASYNC] = { "s3-async", NULL,
+                        "Answer S3 as --durability says, not after a commit." },
   [OPTION_COUNT] = { NULL, NULL, NULL },
 };
 
@@ -73,10 +86,20 @@ check_needs (const char *const *values, enum option option, enum option needed,
 static int
 check_combination (const char *const *values, struct error *error)
 {
-  for (enum option option = 0; option < OPTION_COUNT; option++)
-    if (check_needs (values, option, OPTION_ADDRESS, error) < 0)
+  for (enum option option = 0; option < OPTION_COUNT; option++) {
+    const bool is_servers =
+        option >= OPTION_CERTIFICATE && option != OPTION_STRICT;
+
+    if (check_needs (values, option,
+                     option >= OPTION_S3 ||
+                             (is_servers && values[OPTION_S3] != NULL)
+                         ? OPTION_S3
+                         : OPTION_ADDRESS,
+                     error) < 0)
       return -EINVAL;
-  if (check_needs (values, OPTION_ANONYMOUS, OPTION_USERS, error) < 0 ||
+  }
+  if (check_needs (values, OPTION_S3, OPTION_S3_KEYS, error) < 0 ||
+      check_needs (values, OPTION_ANONYMOUS, OPTION_USERS, error) < 0 ||
       check_needs (values, OPTION_CERTIFICATE, OPTION_KEY, error) < 0 ||
       check_needs (values, OPTION_KEY, OPTION_CERTIFICATE, error) < 0)
     return -EINVAL;
@@ -229,6 +252,17 @@ load_site (struct site_rules *site, const char *const *values,
   return 0;
 }
 
+static int
+load_s3 (struct s3_rules *s3, const char *const *values, struct error *error)
+{
+  const int result = resolve (&s3->endpoint, values, OPTION_S3, error);
+
+  s3->allows_anonymous = values[OPTION_S3_ANONYMOUS] != NULL;
+  s3->is_async = values[OPTION_S3_ASYNC] != NULL;
+  return result < 0 ? result
+                    : keys_load (&s3->keys, values[OPTION_S3_KEYS], error);
+}
+
 int
 web_options_load (struct web_options *options, const char *const *values,
                   struct error *error)
@@ -244,6 +278,8 @@ web_options_load (struct web_options *options, const char *const *values,
     result = read_limits (settings, values, error);
   if (result == 0 && values[OPTION_ADDRESS] != NULL)
     result = load_site (&options->site, values, error);
+  if (result == 0 && values[OPTION_S3] != NULL)
+    result = load_s3 (&options->s3, values, error);
   if (result == 0 && values[OPTION_KEY] != NULL)
     result = load_tls (settings, values[OPTION_CERTIFICATE], values[OPTION_KEY],
                        error);
@@ -255,7 +291,10 @@ web_options_free (struct web_options *options)
 {
   if (options->site.endpoint.address != NULL)
     freeaddrinfo (options->site.endpoint.address);
+  if (options->s3.endpoint.address != NULL)
+    freeaddrinfo (options->s3.endpoint.address);
   users_free (options->site.users);
+  keys_free (options->s3.keys);
   buffer_free (&options->settings.certificate);
   buffer_free (&options->settings.key);
 }

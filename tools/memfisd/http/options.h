@@ -5,10 +5,12 @@
 
 #include "tools/memfisd/front.h"
 #include "tools/memfisd/http/access/site.h"
+#include "tools/memfisd/http/s3/s3.h"
 
 struct web_options {
   struct settings settings;
   struct site_rules site;
+  struct s3_rules s3;
 };
 
 extern const struct front_option web_option_list[];

@@ -1,8 +1,11 @@
 #include "tools/memfisd/http/route.h"
 
+#include <stdlib.h>
+
 #include "engine/base/array.h"
 #include "tools/memfisd/http/access/access.h"
 #include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/files/content-md5.h"
 #include "tools/memfisd/http/files/files.h"
 #include "tools/memfisd/http/page/page.h"
 #include "tools/memfisd/http/webdav/webdav.h"
@@ -118,9 +121,21 @@ admit (struct request *request)
   if (result < 0)
     reply_bad_url (request, result);
   else
+    content_md5_begin (request);
+  if (request->status == 0)
     access_identify (request);
+}
+
+static bool
+wants_commit (const struct request *request)
+{
+  return request_flag (request, "sync");
 }
 
 const struct service site_service = { .admit = admit,
                                       .route = route,
+                                      .decode = content_md5_add,
+                                      .check_body = content_md5_check,
+                                      .forget = free,
+                                      .wants_commit = wants_commit,
                                       .explain = refusal_explain };

@@ -1,9 +1,9 @@
 #include "tools/memfisd/http/access/access.h"
 
-#include <arpa/inet.h>
 #include <gnutls/gnutls.h>
 #include <string.h>
 
+#include "tools/memfisd/http/access/hosts.h"
 #include "tools/memfisd/http/access/refusals.h"
 #include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/access/users.h"
@@ -15,42 +15,6 @@ struct credentials {
   const char *secret;
   char text[CREDENTIALS_LIMIT];
 };
-
-static bool
-is_listed (const char *name, const char *list)
-{
-  while (list != NULL && *(list += strspn (list, ", ")) != '\0') {
-    const struct span item = { list, strcspn (list, ", ") };
-    const struct span host = url_host (item);
-
-    if (host.length == strlen (name) &&
-        strncasecmp (host.start, name, host.length) == 0)
-      return true;
-    list += item.length;
-  }
-  return false;
-}
-
-/* A site can point its own name at this address, and so make a browser take the
- * store for part of that site.  It cannot do so with the names accepted here.
- */
-static bool
-host_is_ours (const struct request *request)
-{
-  const struct settings *settings = &request->server->settings;
-  const struct span host = url_host (request_authority (request));
-  char name[NI_MAXHOST];
-  struct in6_addr address;
-
-  if (host.length >= sizeof name)
-    return false;
-  *(char *)mempcpy (name, host.start, host.length) = '\0';
-  return host.length == 0 || inet_pton (AF_INET, name, &address) == 1 ||
-         inet_pton (AF_INET6, name, &address) == 1 ||
-         strcasecmp (name, "localhost") == 0 ||
-         is_listed (name, site_of (request)->rules.endpoint.text) ||
-         is_listed (name, settings->host_names);
-}
 
 static bool
 comes_from_another_site (const struct request *request)
@@ -161,7 +125,8 @@ access_identify (struct request *request)
   }
   else if (has_users && (!rules->allows_anonymous || request_changes (request)))
     reply_challenge (request, "a password or token is needed");
-  else if (!host_is_ours (request))
+  else if (!host_is_ours (request, &rules->endpoint,
+                          url_host (request_authority (request))))
     reply_line (request, MHD_HTTP_MISDIRECTED_REQUEST,
                 "unknown host name; memfisd accepts more with --http-host");
   else

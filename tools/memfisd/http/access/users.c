@@ -3,18 +3,15 @@
 #include <crypt.h>
 #include <errno.h>
 #include <gnutls/crypto.h>
-#include <grp.h>
-#include <pwd.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "engine/base/array.h"
-#include "engine/base/number.h"
 #include "engine/base/text.h"
+#include "tools/memfisd/http/access/identity.h"
 
 #define DIGEST_SIZE 32
-#define GROUP_LIMIT 256
 #define TOKEN_PREFIX "sha256="
 
 struct entry {
@@ -23,7 +20,6 @@ struct entry {
   /* Of the token, or a keyed one of the password once that is verified. */
   unsigned char digest[DIGEST_SIZE];
   atomic_bool digest_is_claimed, digest_is_set;
-  uint32_t *groups;
 };
 
 struct users {
@@ -31,17 +27,6 @@ struct users {
   size_t count, capacity;
   unsigned char key[DIGEST_SIZE];
 };
-
-static bool
-parse_id (const char *text, uint32_t *id)
-{
-  uint64_t number;
-
-  if (!number_parse (text, 10, UINT32_MAX - 1, &number))
-    return false;
-  *id = (uint32_t)number;
-  return true;
-}
 
 /* The functions that parse part of a line return NULL, or what is wrong. */
 
@@ -83,54 +68,6 @@ parse_hash (struct entry *entry, const char *hash)
          "'openssl passwd -6', or " TOKEN_PREFIX " and a token's digest";
 }
 
-static const char *
-parse_groups (struct entry *entry, char *list)
-{
-  struct store_user *user = &entry->account.user;
-  const char *name;
-
-  user->group_count = 0;
-  while ((name = text_file_field (&list, ',')) != NULL) {
-    const struct group *group = getgrnam (name);
-    uint32_t gid = group == NULL ? 0 : group->gr_gid;
-
-    if (!parse_id (name, &gid) && group == NULL)
-      return "a group is neither a number nor a group of this system";
-    if (user->group_count == GROUP_LIMIT)
-      return "too many groups";
-    entry->groups[user->group_count++] = gid;
-  }
-  user->gid = entry->groups[0];
-  return NULL;
-}
-
-static const char *
-parse_identity (struct entry *entry, const char *name, bool may_be_number)
-{
-  struct store_user *user = &entry->account.user;
-  const struct passwd *system_user;
-  int count = GROUP_LIMIT;
-
-  entry->groups = calloc (GROUP_LIMIT, sizeof *entry->groups);
-  if (entry->groups == NULL)
-    return strerror (ENOMEM);
-  user->groups = entry->groups;
-  if (may_be_number && parse_id (name, &user->uid)) {
-    user->gid = user->uid;
-    return NULL;
-  }
-  system_user = getpwnam (name);
-  if (system_user == NULL)
-    return "no such user on this system; put a user or a number in the third "
-           "field";
-  user->uid = system_user->pw_uid;
-  user->gid = system_user->pw_gid;
-  if (getgrouplist (name, user->gid, entry->groups, &count) < 0)
-    return "too many groups";
-  user->group_count = (size_t)count;
-  return NULL;
-}
-
 static bool
 is_unicode (const char *text)
 {
@@ -164,9 +101,8 @@ parse_line (struct entry *entry, char *line)
     problem = parse_hash (entry, secret);
   if (problem == NULL)
     problem =
-        parse_identity (entry, has_identity ? identity : name, has_identity);
-  if (problem == NULL && groups != NULL && *groups != '\0')
-    problem = parse_groups (entry, groups);
+        identity_parse (&entry->account.user, has_identity ? identity : name,
+                        has_identity, groups);
   return problem;
 }
 
@@ -228,7 +164,7 @@ users_free (struct users *users)
   for (size_t i = 0; i < users->count; i++) {
     free (users->entries[i].account.name);
     free (users->entries[i].hash);
-    free (users->entries[i].groups);
+    identity_free (&users->entries[i].account.user);
   }
   free (users->entries);
   free (users);

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#define ATTRIBUTE "user.memfis.webdav"
+#include "tools/memfisd/http/files/metadata.h"
 
 int
 properties_read (const struct request *request, const char *path,
@@ -10,8 +10,8 @@ properties_read (const struct request *request, const char *path,
 {
   const struct store_at at = request_at (request, path, 0);
   char value[MEMFIS_XATTR_VALUE_MAX];
-  const ssize_t length = store_get_xattr (request->server->store, &at,
-                                          ATTRIBUTE, value, sizeof value);
+  const ssize_t length = store_get_xattr (
+      request->server->store, &at, PROPERTIES_XATTR, value, sizeof value);
 
   if (length < 0)
     return length == -ENODATA ? 0 : (int)length;
@@ -20,26 +20,15 @@ properties_read (const struct request *request, const char *path,
 }
 
 int
-properties_write_at (const struct request *request, const struct store_at *at,
-                     const struct buffer *document)
-{
-  int result;
-
-  if (document->failed)
-    return -ENOMEM;
-  if (document->length > MEMFIS_XATTR_VALUE_MAX)
-    return -ENOSPC;
-  result = store_set_xattr (request->server->store, at, ATTRIBUTE,
-                            document->length > 0 ? document->data : NULL,
-                            document->length, 0);
-  return result == -ENODATA ? 0 : result;
-}
-
-int
 properties_write (const struct request *request, const char *path,
                   const struct buffer *document)
 {
   const struct store_at at = request_at (request, path, 0);
 
-  return properties_write_at (request, &at, document);
+  if (document->failed)
+    return -ENOMEM;
+  if (document->length > MEMFIS_XATTR_VALUE_MAX)
+    return -ENOSPC;
+  return attribute_write (request, &at, PROPERTIES_XATTR, document->data,
+                          document->length);
 }

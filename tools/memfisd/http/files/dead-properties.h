@@ -5,14 +5,12 @@
 
 #include "tools/memfisd/http/server/request.h"
 
+#define PROPERTIES_XATTR "user.memfis.webdav"
+
 /* The document as it is stored; empty if there is none. */
 int properties_read (const struct request *request, const char *path,
                      struct buffer *document);
 int properties_write (const struct request *request, const char *path,
                       const struct buffer *document);
-
-int properties_write_at (const struct request *request,
-                         const struct store_at *at,
-                         const struct buffer *document);
 
 #endif

@@ -1,4 +1,4 @@
-/* GET and HEAD. */
+#include "tools/memfisd/http/files/download.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,11 +9,8 @@
 #include <sys/stat.h>
 
 #include "tools/memfisd/http/access/conditions.h"
-#include "tools/memfisd/http/files/files.h"
-#include "tools/memfisd/http/files/target.h"
 #include "tools/memfisd/http/server/reply.h"
 #include "tools/memfisd/http/server/stream.h"
-#include "tools/memfisd/http/text/media.h"
 #include "tools/memfisd/http/text/range.h"
 
 /* Copying this much costs less than opening the file to borrow its pages. */
@@ -141,16 +138,20 @@ plan_multipart (struct download *download, const struct range *ranges,
 
 /* FORM comes in as that of the whole file. */
 static void
-plan (const struct request *request, const struct memfis_stat *stat,
-      struct download *download, struct form *form)
+plan (const struct request *request, const struct presenter *presenter,
+      const struct edition *edition, struct download *download,
+      struct form *form)
 {
+  const struct memfis_stat *stat = &edition->stat;
   const char *header = request_header (request, HEADER_RANGE);
   struct range ranges[RANGE_LIMIT];
   int count = -1;
 
   if (header != NULL && request->method == METHOD_GET &&
-      conditions_allow_range (request, stat))
+      presenter->allows_range (request, edition))
     count = range_parse (header, stat->size, ranges);
+  if (count > presenter->range_limit)
+    count = -1;
   if (count > 0)
     form->status = MHD_HTTP_PARTIAL_CONTENT;
   if (count < 0)
@@ -170,26 +171,13 @@ plan (const struct request *request, const struct memfis_stat *stat,
 }
 
 static void
-describe_file (struct request *request, const struct memfis_stat *stat,
-               const char *type)
+describe_file (struct request *request, const struct presenter *presenter,
+               const struct edition *edition, const char *type)
 {
   reply_header (request, MHD_HTTP_HEADER_CONTENT_TYPE, type);
-  reply_validators (request, stat);
   reply_header (request, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
-  reply_header (request, MHD_HTTP_HEADER_X_CONTENT_TYPE_OPTIONS, "nosniff");
-  /* No scripts, and an origin of its own rather than the page's. */
-  if (media_is_active (media_type (request->url->path)))
-    reply_header (request, MHD_HTTP_HEADER_CONTENT_SECURITY_POLICY, "sandbox");
-  if (request_flag (request, "download")) {
-    struct buffer value = { 0 };
-
-    buffer_add_text (&value, "attachment; filename*=UTF-8''");
-    url_encode (&value, path_last_name (request->url->path));
-    reply_header (request, MHD_HTTP_HEADER_CONTENT_DISPOSITION,
-                  value.failed ? NULL : value.data);
-    reply_header (request, MHD_HTTP_HEADER_CACHE_CONTROL, "no-cache");
-    buffer_free (&value);
-  }
+  metadata_reply (&edition->metadata, request);
+  presenter->describe (request, edition);
 }
 
 /* Sends one range straight from the cache.  Returns 1 if it cannot. */
@@ -224,19 +212,21 @@ send_lent (struct request *request, const struct download *download,
 
 /* Takes over DOWNLOAD. */
 static int
-send_download (struct request *request, const struct memfis_stat *stat,
-               struct download *download, uint32_t flags)
+send_download (struct request *request, const struct presenter *presenter,
+               const struct edition *edition, struct download *download,
+               uint32_t flags)
 {
   struct form form = { .status = MHD_HTTP_OK,
-                       .length = stat->size,
-                       .type = media_type (request->url->path) };
-  const unsigned verdict = conditions_judge (request, stat);
+                       .length = edition->stat.size,
+                       .type = presenter->type_of (request, edition) };
   int result = 0;
 
-  plan (request, stat, download, &form);
-  if (verdict != 0)
-    conditions_reply (request, verdict, stat);
-  else if (download->framing.failed)
+  if (!presenter->judge (request, edition)) {
+    free_download (&download->source);
+    return 0;
+  }
+  plan (request, presenter, edition, download, &form);
+  if (download->framing.failed)
     result = -ENOMEM;
   else if (request->method == METHOD_HEAD)
     stream_reply_bodiless (request, form.status, form.length);
@@ -251,10 +241,10 @@ send_download (struct request *request, const struct memfis_stat *stat,
   }
   if (download != NULL)
     free_download (&download->source);
-  if (result < 0 || verdict != 0)
+  if (result < 0)
     return result;
   if (form.status != MHD_HTTP_RANGE_NOT_SATISFIABLE)
-    describe_file (request, stat, form.type);
+    describe_file (request, presenter, edition, form.type);
   if (form.range[0] != '\0')
     reply_header (request, MHD_HTTP_HEADER_CONTENT_RANGE, form.range);
   return 0;
@@ -262,10 +252,12 @@ send_download (struct request *request, const struct memfis_stat *stat,
 
 /* An open file keeps its bytes even if the name is replaced or deleted. */
 static int
-serve_open_file (struct request *request, struct memfis_stat *stat,
-                 uint32_t flags)
+serve_open_file (struct request *request, const struct presenter *presenter,
+                 struct edition *edition, uint32_t flags)
 {
-  const struct store_at at = request_at (request, request->url->path, 0);
+  const struct store_at at =
+      request_at (request, request->url->path, presenter->walk_flags);
+  struct memfis_stat *stat = &edition->stat;
   struct download *download;
   struct store_file *file;
   int result =
@@ -274,6 +266,8 @@ serve_open_file (struct request *request, struct memfis_stat *stat,
   if (result < 0)
     return result;
   result = store_file_mark (file, flags, stat);
+  if (result == 0)
+    result = metadata_read (&edition->metadata, request, stat);
   if (result < 0) {
     store_close (file);
     return result;
@@ -286,64 +280,47 @@ serve_open_file (struct request *request, struct memfis_stat *stat,
   }
   *download = (struct download){ .source = { read_download, free_download },
                                  .file = file };
-  return send_download (request, stat, download, flags);
+  return send_download (request, presenter, edition, download, flags);
 }
 
 static int
-serve_small_file (struct request *request, struct memfis_stat *stat,
-                  uint32_t flags)
+serve_small_file (struct request *request, const struct presenter *presenter,
+                  struct edition *edition, uint32_t flags)
 {
-  const struct store_at at = request_at (request, request->url->path, flags);
+  const struct store_at at =
+      request_at (request, request->url->path, presenter->walk_flags | flags);
   char *data = malloc (SMALL_FILE);
-  const ssize_t length = data != NULL ? store_get (request->server->store, &at,
-                                                   data, SMALL_FILE, stat)
-                                      : -ENOMEM;
+  const ssize_t length = data != NULL
+                             ? store_get (request->server->store, &at, data,
+                                          SMALL_FILE, &edition->stat)
+                             : -ENOMEM;
 
-  if (length < 0) {
+  if (length < 0 ||
+      metadata_read (&edition->metadata, request, &edition->stat) < 0) {
     free (data);
-    return (int)length;
+    return length < 0 ? (int)length : -EOVERFLOW;
   }
   reply_taking (request, MHD_HTTP_OK, data, (size_t)length);
-  describe_file (request, stat, media_type (at.path));
+  describe_file (request, presenter, edition,
+                 presenter->type_of (request, edition));
   return 0;
 }
 
-/* With STORE_NOWAIT, leaves for a worker what it cannot answer at once. */
-static void
-serve (struct request *request, uint32_t flags)
+int
+download_send (struct request *request, const struct presenter *presenter,
+               uint32_t flags)
 {
-  struct memfis_stat stat;
+  struct edition edition;
   int result = -EOVERFLOW;
 
-  if (request->url->ends_in_slash)
-    result = -EISDIR;
-  else if (request->method == METHOD_GET && !conditions_are_given (request) &&
-           request_header (request, HEADER_RANGE) == NULL)
-    result = serve_small_file (request, &stat, flags);
+  if (request->method == METHOD_GET && !conditions_are_given (request) &&
+      request_header (request, HEADER_RANGE) == NULL)
+    result = serve_small_file (request, presenter, &edition, flags);
   if (result == -EOVERFLOW)
-    result = serve_open_file (request, &stat, flags);
-  /* It was overwritten before anything had gone out. */
+    result = serve_open_file (request, presenter, &edition, flags);
+  /* It was changed before anything had gone out. */
   for (int i = 0; result == -ESTALE && i < ATTEMPT_LIMIT; i++)
-    result = flags != 0 ? -EWOULDBLOCK : serve_open_file (request, &stat, 0);
-  if (result == -EISDIR) {
-    if (flags == 0 && find_target (request, 0, &stat))
-      list_folder (request, &stat);
-  }
-  else if (result < 0 && (result != -EWOULDBLOCK || flags == 0))
-    reply_errno (request, result == -EINVAL ? -ENXIO : result);
+    result = flags != 0 ? -EWOULDBLOCK
+                        : serve_open_file (request, presenter, &edition, 0);
+  return result == -EINVAL ? -ENXIO : result;
 }
-
-static void
-serve_now (struct request *request)
-{
-  serve (request, STORE_NOWAIT);
-}
-
-static void
-serve_on_worker (struct request *request)
-{
-  serve (request, 0);
-}
-
-const struct handler get_handler = { .try_now = serve_now,
-                                     .run = serve_on_worker };

@@ -5,7 +5,7 @@
 
 #include "tools/memfisd/http/server/request.h"
 
-extern const struct handler get_handler;                 /* download.c */
+extern const struct handler get_handler;                 /* get.c */
 extern const struct handler put_handler, append_handler; /* upload.c */
 extern const struct handler delete_handler;              /* delete.c */
 

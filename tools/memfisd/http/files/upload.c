@@ -1,7 +1,4 @@
-/* PUT, and POST to append.  A small body is held and stored in one call.  A
- * large one goes, a piece at a time, into a draft that gets its name at the
- * end.
- */
+/* PUT, and POST to append. */
 
 #include <errno.h>
 #include <inttypes.h>
@@ -13,10 +10,10 @@
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/access/refusals.h"
 #include "tools/memfisd/http/files/dead-properties.h"
+#include "tools/memfisd/http/files/draft.h"
 #include "tools/memfisd/http/files/files.h"
 #include "tools/memfisd/http/files/target.h"
 
-#define PIECE_SIZE MIB
 #define APPEND_LIMIT MIB
 
 static struct store_at
@@ -39,11 +36,12 @@ check_headers (struct request *request)
            request_header (request, HEADER_OC_CHUNKED) != NULL)
     reply_line (request, MHD_HTTP_BAD_REQUEST,
                 "part of a file cannot be written; POST ?append adds to one");
-  else if (request_header (request, HEADER_CONTENT_ENCODING) != NULL &&
+  else if (request_flag (request, "append") &&
+           request_header (request, HEADER_CONTENT_ENCODING) != NULL &&
            !header_is (&request->headers, HEADER_CONTENT_ENCODING,
                        "identity")) {
     reply_line (request, MHD_HTTP_UNSUPPORTED_MEDIA_TYPE,
-                "a body is stored as it is, so it may have no encoding");
+                "a record is stored as it is, so it may have no encoding");
     reply_header (request, MHD_HTTP_HEADER_ACCEPT_ENCODING, "identity");
   }
 }
@@ -77,51 +75,16 @@ begin_put (struct request *request)
     request_defer (request, POOL_CHANGES, open_draft);
 }
 
-/* Writes the first LENGTH bytes of the body's buffer to the draft. */
-static void
-write_piece (struct request *request, size_t length)
-{
-  struct buffer *body = &request->body;
-  int64_t result;
-
-  if (length == 0)
-    return;
-  result = store_write (request->draft, body->data, length,
-                        (int64_t)(request->bytes_in - body->length));
-  body->length -= length;
-  memmove (body->data, body->data + length, body->length);
-  if (result < 0) {
-    /* The blocks come back now, not when the client has finished sending. */
-    store_close (request->draft);
-    request->draft = NULL;
-    reply_errno (request, (int)result);
-  }
-}
-
 static void
 spill (struct request *request)
 {
+  int result;
+
   if (request->draft == NULL)
     open_draft (request);
-  if (request->status == 0)
-    write_piece (request, PIECE_SIZE);
-}
-
-/* New content must not open a private file to others, or close a shared one. */
-static void
-keep_permissions (const struct store_user *user, const struct memfis_stat *old,
-                  struct memfis_attributes *attributes)
-{
-  attributes->set |= MEMFIS_SET_MODE;
-  attributes->mode = old->mode & ACCESSPERMS;
-  attributes->uid = old->uid;
-  attributes->gid = old->gid;
-  if (user->uid == 0)
-    attributes->set |= MEMFIS_SET_UID | MEMFIS_SET_GID;
-  else if (is_in_group (user, old->gid))
-    attributes->set |= MEMFIS_SET_GID;
-  else /* Another group gets no more than everyone had. */
-    attributes->mode &= ~(uint32_t)S_IRWXG | (old->mode & S_IRWXO) << 3;
+  result = request->status == 0 ? draft_take (request, PIECE_SIZE) : 0;
+  if (result < 0)
+    reply_errno (request, result);
 }
 
 static void
@@ -137,80 +100,84 @@ read_mtime (const struct request *request, struct memfis_attributes *attributes)
   }
 }
 
-static int
-commit (struct request *request, const struct store_at *at,
-        const struct memfis_attributes *attributes, struct memfis_stat *stat)
+struct put {
+  struct outfit outfit;
+  uint32_t flags;
+  int result;
+};
+
+/* Clients send these when they know no better, and the name then says more. */
+static bool
+says_nothing (const char *name, const char *value)
 {
-  if (request->draft != NULL)
-    return store_publish (request->draft, at, attributes, stat);
-  return store_put (request->server->store, at, attributes,
-                    request->body.length > 0 ? request->body.data : "",
-                    request->body.length, stat);
+  if (strcasecmp (name, MHD_HTTP_HEADER_CONTENT_TYPE) == 0)
+    return strcasecmp (value, "application/octet-stream") == 0 ||
+           strcasecmp (value, MHD_HTTP_POST_ENCODING_FORM_URLENCODED) == 0;
+  return strcasecmp (name, MHD_HTTP_HEADER_CONTENT_ENCODING) == 0 &&
+         strcasecmp (value, "identity") == 0;
 }
 
-/* They go into a draft, so that the file never appears without them. */
-static int
-carry_properties (struct request *request, const struct store_at *at,
-                  const struct buffer *properties)
+static enum MHD_Result
+take_header (void *context, enum MHD_ValueKind kind, const char *name,
+             const char *value)
 {
-  struct store_at draft = request_at (request, "", 0);
-  struct memfis_stat stat;
-  int64_t result = 0;
+  struct put *put = context;
 
-  if (request->draft == NULL) {
-    result = store_open_draft (request->server->store, at,
-                               (int64_t)request->body.length, &request->draft);
-    if (result == 0)
-      result = store_write (request->draft, request->body.data,
-                            request->body.length, 0);
-  }
-  if (result < 0)
-    return (int)result;
-  store_file_stat (request->draft, &stat);
-  draft.base = stat.id;
-  return properties_write_at (request, &draft, properties);
+  (void)kind;
+  if (!says_nothing (name, value))
+    put->result = metadata_add (&put->outfit.metadata, name, value);
+  return put->result == 0 ? MHD_YES : MHD_NO;
 }
 
 static int
 put_if (struct request *request, uint64_t if_version, void *context)
 {
-  const uint32_t flags = *(const uint32_t *)context;
+  struct put *put = context;
+  struct outfit *outfit = &put->outfit;
   struct store_at at = target_at (request, if_version);
-  struct memfis_attributes attributes = { 0 };
-  struct buffer properties = { 0 };
   struct memfis_stat stat;
   char etag[ETAG_SIZE];
-  int result = 0;
+  int result;
 
-  at.flags |= flags;
-  read_mtime (request, &attributes);
+  at.flags |= put->flags;
+  outfit->attributes = (struct memfis_attributes){ 0 };
+  read_mtime (request, &outfit->attributes);
   if (request_stat (request, at.path, MEMFIS_NOFOLLOW, &stat) == 0 &&
       S_ISREG (stat.mode)) {
-    keep_permissions (request->user, &stat, &attributes);
-    properties_read (request, at.path, &properties);
+    keep_permissions (request->user, &stat, &outfit->attributes);
+    properties_read (request, at.path, &outfit->extra);
   }
-  if (properties.length > 0)
-    result = flags == STORE_NOWAIT
-                 ? -EWOULDBLOCK
-                 : carry_properties (request, &at, &properties);
-  if (result == 0)
-    result = commit (request, &at, &attributes, &stat);
+  result = draft_commit (request, &at, outfit, &stat);
   if (result >= 0) {
     reply_empty (request, result > 0 ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
     reply_header (request, MHD_HTTP_HEADER_ETAG,
                   etag_format (request->server, &stat, etag));
-    if (attributes.set & MEMFIS_SET_MTIME)
+    if (outfit->attributes.set & MEMFIS_SET_MTIME)
       reply_header (request, "X-OC-Mtime", "accepted");
   }
-  buffer_free (&properties);
+  buffer_free (&outfit->extra);
   return result;
 }
 
 static void
 put (struct request *request, uint32_t flags)
 {
-  const int result = conditions_guard (request, REACH_CONTENT, put_if, &flags);
+  struct put put;
+  int result;
 
+  outfit_init (&put.outfit, PROPERTIES_XATTR);
+  put.flags = flags;
+  put.result = 0;
+  MHD_get_connection_values (request->connection, MHD_HEADER_KIND, take_header,
+                             &put);
+  if (put.result < 0) {
+    reply_line (
+        request, MHD_HTTP_BAD_REQUEST,
+        "the headers to store hold a control character, or over %d bytes",
+        METADATA_LIMIT);
+    return;
+  }
+  result = conditions_guard (request, REACH_CONTENT, put_if, &put);
   if (request->status == 0 && (result != -EWOULDBLOCK || flags == 0))
     reply_errno_making (request, result);
 }
@@ -225,13 +192,8 @@ put_now (struct request *request)
 static void
 put_on_worker (struct request *request)
 {
-  if (request->draft != NULL)
-    write_piece (request, request->body.length);
-  if (request->status == 0)
-    put (request, 0);
-  if (request->draft != NULL)
-    store_close (request->draft);
-  request->draft = NULL;
+  put (request, 0);
+  draft_close (request);
 }
 
 static void

@@ -86,8 +86,8 @@ headers_may_be_mangled (void)
   return MHD_get_version ()[0] == '0';
 }
 
-static bool
-is_token (const char *text, size_t length)
+bool
+header_name_is_token (const char *text, size_t length)
 {
   for (size_t i = 0; i < length; i++)
     if (!isalnum ((unsigned char)text[i]) && text[i] != '-' &&
@@ -104,7 +104,8 @@ is_sound (const struct reading *reading, const char *name, size_t name_length,
       ((uintptr_t)name - reading->end > strlen ("\r\n") ||
        (uintptr_t)value <= (uintptr_t)name))
     return false;
-  return is_token (name, name_length) && memchr (value, '\r', length) == NULL;
+  return header_name_is_token (name, name_length) &&
+         memchr (value, '\r', length) == NULL;
 }
 
 static enum MHD_Result

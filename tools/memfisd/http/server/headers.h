@@ -4,6 +4,7 @@
 #define MEMFIS_HTTP_HEADERS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 struct MHD_Connection;
@@ -59,6 +60,8 @@ void headers_free (struct headers *headers);
 /* Whether the header is present and equals VALUE, in any case. */
 bool header_is (const struct headers *headers, enum header header,
                 const char *value);
+
+bool header_name_is_token (const char *text, size_t length);
 
 /* Reads TEXT, which must be all digits and below 2^63. */
 bool parse_decimal (const char *text, uint64_t *number);

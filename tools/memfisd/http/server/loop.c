@@ -249,6 +249,7 @@ send_to_workers (struct loop *loop)
     workers_submit (loop->server->pools[request_of (job)->pool], job);
   }
   loop->lane.leaving_end = &loop->lane.leaving;
+  loop->lane.committer = NULL;
 }
 
 void
@@ -295,11 +296,13 @@ take_arrivals (struct loop *loop)
   while (loop->socket_count > 0)
     add_connection (loop, loop->sockets[--loop->socket_count]);
   pthread_mutex_unlock (&loop->lock);
-  for (; returned != NULL; returned = returned->next) {
-    request_of (returned)->deferred = NULL;
-    MHD_resume_connection (request_of (returned)->connection);
-    loop->lane.suspended--;
-  }
+  for (; returned != NULL; returned = returned->next)
+    for (struct request *request = request_of (returned); request != NULL;
+         request = request->follower) {
+      request->deferred = NULL;
+      MHD_resume_connection (request->connection);
+      loop->lane.suspended--;
+    }
 }
 
 /* In milliseconds, or -1. */

@@ -118,6 +118,19 @@ reply_header (struct request *request, const char *name, const char *value)
 }
 
 void
+reply_replace_header (struct request *request, const char *name,
+                      const char *value)
+{
+  const char *old = request->response != NULL
+                        ? MHD_get_response_header (request->response, name)
+                        : NULL;
+
+  if (old != NULL)
+    MHD_del_response_header (request->response, name, old);
+  reply_header (request, name, value);
+}
+
+void
 reply_text (struct request *request, unsigned status, const char *type,
             struct buffer *text)
 {

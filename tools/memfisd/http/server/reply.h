@@ -38,6 +38,10 @@ void reply_json (struct request *request, json_t *value);
 void reply_header (struct request *request, const char *name,
                    const char *value);
 
+/* The same, in the place of any that it has of that name. */
+void reply_replace_header (struct request *request, const char *name,
+                           const char *value);
+
 void reply_plain (struct request *request, unsigned status, const char *line);
 
 /* A failure, with one line that names the cause, in the service's form. */

@@ -82,16 +82,37 @@ request_stat (const struct request *request, const char *path, uint32_t flags,
   return store_stat (request->server->store, &at, stat);
 }
 
+static void
+suspend (struct request *request, request_step *step)
+{
+  request->deferred = step;
+  request->follower = NULL;
+  MHD_suspend_connection (request->connection);
+  request->lane->suspended++;
+}
+
 void
 request_defer (struct request *request, enum pool pool, request_step *step)
 {
   struct lane *lane = request->lane;
 
-  request->deferred = step;
+  suspend (request, step);
   request->pool = pool;
-  MHD_suspend_connection (request->connection);
   request->job.next = NULL;
   *lane->leaving_end = &request->job;
   lane->leaving_end = &request->job.next;
-  lane->suspended++;
+}
+
+void
+request_defer_to_commit (struct request *request, request_step *step)
+{
+  struct lane *lane = request->lane;
+
+  if (lane->committer == NULL)
+    request_defer (request, POOL_CHANGES, step);
+  else {
+    suspend (request, step);
+    lane->committer->follower = request;
+  }
+  lane->committer = request;
 }

@@ -65,6 +65,16 @@ struct service {
   request_step *admit;
   /* Never NULL. */
   const struct handler *(*route) (const struct request *request);
+  /* On the loop: adds what a piece of the body holds to the body's buffer. */
+  void (*decode) (struct request *request, const char *data, size_t size);
+  /* On the loop: replies unless the body is whole and as the head said. */
+  request_step *check_body;
+  /* On the loop: adds what every reply has.  May be NULL. */
+  request_step *complete_reply;
+  /* Frees the request's state, if it has one. */
+  void (*forget) (void *state);
+  /* Whether the reply to a change is to wait for the commit. */
+  bool (*wants_commit) (const struct request *request);
   /* Makes the reply to a failure.  CODE is the errno behind it, or 0. */
   void (*explain) (struct request *request, unsigned status, int code,
                    const char *cause);
@@ -74,6 +84,7 @@ struct service {
 struct lane {
   unsigned index;
   struct job *leaving, **leaving_end; /* For the workers. */
+  struct request *committer; /* Among them: the latest to wait for a commit. */
   size_t suspended;
 };
 
@@ -96,6 +107,7 @@ struct request {
   enum stage stage;
   request_step *deferred; /* Not NULL while the connection is suspended. */
   enum pool pool;
+  struct request *follower; /* Shares the deferred step, and has no job. */
   bool left_body_unread;
 
   enum method method;
@@ -108,10 +120,11 @@ struct request {
   const struct store_user *user;
   const char *user_name; /* NULL unless signed in. */
   bool has_allowance;
+  uint32_t allowance_uid;
   const struct handler *handler;
 
   struct buffer body;
-  struct md5_check *md5;    /* NULL unless Content-MD5 is given. */
+  void *state;              /* The service's. */
   struct store_file *draft; /* Closed with the request. */
   struct stream *stream;    /* Freed with the request. */
 
@@ -124,6 +137,11 @@ struct request {
 /* On the loop: suspends the connection, and has a worker run STEP. */
 void request_defer (struct request *request, enum pool pool,
                     request_step *step);
+
+/* The same, but one run of STEP is for all that wait for a commit in this turn
+ * of the loop.  It gets the first, and the others follow.
+ */
+void request_defer_to_commit (struct request *request, request_step *step);
 
 static inline bool
 request_changes (const struct request *request)

@@ -7,7 +7,6 @@
 
 #include "engine/base/clock.h"
 #include "tools/memfisd/http/server/access-log.h"
-#include "tools/memfisd/http/server/md5.h"
 #include "tools/memfisd/http/server/metrics.h"
 #include "tools/memfisd/http/server/reply.h"
 #include "tools/memfisd/http/server/stream.h"
@@ -61,20 +60,6 @@ check_head (struct request *request)
            !header_is (&request->headers, HEADER_EXPECT, "100-continue"))
     reply_line (request, MHD_HTTP_EXPECTATION_FAILED,
                 "the only expectation is 100-continue");
-}
-
-static void
-start_md5 (struct request *request)
-{
-  const char *header = request_header (request, HEADER_CONTENT_MD5);
-  const int result =
-      header != NULL ? md5_check_start (&request->md5, header) : 0;
-
-  if (result == -EINVAL)
-    reply_line (request, MHD_HTTP_BAD_REQUEST,
-                "Content-MD5 is not 16 bytes in base 64");
-  else if (result < 0)
-    reply_errno (request, result);
 }
 
 static size_t
@@ -158,6 +143,7 @@ take_allowance (struct request *request)
 
   if (!allowance_is_guest (requests, request->user->uid))
     return;
+  request->allowance_uid = request->user->uid;
   request->has_allowance = allowance_take (requests, request->user->uid, 1);
   if (request->has_allowance)
     return;
@@ -188,8 +174,6 @@ read_head (struct request *request)
     reply_errno (request, -ENOMEM);
   if (request->status == 0)
     check_head (request);
-  if (request->status == 0)
-    start_md5 (request);
 }
 
 static void
@@ -225,12 +209,12 @@ take_body (struct request *request, const char *data, size_t size)
     request->bytes_discarded += size;
     return;
   }
-  if (request->md5 != NULL)
-    md5_check_add (request->md5, data, size);
   if (body->data == NULL && request->length > 0)
     buffer_reserve (
         body, MIN ((size_t)request->length, handler->body_limit + SMALL_BODY));
-  buffer_add (body, data, size);
+  request->service->decode (request, data, size);
+  if (request->status != 0)
+    return;
   if (body->failed)
     reply_errno (request, -ENOMEM);
   else if (body->length > handler->body_limit && handler->spill != NULL)
@@ -242,19 +226,19 @@ take_body (struct request *request, const char *data, size_t size)
 static bool
 has_changed (const struct request *request)
 {
-  return request_changes (request) &&
-         request->status < MHD_HTTP_MULTIPLE_CHOICES;
+  return request_changes (request) && request->status < MHD_HTTP_BAD_REQUEST;
 }
 
+/* For its followers too. */
 static void
 settle (struct request *request)
 {
   struct store *store = request->server->store;
   int result = store_settle (store, request->user);
 
-  if (result == 0 && request_flag (request, "sync"))
+  if (result == 0 && request->service->wants_commit (request))
     result = store_sync (store);
-  if (result < 0)
+  for (; result < 0 && request != NULL; request = request->follower)
     reply_errno (request, result);
 }
 
@@ -269,21 +253,17 @@ run_and_settle (struct request *request)
 static void
 answer (struct request *request)
 {
-  const bool matches = md5_check_end (request->md5);
-
-  request->md5 = NULL;
-  if (!matches)
-    reply_line (request, MHD_HTTP_BAD_REQUEST,
-                "the body does not match Content-MD5");
-  else if (request->handler->try_now != NULL)
+  request->service->check_body (request);
+  if (request->status == 0 && request->handler->try_now != NULL)
     request->handler->try_now (request);
   if (request->status == 0)
     request_defer (request,
                    request_changes (request) ? POOL_CHANGES : POOL_READS,
                    run_and_settle);
+  else if (has_changed (request) && request->service->wants_commit (request))
+    request_defer_to_commit (request, settle);
   else if (has_changed (request) &&
-           (store_settle_may_wait (request->server->store) ||
-            request_flag (request, "sync")))
+           store_settle_may_wait (request->server->store))
     request_defer (request, POOL_CHANGES, settle);
 }
 
@@ -291,6 +271,8 @@ static bool
 send_reply (struct request *request)
 {
   request->stage = STAGE_SENDING;
+  if (request->service->complete_reply != NULL)
+    request->service->complete_reply (request);
   if (request->method == METHOD_HEAD)
     request->bytes_out = 0;
   metrics_count_bytes (request, 0, request->bytes_out);
@@ -368,9 +350,9 @@ request_finish (struct request *request)
   const int64_t now = clock_monotonic (), duration = now - request->start_time;
 
   if (request->has_allowance)
-    allowance_return (&request->server->requests, request->user->uid, 1);
-  md5_check_end (request->md5);
-
+    allowance_return (&request->server->requests, request->allowance_uid, 1);
+  if (request->state != NULL)
+    request->service->forget (request->state);
   if (request->draft != NULL)
     store_close (request->draft);
   stream_free (request->stream);

@@ -82,8 +82,12 @@ media_type (const char *path)
   return media == NULL ? "application/octet-stream" : media->type;
 }
 
+/* A browser takes the last of a list, and guesses if it cannot read the type.
+ */
 bool
 media_is_active (const char *type)
 {
-  return strstr (type, "html") != NULL || strstr (type, "xml") != NULL;
+  return strcasestr (type, "html") != NULL ||
+         strcasestr (type, "xml") != NULL || strcasestr (type, "xsl") != NULL ||
+         strcasestr (type, "multipart") != NULL || strpbrk (type, ",*") != NULL;
 }

@@ -10,7 +10,6 @@
 
 #define DEPTH_LIMIT 32
 /* Each name repeats its namespace, so a tree can far outgrow its text. */
-#define TREE_LIMIT MIB
 #define SEPARATOR '\n'
 #define RESERVED_SPACE "http://www.w3.org/XML/1998/namespace"
 
@@ -19,6 +18,7 @@ struct parse {
   struct xml *open, **end; /* END is where the next node goes. */
   size_t depth, bytes;
   struct buffer text; /* Expat hands it over in pieces. */
+  size_t limit;
   int failure;
 };
 
@@ -41,7 +41,7 @@ new_node (struct parse *parse, const char *name, const char *text,
   char *separator;
 
   parse->bytes += size;
-  if (parse->bytes > TREE_LIMIT || parse->depth > DEPTH_LIMIT)
+  if (parse->bytes > parse->limit || parse->depth > DEPTH_LIMIT)
     fail (parse, -E2BIG);
   node = parse->failure < 0 ? NULL : calloc (1, size);
   if (node == NULL) {
@@ -135,10 +135,11 @@ on_doctype (void *context, const char *name, const char *system_id,
 }
 
 int
-xml_parse (const char *text, size_t length, struct xml **root)
+xml_parse (const char *text, size_t length, size_t limit, struct xml **root)
 {
   struct parse parse = { .parser = XML_ParserCreateNS (NULL, SEPARATOR),
-                         .end = root };
+                         .end = root,
+                         .limit = limit };
 
   *root = NULL;
   if (parse.parser == NULL)

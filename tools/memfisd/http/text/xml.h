@@ -7,6 +7,7 @@
 #include "tools/memfisd/http/text/buffer.h"
 
 #define XML_BODY_LIMIT (128 * KIB)
+#define XML_TREE_LIMIT MIB
 #define XML_TYPE "application/xml; charset=utf-8"
 #define XML_START(root)                                                        \
   "<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<D:" root " xmlns:D=\"DAV:\">"
@@ -19,10 +20,12 @@ struct xml {
   char strings[];
 };
 
-/* Returns 0, -ENOMEM, -E2BIG for a tree that is too deep or too large, or
- * -EINVAL for XML that is malformed or has a DOCTYPE.  The caller frees *ROOT.
+/* Returns 0, -ENOMEM, -E2BIG for a tree that is too deep or takes over LIMIT
+ * bytes, or -EINVAL for XML that is malformed or has a DOCTYPE.  The caller
+ * frees *ROOT.
  */
-int xml_parse (const char *text, size_t length, struct xml **root);
+int xml_parse (const char *text, size_t length, size_t limit,
+               struct xml **root);
 
 /* Frees NODE, which may be NULL, and the siblings after it. */
 void xml_free (struct xml *node);

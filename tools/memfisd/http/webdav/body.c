@@ -8,8 +8,8 @@ struct xml *
 read_xml_body (struct request *request, const char *name)
 {
   struct xml *root;
-  const int result =
-      xml_parse (request->body.data, request->body.length, &root);
+  const int result = xml_parse (request->body.data, request->body.length,
+                                XML_TREE_LIMIT, &root);
 
   if (xml_is (root, name))
     return root;

@@ -9,6 +9,7 @@
 #include "engine/store/admin.h"
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/access/site.h"
+#include "tools/memfisd/http/files/metadata.h"
 #include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/text/media.h"
 
@@ -34,7 +35,11 @@ add_length (struct buffer *out, const struct resource *resource)
 static void
 add_media_type (struct buffer *out, const struct resource *resource)
 {
-  buffer_add_text (out, media_type (resource->path));
+  struct metadata metadata;
+
+  metadata_read (&metadata, resource->request, resource->stat);
+  xml_add_text (out, metadata.type[0] != '\0' ? metadata.type
+                                              : media_type (resource->path));
 }
 
 static void
@@ -147,8 +152,8 @@ properties_load (const struct request *request, const char *path,
 
   *root = NULL;
   /* Other front ends can put anything there; that counts as no properties. */
-  if (document.length > 0 &&
-      xml_parse (document.data, document.length, root) == -ENOMEM)
+  if (document.length > 0 && xml_parse (document.data, document.length,
+                                        XML_TREE_LIMIT, root) == -ENOMEM)
     result = -ENOMEM;
   buffer_free (&document);
   return result;

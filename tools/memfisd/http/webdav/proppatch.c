@@ -123,7 +123,8 @@ check_document (const struct buffer *document)
   if (document->length > MEMFIS_XATTR_VALUE_MAX)
     return -E2BIG;
   if (result == 0 && document->length > 0)
-    result = xml_parse (document->data, document->length, &root);
+    result =
+        xml_parse (document->data, document->length, XML_TREE_LIMIT, &root);
   xml_free (root);
   return result == -EINVAL ? -E2BIG : result;
 }

@@ -1,0 +1,171 @@
+"""Signatures, users, forms and other sites."""
+
+import os
+import subprocess
+import unittest
+import urllib.parse
+
+from harness import MIB, Case, Signer, Store, noise, web
+
+
+def target_of(url):
+    return urllib.parse.urlsplit(url)._replace(scheme="", netloc="").geturl()
+
+
+class Signatures(Case):
+    def test_refusals(self):
+        self.put("file", ACL="public-read")
+        path = f"/{self.bucket}/file"
+        self.fails("InvalidAccessKeyId", self.store.boto("nobody").list_buckets)
+        for version in "s3v4", "s3":
+            self.store.boto(signature_version=version).list_objects(**self.at)
+            self.fails("SignatureDoesNotMatch",
+                       self.store.boto(secret="wrong", signature_version=version).list_buckets)
+        self.refused("RequestTimeTooSkewed", Signer(self.store, skew=1000).send("GET", path))
+        self.refused("AccessDenied", self.store.unsigned().send("GET", path))
+        signer = Signer(self.store)
+        headers = signer.headers("GET", path, "UNSIGNED-PAYLOAD")
+        self.refused("SignatureDoesNotMatch", signer.client.send("DELETE", path, **headers))
+        self.refused("SignatureDoesNotMatch", signer.client.send("GET", path + "?acl", **headers))
+        self.refused("AccessDenied", signer.client.send("GET", path, x_amz_acl="x", **headers))
+        headers["authorization"] = headers["authorization"].replace("Credential", "")
+        self.refused("AuthorizationHeaderMalformed", signer.client.send("GET", path, **headers))
+
+    def test_presigned_urls(self):
+        client = self.store.unsigned()
+        for version in "s3v4", "s3":
+            def url(operation, seconds=600, **more):
+                return target_of(self.store.boto(signature_version=version).generate_presigned_url(
+                    operation, {**self.at, "Key": "a b+c", **more}, seconds))
+
+            client.expect(200, "PUT", url("put_object"), version.encode())
+            self.assertEqual(client.get(url("get_object", ResponseContentType="a/b; c=d")),
+                             version.encode())
+            brief = url("get_object", 1)
+            web.wait_until(lambda: b"expired" in client.send("GET", brief).body)
+            self.refused("SignatureDoesNotMatch", client.send("PUT", url("get_object"), b""))
+            client.expect(403, "PUT", url("put_object"), b"", x_amz_copy_source="other/secret")
+
+    def test_a_bucket_in_the_host(self):
+        self.put("a/b")
+        for host in "localhost", "127.0.0.1":
+            reply = Signer(self.store).send("GET", "/a/b", Host=f"{self.bucket}.{host}:1")
+            self.assertEqual(reply.body, b"data")
+
+
+class Users(Case):
+    options = ["--s3-anonymous"]
+
+    def test_permissions(self):
+        alice, bob, anyone = self.store.boto("alice"), self.store.boto("bob"), self.store.unsigned()
+        self.fails("AccessDenied", alice.create_bucket, Bucket="hers")
+        self.store.ctl("chmod", "1777", "/")
+        hers = {"Bucket": "hers", "Key": "file"}
+        alice.create_bucket(Bucket="hers")
+        alice.put_object(**hers, Body=b"data")
+        alice.put_object(Bucket="hers", Key="private", ACL="private")
+        upload = alice.create_multipart_upload(**hers)["UploadId"]
+        self.assertEqual(bob.list_buckets()["Buckets"], [])
+        self.fails("BucketAlreadyExists", bob.create_bucket, Bucket="hers")
+        self.fails("AccessDenied", bob.list_objects, Bucket="hers")
+        for call in bob.get_object, bob.get_object_tagging, bob.delete_object:
+            self.fails("AccessDenied", call, **hers)
+        anyone.expect(403, "GET", "/hers/file")
+
+        alice.put_bucket_acl(Bucket="hers", ACL="public-read")
+        self.assertEqual(anyone.get("/hers/file"), b"data")
+        anyone.expect(403, "GET", "/hers/private")
+        anyone.expect(403, "GET", "/hers/file", Host="elsewhere.example")
+        anyone.expect(400, "GET", "/hers/file?response-content-type=text/html")
+        for call in bob.put_object, bob.delete_object, bob.create_multipart_upload:
+            self.fails("AccessDenied", call, **hers)
+        self.fails("NoSuchUpload", bob.abort_multipart_upload, **hers, UploadId=upload)
+        self.assertNotIn("Uploads", bob.list_multipart_uploads(Bucket="hers"))
+        bob.create_bucket(Bucket="his")
+        self.fails("AccessDenied", bob.copy_object, Bucket="his", Key="x",
+                   CopySource="hers/private")
+        alice.put_bucket_acl(Bucket="hers", ACL="public-read-write")
+        anyone.expect(403, "PUT", "/hers/new", b"")
+
+        part = alice.upload_part(**hers, UploadId=upload, PartNumber=1, Body=b"part")["ETag"]
+        alice.complete_multipart_upload(
+            **hers, UploadId=upload, MultipartUpload={"Parts": [{"PartNumber": 1, "ETag": part}]})
+        self.assertEqual(self.store.ctl("stat", "--field", "uid", "/hers/file"), b"1001\n")
+
+
+class Browsers(Case):
+    def post(self, form, data, **changes):
+        body = b"".join(b'--edge\r\nContent-Disposition: form-data; name="%s"\r\n\r\n%s\r\n'
+                        % (name.encode(), value.encode())
+                        for name, value in {**form["fields"], **changes}.items())
+        body += b'--edge\r\nContent-Disposition: form-data; name="file"; filename="a;b.txt"\r\n\r\n'
+        return self.store.unsigned().send("POST", f"/{self.bucket}", body + data + b"\r\n--edge--",
+                                          Content_Type="multipart/form-data; boundary=edge")
+
+    def test_forms(self):
+        data = noise(2 * MIB) + b"\r\n--edg"
+        for version in "s3v4", "s3":
+            s3 = self.store.boto(signature_version=version)
+            form = s3.generate_presigned_post(
+                self.bucket, "up/${filename}", {"Content-Type": "text/csv"},
+                [["content-length-range", 2, 3 * MIB], {"Content-Type": "text/csv"}])
+            self.refused("EntityTooLarge", self.post(form, data * 2))
+            self.refused("EntityTooSmall", self.post(form, b"x"))
+            self.refused("AccessDenied", self.post(form, b"data", key="elsewhere"))
+            self.refused("AccessDenied", self.post(form, b"data", acl="public-read"))
+            self.refused("InvalidArgument", self.post(form, b"data", key="up/../../x"))
+            self.refused("SignatureDoesNotMatch", self.post(form, b"data", policy="e30="))
+            self.refused("AccessDenied", self.post(
+                s3.generate_presigned_post(self.bucket, "late", ExpiresIn=-9), b"data"))
+            self.assertEqual(self.keys(), [])
+            self.assertEqual(self.post(form, data).status, 204)
+            self.assertEqual(self.get("up/a;b.txt"), data)
+            self.assertEqual(self.head("up/a;b.txt")["ContentType"], "text/csv")
+            self.s3.delete_object(**self.at, Key="up/a;b.txt")
+        self.refused("AccessDenied", self.post({"fields": {"key": "unsigned"}}, b"data"))
+
+    def test_cors(self):
+        def preflight(status, origin, method="PUT", headers="x-amz-date"):
+            return self.store.unsigned().expect(
+                status, "OPTIONS", f"/{self.bucket}/file", Origin=origin,
+                Access_Control_Request_Method=method,
+                Access_Control_Request_Headers=headers).headers
+
+        origin = "https://app.example"
+        preflight(403, origin)
+        rules = [{"AllowedOrigins": ["https://*.example"], "AllowedMethods": ["PUT"],
+                  "AllowedHeaders": ["x-amz-*"], "ExposeHeaders": ["ETag"]}]
+        self.s3.put_bucket_cors(**self.at, CORSConfiguration={"CORSRules": rules})
+        self.assertEqual(self.s3.get_bucket_cors(**self.at)["CORSRules"], rules)
+        self.assertEqual(preflight(200, origin)["Access-Control-Allow-Origin"], origin)
+        preflight(403, "https://example.org")
+        preflight(403, origin, method="DELETE")
+        preflight(403, origin, headers="cookie")
+        reply = Signer(self.store).send("PUT", f"/{self.bucket}/file", Origin=origin)
+        self.assertEqual(reply.headers["Access-Control-Expose-Headers"], "ETag")
+        self.s3.delete_bucket_cors(**self.at)
+        self.fails("NoSuchCORSConfiguration", self.s3.get_bucket_cors, **self.at)
+
+
+class KeysFile(unittest.TestCase):
+    def test_as_people_save_it(self):
+        store = Store()
+        self.addCleanup(store.remove)
+
+        def complaint(text, mode=0o600):
+            os.chmod(store.write("keys", text), mode)
+            return subprocess.run(store.command(), stderr=subprocess.PIPE, text=True,
+                                  timeout=60).stderr
+
+        self.assertIn("mode 600", complaint(b"a:b\n", 0o644))
+        self.assertIn("line 2: expected ACCESS_KEY", complaint(b"a:b\nc\n"))
+        self.assertIn("listed already", complaint(b"a:b\na:c\n"))
+        self.assertIn("no keys", complaint(b"# none\n"))
+        for encoding in "utf-8-sig", "utf-16":
+            store.write("keys", "# keys\r\n owner : owner-secret \r\n".encode(encoding))
+            store.start().boto().list_buckets()
+            store.stop()
+
+
+if __name__ == "__main__":
+    unittest.main(warnings="ignore")

@@ -1,0 +1,222 @@
+#include "tools/memfisd/http/s3/head.h"
+
+#include <errno.h>
+
+#include "engine/base/array.h"
+#include "tools/memfisd/http/access/hosts.h"
+
+#define MANY_FIELDS                                                            \
+  PROBLEM (400, "RequestHeaderSectionTooLarge",                                \
+           "a request has 128 headers at most")
+
+struct reading {
+  struct call *call;
+  struct problem problem;
+};
+
+/* The call's texts have room for all, so they never move. */
+static const char *
+decode (struct call *call, const char *escaped)
+{
+  struct buffer *texts = &call->texts;
+  char *text = texts->data + texts->length;
+  const ssize_t length =
+      url_decode (span_of (escaped), text, texts->capacity - texts->length);
+
+  if (length < 0)
+    return NULL;
+  texts->length += (size_t)length + 1;
+  return text;
+}
+
+static enum MHD_Result
+take_field (void *context, enum MHD_ValueKind kind, const char *name,
+            const char *value)
+{
+  struct reading *reading = context;
+  struct call *call = reading->call;
+
+  if (kind == MHD_HEADER_KIND) {
+    if (!fields_add (&call->message.headers, name, value))
+      reading->problem = MANY_FIELDS;
+  }
+  else if (*name != '\0') {
+    name = decode (call, name);
+    value = decode (call, value != NULL ? value : "");
+    if (name == NULL || value == NULL ||
+        !fields_add (&call->message.parameters, name, value))
+      reading->problem =
+          PROBLEM (400, "InvalidURI", "the query has a NUL or a bad escape");
+  }
+  return MHD_YES;
+}
+
+/* What comes before one of the server's names in the host's, or NULL. */
+static const char *
+read_host_bucket (struct request *request)
+{
+  const struct span host = url_host (request_authority (request));
+  struct buffer *texts = &call_of (request)->texts;
+  char *bucket = texts->data + texts->length;
+
+  if (host_is_ours (request, &s3_rules_of (request)->endpoint, host))
+    return NULL;
+  for (size_t dot = 1; dot + 1 < host.length && dot <= MEMFIS_NAME_MAX; dot++)
+    if (host.start[dot] == '.' &&
+        host_is_ours (
+            request, &s3_rules_of (request)->endpoint,
+            (struct span){ host.start + dot + 1, host.length - dot - 1 })) {
+      *(char *)mempcpy (bucket, host.start, dot) = '\0';
+      texts->length += dot + 1;
+      return bucket;
+    }
+  return NULL;
+}
+
+bool
+head_has_foreign_host (const struct request *request)
+{
+  return call_of (request)->message.host_bucket == NULL &&
+         !host_is_ours (request, &s3_rules_of (request)->endpoint,
+                        url_host (request_authority (request)));
+}
+
+bool
+head_read (struct request *request)
+{
+  struct call *call = call_of (request);
+  struct reading reading = { call, NO_PROBLEM };
+  const char *path = request->target;
+
+  request->url->authority = (struct span){ path, 0 };
+  if (name_starts_with (path, "http://") || name_starts_with (path, "https://"))
+    path = strchrnul (strstr (path, "//") + 2, '/');
+  if (*path != '/')
+    return passes (request, PROBLEM (400, "InvalidURI",
+                                     "the path must start with a slash"));
+  if (!buffer_reserve (&call->texts,
+                       (size_t)(request->target_end - request->target) +
+                           FIELD_LIMIT + MEMFIS_NAME_MAX + 1))
+    return succeeds (request, -ENOMEM);
+  call->message.method = request->method_text;
+  call->message.path = path;
+  call->message.host_bucket = read_host_bucket (request);
+  MHD_get_connection_values (
+      request->connection,
+      (enum MHD_ValueKind) (MHD_HEADER_KIND | MHD_GET_ARGUMENT_KIND),
+      take_field, &reading);
+  if (!passes (request, reading.problem) ||
+      !passes (request, name_parse (&call->name, call->message.host_bucket,
+                                    span_of (path))))
+    return false;
+  stpcpy (request->url->path, call->name.path);
+  return true;
+}
+
+/* A presigned URL carries headers in its query.  A checksum there is of no
+ * bytes, since its maker had none.
+ */
+static bool
+hoist_parameters (struct request *request)
+{
+  struct message *message = &call_of (request)->message;
+
+  FOR_EACH_FIELD (parameter, &message->parameters)
+    if (((name_starts_with (parameter->name, "x-amz-") &&
+          !name_starts_with (parameter->name, SUM_HEADER_PREFIX)) ||
+         strcasecmp (parameter->name, "Content-Type") == 0 ||
+         strcasecmp (parameter->name, "Content-MD5") == 0) &&
+        fields_find (&message->headers, parameter->name) == NULL &&
+        !fields_add (&message->headers, parameter->name, parameter->value))
+      return passes (request, MANY_FIELDS);
+  return true;
+}
+
+const struct key *
+head_find_key (struct request *request)
+{
+  const struct key *key = keys_find (s3_rules_of (request)->keys,
+                                     call_of (request)->claim.access_key);
+
+  if (key == NULL)
+    refuse (request, 403, "InvalidAccessKeyId",
+            "the keys file has no such access key");
+  return key;
+}
+
+void
+head_sign_in (struct request *request, const struct key *key)
+{
+  request->user = key->is_owners ? &request->server->owner : &key->user;
+  request->user_name = key->name;
+}
+
+bool
+head_identify (struct request *request)
+{
+  struct call *call = call_of (request);
+  const struct claim *claim = &call->claim;
+  const struct key *key;
+
+  request->user = &anonymous_user;
+  if (!passes (request, claim_read (&call->claim, &call->message, time (NULL))))
+    return false;
+  if (claim->scheme == SCHEME_NONE)
+    return true;
+  key = head_find_key (request);
+  /* V2 signs them as headers, and V4 as part of the query. */
+  if (key == NULL ||
+      (claim->is_presigned && claim->scheme == SCHEME_V2 &&
+       !hoist_parameters (request)) ||
+      !passes (request, signature_check (claim, &call->message, key->secret,
+                                         &call->chain)) ||
+      (claim->is_presigned && claim->scheme == SCHEME_V4 &&
+       !hoist_parameters (request)))
+    return false;
+  head_sign_in (request, key);
+  return true;
+}
+
+bool
+head_has_right_owner (struct request *request)
+{
+  const char *expected = call_header (request, "x-amz-expected-bucket-owner");
+  struct memfis_stat bucket;
+  uint64_t uid;
+
+  return expected == NULL ||
+         bucket_stat (request, call_of (request)->name.bucket, &bucket) < 0 ||
+         (parse_decimal (expected, &uid) && uid == bucket.uid) ||
+         passes (request,
+                 PROBLEM (403, "AccessDenied", "the bucket has another owner"));
+}
+
+bool
+head_is_feasible (struct request *request)
+{
+  static const struct {
+    const char *prefix, *harmless, *text;
+  } features[] = {
+    { "x-amz-server-side-encryption", "", "encryption is not built" },
+    { "x-amz-copy-source-server-side-encryption", "",
+      "encryption is not built" },
+    { "x-amz-object-lock-", "", "object lock is not built" },
+    { "x-amz-bucket-object-lock-enabled", "false", "object lock is not built" },
+    { "x-amz-grant-", "",
+      "grants are not built; the files' own permissions apply" },
+    { "x-amz-storage-class", "STANDARD", "the only storage class is STANDARD" },
+    { "x-amz-website-redirect-location", "", "web sites are not built" },
+    { "x-amz-write-offset-bytes", "", "an object cannot be written in part" },
+    { "x-amz-rename-source", "", "renaming is not built" },
+    { "x-amz-if-match-", "", "the only condition on a delete is If-Match" },
+  };
+
+  FOR_EACH_FIELD (field, call_fields (call_of (request)))
+    for (size_t i = 0;
+         i < ARRAY_LENGTH (features) && (*field->name | 0x20) == 'x'; i++)
+      if (name_starts_with (field->name, features[i].prefix) &&
+          strcasecmp (field->value, features[i].harmless) != 0)
+        return passes (request,
+                       PROBLEM (501, "NotImplemented", features[i].text));
+  return true;
+}

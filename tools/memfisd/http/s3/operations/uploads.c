@@ -1,0 +1,276 @@
+#include "tools/memfisd/http/s3/operations/uploads.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/number.h"
+#include "tools/memfisd/http/s3/operations/wishes.h"
+
+#define FOLDER OWN_FOLDER "/uploads"
+#define HEAD "head"                           /* Its text is "UID MODE KEY". */
+#define PART_SUM_XATTR "user.memfis.checksum" /* NAME:VALUE */
+#define REMOVAL_ATTEMPTS 8
+
+int
+uploads_open (struct uploads *uploads, struct request *request, bool makes)
+{
+  static const struct memfis_attributes secret = { .set = MEMFIS_SET_MODE,
+                                                   .mode = S_IRWXU };
+  const struct store_user *owner = &request->server->owner;
+  struct store_at at = { owner, STORE_ROOT, FOLDER,
+                         MEMFIS_NO_SYMLINKS | MEMFIS_PARENTS, MEMFIS_IF_ANY };
+  struct store *store = request->server->store;
+  struct memfis_stat stat;
+  int result =
+      makes ? store_make (store, &at, S_IFDIR, &secret, 0, NULL, NULL) : 0;
+
+  *uploads = (struct uploads){ .request = request };
+  at.flags = MEMFIS_NO_SYMLINKS;
+  if (result == 0)
+    result = store_open (store, &at, O_RDONLY | O_DIRECTORY, NULL, -1,
+                         &uploads->folder, &stat);
+  if (result < 0)
+    return result == -ENOTDIR || result == -ELOOP || result == -EEXIST ? -EPERM
+                                                                       : result;
+  uploads->base = stat.id;
+  /* Whoever can write to the root could have made it. */
+  return (stat.uid == owner->uid || stat.uid == 0) &&
+                 (stat.mode & (S_IRWXG | S_IRWXO)) == 0
+             ? 0
+             : -EPERM;
+}
+
+void
+uploads_close (struct uploads *uploads)
+{
+  if (uploads->folder != NULL)
+    store_close (uploads->folder);
+  uploads->folder = NULL;
+}
+
+struct store_at
+uploads_at (struct uploads *uploads, const char *id, const char *name)
+{
+  char *end = stpcpy (uploads->path, call_of (uploads->request)->name.bucket);
+
+  if (id != NULL)
+    end = stpcpy (stpcpy (end, "/"), id);
+  if (name != NULL)
+    stpcpy (stpcpy (end, "/"), name);
+  return (struct store_at){ &uploads->request->server->owner, uploads->base,
+                            uploads->path, MEMFIS_NO_SYMLINKS | MEMFIS_FORCE,
+                            MEMFIS_IF_ANY };
+}
+
+struct store_at
+uploads_part_at (struct uploads *uploads, const char *id, uint64_t number)
+{
+  char name[8];
+
+  snprintf (name, sizeof name, "%05u", (uint16_t)number);
+  return uploads_at (uploads, id, name);
+}
+
+int
+upload_create (struct uploads *uploads, struct upload *upload)
+{
+  struct request *request = uploads->request;
+  uint64_t id[] = { htobe64 ((uint64_t)clock_wall ()), 0 };
+  struct store_at at;
+
+  arc4random_buf (&id[1], sizeof id[1]);
+  at = uploads_at (uploads, hex_format (id, sizeof id, upload->id), HEAD);
+  at.flags |= MEMFIS_PARENTS;
+  buffer_free (&request->body);
+  buffer_format (&request->body, "%" PRIu32 " %" PRIo32 " %s", upload->uid,
+                 upload->mode, upload->key);
+  return request->body.failed
+             ? -ENOMEM
+             : draft_commit (request, &at, &call_of (request)->outfit, NULL);
+}
+
+static bool
+may_see (const struct request *request, const struct upload *upload)
+{
+  const uint32_t uid = request->user->uid;
+  struct memfis_stat bucket;
+
+  return !request_is_anonymous (request) &&
+         bucket_stat (request, call_of (request)->name.bucket, &bucket) == 0 &&
+         (uid == 0 || uid == upload->uid || uid == bucket.uid);
+}
+
+int
+upload_read (struct uploads *uploads, const char *id, struct upload *upload)
+{
+  char text[KEY_LIMIT + 32], *rest = text;
+  struct memfis_stat stat;
+  uint64_t uid, mode;
+  struct store_at at;
+  ssize_t length;
+
+  if (strlen (id) != sizeof upload->id - 1 ||
+      strspn (id, "0123456789abcdef") != strlen (id))
+    return -ENOENT;
+  at = uploads_at (uploads, id, HEAD);
+  length = store_get (uploads->request->server->store, &at, text,
+                      sizeof text - 1, &stat);
+  if (length < 0)
+    return (int)length;
+  text[length] = '\0';
+  if (!number_parse (strsep (&rest, " "), 10, UINT32_MAX, &uid) ||
+      rest == NULL ||
+      !number_parse (strsep (&rest, " "), 8, ACCESSPERMS, &mode) ||
+      rest == NULL || strlen (rest) > KEY_LIMIT)
+    return -ENOENT;
+  *upload = (struct upload){ .uid = (uint32_t)uid,
+                             .mode = (uint32_t)mode,
+                             .began = stat.mtime };
+  stpcpy (upload->id, id);
+  stpcpy (upload->key, rest);
+  return may_see (uploads->request, upload) ? 0 : -ENOENT;
+}
+
+int
+upload_find (struct uploads *uploads, struct request *request,
+             struct upload *upload)
+{
+  int result = uploads_open (uploads, request, false);
+
+  if (result == 0)
+    result =
+        upload_read (uploads, call_parameter (request, "uploadId"), upload);
+  return result == 0 && strcmp (upload->key, call_of (request)->name.key) != 0
+             ? -ENOENT
+             : result;
+}
+
+bool
+upload_succeeds (struct request *request, int result)
+{
+  struct memfis_stat bucket;
+
+  return result == -ENOENT &&
+                 bucket_stat (request, call_of (request)->name.bucket,
+                              &bucket) == 0
+             ? passes (request, NO_SUCH_UPLOAD)
+             : succeeds (request, result);
+}
+
+int
+upload_read_outfit (struct uploads *uploads, const struct upload *upload)
+{
+  const struct store_at at = uploads_at (uploads, upload->id, HEAD);
+  struct request *request = uploads->request;
+  struct call *call = call_of (request);
+  struct memfis_stat stat;
+  int result = store_stat (request->server->store, &at, &stat);
+
+  call->mode = upload->mode;
+  if (result == 0)
+    result = metadata_read (&call->outfit.metadata, request, &stat);
+  return result < 0 ? (result == -ESTALE ? -ENOENT : result)
+                    : tags_load (&call->outfit.extra, request, &at);
+}
+
+/* The head goes last, so a crash leaves an upload that can be aborted. */
+int
+upload_remove (struct uploads *uploads, const char *id)
+{
+  struct store *store = uploads->request->server->store;
+  struct store_at at = uploads_at (uploads, id, NULL);
+  int result = -ENOTEMPTY;
+
+  at.flags |= MEMFIS_RECURSIVE;
+  for (int i = 0; i < REMOVAL_ATTEMPTS && result == -ENOTEMPTY; i++)
+    result = store_remove (store, &at);
+  at = uploads_at (uploads, NULL, NULL);
+  at.flags |= MEMFIS_FOLDER;
+  store_remove (store, &at);
+  return result;
+}
+
+void
+uploads_remove_all (struct request *request)
+{
+  struct uploads uploads;
+
+  if (uploads_open (&uploads, request, false) == 0)
+    upload_remove (&uploads, NULL);
+  uploads_close (&uploads);
+}
+
+enum sum_kind
+part_read_sum (const struct uploads *uploads, const struct store_at *at,
+               char value[SUM_TEXT_SIZE])
+{
+  char text[SUM_TEXT_SIZE + 16] = "", *rest = text;
+  enum sum_kind kind;
+
+  store_get_xattr (uploads->request->server->store, at, PART_SUM_XATTR, text,
+                   sizeof text - 1);
+  kind = sum_find (strsep (&rest, ":"));
+  if (rest == NULL || strlen (rest) >= SUM_TEXT_SIZE)
+    return SUM_NONE;
+  stpcpy (value, rest);
+  return kind;
+}
+
+/* 0 unless the request has a valid one. */
+static uint64_t
+part_number_of (const struct request *request)
+{
+  const char *text = call_parameter (request, "partNumber");
+  uint64_t number;
+
+  return text != NULL && number_parse (text, 10, PART_LIMIT, &number) ? number
+                                                                      : 0;
+}
+
+/* As for the object itself, so that only who may store that may add a part. */
+bool
+part_open (struct request *request, int64_t size)
+{
+  struct uploads uploads;
+  struct upload upload;
+  const int result = upload_find (&uploads, request, &upload);
+
+  uploads_close (&uploads);
+  if (part_number_of (request) == 0)
+    return passes (request, PROBLEM (400, "InvalidArgument",
+                                     "partNumber must be from 1 to 10000"));
+  if (size > (int64_t)PART_BYTES_LIMIT)
+    return passes (request, LARGE_PART);
+  return upload_succeeds (request, result) &&
+         succeeds (request, object_open_draft (request, size));
+}
+
+bool
+part_store (struct request *request, const struct tag *tag)
+{
+  struct call *call = call_of (request);
+  struct uploads uploads;
+  struct upload upload;
+  int result = upload_find (&uploads, request, &upload);
+
+  call->outfit.metadata.label.tag = *tag;
+  call->outfit.extra_name = PART_SUM_XATTR;
+  if (call->body.sum.kind != SUM_NONE)
+    buffer_format (&call->outfit.extra, "%s:%s",
+                   sum_types[call->body.sum.kind].name, call->body.sum_text);
+  if (result == 0) {
+    const struct store_at at =
+        uploads_part_at (&uploads, upload.id, part_number_of (request));
+
+    result = draft_commit (request, &at, &call->outfit, NULL);
+  }
+  draft_close (request);
+  uploads_close (&uploads);
+  return upload_succeeds (request, result);
+}
