@@ -4,6 +4,7 @@ import ctypes
 import errno
 import mmap
 import os
+import resource
 import shutil
 import signal
 import socket
@@ -144,6 +145,18 @@ def test_a_folder_moves_under_us():
     os.close(made("here"))
     os.chdir(top)
     assert read("to/inner/here") == b"0123456789"
+
+
+def test_thousands_of_descriptors():
+    most = max(8192, resource.getrlimit(resource.RLIMIT_NOFILE)[1])
+    resource.setrlimit(resource.RLIMIT_NOFILE, (8192, most))
+    fillers = [os.open("/dev/null", os.O_RDONLY) for _ in range(4500)]
+    os.stat(".")
+    for i in 10, 4400, 4401:
+        os.close(fillers[i])
+    low, high = made("low"), made("high")
+    assert os.read(os.dup(low), 2) == os.read(high, 2) == b"45"
+    os.closerange(fillers[0], fillers[-1] + 1)
 
 
 def test_the_library_of_python():

@@ -159,6 +159,13 @@ clear (struct slot *slot)
   slot->twin = NULL;
 }
 
+/* Handing over takes two more numbers, which must be there. */
+bool
+files_can_take (int fd)
+{
+  return fd >= 0 && fd < MIN (FILES_LIMIT, session.socket - 2);
+}
+
 void
 files_install (int fd, struct file *file)
 {

@@ -54,6 +54,9 @@ int64_t file_position (struct file *file);
 /* Makes the paths of the next call start at FILE or, for NULL, the root. */
 void file_start_at (const struct file *file);
 
+/* Whether a new descriptor of that number may become ours. */
+bool files_can_take (int fd);
+
 /* FD is a new copy of the placeholder, and now a user of FILE. */
 void files_install (int fd, struct file *file);
 

@@ -77,8 +77,7 @@ serve_open (struct place *place, int fd, const char *path, int flags,
     return place_leave (place, DECLINED);
   number = fcntl (session.placeholder,
                   flags & O_CLOEXEC ? F_DUPFD_CLOEXEC : F_DUPFD, 0);
-  /* Handing over takes two more numbers, which must be there. */
-  if (number >= 0 && number < session.socket - 2)
+  if (files_can_take (number))
     result = open_as (number, place, flags, mode);
   if (number >= 0 && result < 0)
     close (number);
@@ -266,7 +265,7 @@ serve_dup (int fd, int command, int lowest)
   copy = fcntl (fd, command, lowest);
   if (copy < 0)
     return files_leave (file, -errno);
-  if (copy >= session.socket - 2) {
+  if (!files_can_take (copy)) {
     close (copy);
     return files_leave (file, DECLINED);
   }
