@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import faulthandler
 import mmap
 import os
 import resource
@@ -159,6 +160,27 @@ def test_thousands_of_descriptors():
     os.closerange(fillers[0], fillers[-1] + 1)
 
 
+def test_a_fork_while_a_thread_flushes():
+    def flush(ready):
+        streams = [ctypes.c_void_p(libc.fopen(b"flushed", b"a"))
+                   for _ in range(50)]
+        for stream in streams:
+            libc.fputs(b"x", stream)
+        ready.set()
+        libc.fflush(None)
+        for stream in streams:
+            libc.fclose(stream)
+
+    for _ in range(10):
+        ready = threading.Event()
+        thread = threading.Thread(target=flush, args=[ready])
+        thread.start()
+        ready.wait()
+        os.waitpid(os.fork() or os._exit(0), 0)
+        thread.join()
+    assert read("flushed") == b"x" * 500
+
+
 def test_the_library_of_python():
     with tempfile.TemporaryDirectory(dir=".") as folder:
         shutil.copytree("to", f"{folder}/copy")
@@ -168,6 +190,7 @@ def test_the_library_of_python():
         assert os.fstat(file.fileno()).st_nlink == 0
 
 
+faulthandler.dump_traceback_later(60, exit=True)
 for name, test in list(globals().items()):
     if name.startswith("test_"):
         test()

@@ -66,6 +66,18 @@ files_are_open (void)
   return open_count > 0;
 }
 
+/* Waits only while the slot has anything.  A fork empties it, and then keeps
+ * the session while it takes libc's locks, one of which the caller may hold.
+ */
+static bool
+enter_for (const struct slot *slot)
+{
+  while ((slot->file != NULL || slot->twin != NULL) && !session_is_inside ())
+    if (session_try_to_enter ())
+      return true;
+  return false;
+}
+
 struct file *
 files_enter (int fd)
 {
@@ -77,7 +89,7 @@ files_enter (int fd)
       tally_add (false);
     return NULL;
   }
-  if (!session_enter ())
+  if (!enter_for (&slots[fd]))
     return NULL;
   file = files_find (fd);
   if (file == NULL)
@@ -194,8 +206,7 @@ void
 files_forget (unsigned first, unsigned last)
 {
   for (unsigned fd = first; fd <= last && fd < (unsigned)slots_used; fd++) {
-    if ((slots[fd].file != NULL || slots[fd].twin != NULL) &&
-        session_enter ()) {
+    if (enter_for (&slots[fd])) {
       clear (&slots[fd]);
       session_leave (0);
     }

@@ -156,7 +156,8 @@ place_enter (struct place *place, int fd, const char *path, int at_flags)
       hand_over_all ();
     return false;
   }
-  if (!(files_may_have (fd) ? session_enter () : session_try_to_enter ()))
+  if (!(files_may_have (fd) && files_enter (fd) != NULL) &&
+      !session_try_to_enter ())
     return false;
   if (!find (place, part)) {
     place_leave (place, DECLINED);
