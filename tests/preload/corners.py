@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import faulthandler
+import fcntl
 import mmap
 import os
 import resource
@@ -179,6 +180,22 @@ def test_a_fork_while_a_thread_flushes():
         os.waitpid(os.fork() or os._exit(0), 0)
         thread.join()
     assert read("flushed") == b"x" * 500
+
+
+def test_a_lock_lasts_until_a_close():
+    def is_locked():
+        child = os.fork() or os._exit(
+            error_of(fcntl.lockf, fd, fcntl.LOCK_EX | fcntl.LOCK_NB) or 0)
+        return os.waitpid(child, 0)[1] != 0
+
+    fd = made("locked")
+    earlier = os.open("locked", os.O_RDWR)
+    fcntl.lockf(fd, fcntl.LOCK_EX)
+    assert os.read(earlier, 2) == b"01" and is_locked()
+    later = os.open("locked", os.O_RDONLY)
+    assert os.read(later, 2) == b"01" and is_locked()
+    os.close(os.open("locked", os.O_RDONLY))
+    assert not is_locked()
 
 
 def test_the_library_of_python():

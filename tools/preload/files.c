@@ -13,6 +13,7 @@
 
 #define REOPEN_FLAGS (O_ACCMODE | O_APPEND | O_NONBLOCK | O_SYNC | O_DIRECTORY)
 #define REOPEN_ATTEMPTS 8
+#define LOCK_MARKS 4096
 
 /* What a real descriptor was when last seen.  A mistake only costs time. */
 enum whereabouts {
@@ -29,6 +30,7 @@ struct slot {
 
 static struct slot slots[FILES_LIMIT], cwd;
 static _Atomic int slots_used, open_count;
+static bool has_locks, lock_marks[LOCK_MARKS]; /* By inode. */
 
 static struct slot *
 slot_of (int fd)
@@ -462,4 +464,40 @@ hand_over_for_exec (void)
   for (int fd = 0; files_are_open () && fd < slots_used; fd++)
     if (files_may_have (fd) && NEXT (fcntl) (fd, F_GETFD) == 0)
       hand_over (fd);
+}
+
+/* Locks. */
+
+bool
+files_have_locks (void)
+{
+  return has_locks;
+}
+
+bool
+files_may_be_locked (uint64_t id)
+{
+  return lock_marks[id % LOCK_MARKS];
+}
+
+void
+hand_over_for_lock (int fd)
+{
+  const int saved = errno;
+  struct statx status;
+
+  hand_over (fd);
+  if (NEXT (statx) (fd, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_INO,
+                    &status) == 0 &&
+      status.stx_dev_major == 0 && session_enter ()) {
+    has_locks = lock_marks[status.stx_ino % LOCK_MARKS] = true;
+    for (int other = 0; other < slots_used; other++) {
+      struct file *file = slots[other].file;
+
+      if (file != NULL && file->base.id == status.stx_ino)
+        file_hand_over (file);
+    }
+    session_leave (0);
+  }
+  errno = saved;
 }

@@ -75,6 +75,13 @@ bool files_is_elsewhere (int fd);
 struct file *files_find_twin (int fd);
 void files_note_new_cwd (void);
 
+/* Whether the process may have a POSIX lock on any file, and on the inode ID.
+ * Such a file must not become ours: to hand it over closes a descriptor, and
+ * any close drops those locks.
+ */
+bool files_have_locks (void);
+bool files_may_be_locked (uint64_t id);
+
 void file_hand_over (struct file *file);
 void files_hand_over_all (void);
 
@@ -82,5 +89,8 @@ void files_hand_over_all (void);
 void hand_over (int fd);
 void hand_over_all (void);
 void hand_over_for_exec (void);
+
+/* With no session, before a POSIX lock: every descriptor of FD's file. */
+void hand_over_for_lock (int fd);
 
 #endif

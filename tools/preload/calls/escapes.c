@@ -29,7 +29,7 @@ PRECEDE (void *, mmap,
 ALIAS (mmap64, mmap);
 PRECEDE (int, flock, (int fd, int operation), (fd, operation), hand_over (fd))
 PRECEDE (int, lockf, (int fd, int command, off_t length), (fd, command, length),
-         hand_over (fd))
+         hand_over_for_lock (fd))
 ALIAS (lockf64, lockf);
 PRECEDE (int, fallocate, (int fd, int mode, off_t offset, off_t length),
          (fd, mode, offset, length), hand_over (fd))

@@ -23,16 +23,19 @@
 static bool
 needs_kernel (const struct place *place, int flags)
 {
+  const bool only_reads = (flags & (O_ACCMODE | O_CREAT | O_TRUNC)) == O_RDONLY;
   struct memfis_stat stat;
 
   if ((flags & O_CREAT) != 0 &&
       ((flags & O_DIRECTORY) != 0 || !place_ends_in_name (place)))
     return true;
   if ((flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL) ||
-      (flags & (O_ACCMODE | O_CREAT | O_TRUNC)) == O_RDONLY)
+      (only_reads && !files_have_locks ()))
     return false;
   if (memfis_stat (session.store, place->path, place->flags, &stat) < 0)
     return errno != ENOENT;
+  if (only_reads || files_may_be_locked (stat.id))
+    return files_may_be_locked (stat.id);
   return ((flags & O_CREAT) != 0 && stat.uid != session.uid) ||
          (stat.mode & 0111) != 0 ||
          (stat.flags & MEMFIS_STAT_KERNEL_OWNED) != 0;
@@ -319,6 +322,10 @@ serve_control (int fd, int command, int value)
     return -EBADF;
   if (command == F_DUPFD || command == F_DUPFD_CLOEXEC)
     return serve_dup (fd, command, value);
+  if (command == F_SETLK || command == F_SETLKW) {
+    hand_over_for_lock (fd);
+    return DECLINED;
+  }
   if (command == F_GETFD || command == F_SETFD ||
       (file = files_enter (fd)) == NULL)
     return DECLINED;
