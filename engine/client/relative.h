@@ -25,9 +25,9 @@ struct memfis_base {
 void memfis_start_at (struct memfis *store, struct memfis_base base,
                       int from_fd);
 
-/* From now on, calls on the data give EXDEV for a file that may have
- * newer bytes in a mapping on the mount.  And any file that is opened can be a
- * base and get a ticket.
+/* From now on, calls on the data give EXDEV for a file that may have newer
+ * bytes in a mapping on the mount, and changes for one that is open there at
+ * all.  And any file that is opened can be a base and get a ticket.
  */
 void memfis_stand_in (struct memfis *store);
 

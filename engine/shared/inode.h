@@ -71,6 +71,7 @@ struct inode_body {
   uint32_t kernel_writers; /* The open files that make it so. */
   uint32_t pins;           /* Open files, leases and calls in progress. */
   uint32_t opens, writers;
+  uint32_t kernel_opens;
   _Atomic uint32_t overwrites; /* Rises before bytes that it has change. */
   bool is_untidy;
   bool is_kept; /* It has no name, but a desk had it open. */

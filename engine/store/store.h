@@ -306,8 +306,11 @@ int store_allocate (struct store_file *file, int mode, uint64_t offset,
 
 void store_file_stat (struct store_file *file, struct memfis_stat *stat);
 
-/* Whether anyone has it open with STORE_OPEN_KERNEL_OWNED. */
+/* Whether anyone has it open with STORE_OPEN_KERNEL_OWNED, and whether the
+ * kernel has it open at all.
+ */
 bool store_file_is_kernel_owned (const struct store_file *file);
+bool store_file_is_open_in_kernel (const struct store_file *file);
 
 /* For reading one version in many reads.  The first is store_file_stat, at a
  * moment with no write under way.  The second tells whether all reads since,

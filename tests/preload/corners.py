@@ -15,7 +15,7 @@ import tempfile
 import threading
 
 libc = ctypes.CDLL(None, use_errno=True)
-libc.fopen.restype = libc.fdopen.restype = ctypes.c_void_p
+libc.fopen.restype = libc.fdopen.restype = libc.mmap.restype = ctypes.c_void_p
 
 
 def made(name, data=b"0123456789"):
@@ -196,6 +196,17 @@ def test_a_lock_lasts_until_a_close():
     assert os.read(later, 2) == b"01" and is_locked()
     os.close(os.open("locked", os.O_RDONLY))
     assert not is_locked()
+
+
+def test_a_mapped_file_grows():
+    for name, grow in [("written", lambda: os.pwrite(fd, b"x", 9000)),
+                       ("stretched", lambda: os.ftruncate(fd, 9000)),
+                       ("by-name", lambda: os.truncate("by-name", 9000))]:
+        fd = made(name)
+        pages = libc.mmap(None, 16384, mmap.PROT_READ, mmap.MAP_SHARED,
+                          os.open(name, os.O_RDONLY), ctypes.c_long(0))
+        grow()
+        assert ctypes.string_at(pages + 8192, 1) == b"\0"
 
 
 def test_the_library_of_python():

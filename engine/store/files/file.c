@@ -17,6 +17,8 @@ count_mapper (struct store_file *file, struct inode *inode, uint32_t more)
 {
   struct inode_body *body = inode_body (inode);
 
+  if (file->user.is_kernel)
+    __atomic_fetch_add (&body->kernel_opens, more, __ATOMIC_RELAXED);
   if ((file->flags & STORE_OPEN_KERNEL_OWNED) == 0)
     return;
   table_touch (&file->store->table, inode);
@@ -534,6 +536,13 @@ store_file_is_kernel_owned (const struct store_file *file)
 {
   return __atomic_load_n (&inode_body (file->inode)->is_kernel_owned,
                           __ATOMIC_RELAXED);
+}
+
+bool
+store_file_is_open_in_kernel (const struct store_file *file)
+{
+  return __atomic_load_n (&inode_body (file->inode)->kernel_opens,
+                          __ATOMIC_RELAXED) > 0;
 }
 
 int

@@ -108,8 +108,12 @@ read_arguments (struct session *session, struct request *request,
   if ((head->parts & ~KNOWN_PARTS) != 0 ||
       ((operation->traits & PATH) != 0 && (head->parts & WIRE_WITH_PATH) == 0))
     return -EINVAL;
+  /* A mapping may have newer bytes, and ends at the size that the kernel saw.
+   */
   if (request->descriptor != NULL && (head->flags & MEMFIS_INSIDE) != 0 &&
-      store_file_is_kernel_owned (request->descriptor->file))
+      ((operation->traits & CHANGES) != 0
+           ? store_file_is_open_in_kernel (request->descriptor->file)
+           : store_file_is_kernel_owned (request->descriptor->file)))
     return -EXDEV;
   if (operation->data_limit != 0 && head->count > operation->data_limit)
     return -E2BIG;

@@ -159,19 +159,16 @@ OVERRIDE (int, linkat, (TWO_PLACES, int flags),
 
 /* Attributes. */
 
-/* The kernel has rules of its own for set-id bits, and pages to cut. */
+/* The kernel has rules of its own for set-id bits. */
 static bool
 is_plain_change (const struct place *place, uint32_t set)
 {
   struct memfis_stat stat;
 
-  if ((set & (MEMFIS_SET_UID | MEMFIS_SET_GID | MEMFIS_SET_SIZE)) == 0)
+  if ((set & (MEMFIS_SET_UID | MEMFIS_SET_GID)) == 0)
     return set != 0;
   return memfis_stat (session.store, place->path, place->flags, &stat) == 0 &&
-         (S_ISDIR (stat.mode) || (stat.mode & (S_ISUID | S_ISGID)) == 0) &&
-         (set != MEMFIS_SET_SIZE ||
-          ((stat.mode & 0111) == 0 &&
-           (stat.flags & MEMFIS_STAT_KERNEL_OWNED) == 0));
+         (S_ISDIR (stat.mode) || (stat.mode & (S_ISUID | S_ISGID)) == 0);
 }
 
 static int64_t
@@ -233,10 +230,10 @@ OVERRIDE (int, fchownat,
           (fd, path, uid, gid, flags),
           serve_change (fd, path, flags, owners_of (uid, gid)))
 
+/* Only counted: the kernel has to know the size of a file that may be mapped.
+ */
 OVERRIDE (int, truncate, (const char *path, off_t size), (path, size),
-          serve_change (AT_FDCWD, path, size < 0 ? -1 : 0,
-                        (struct memfis_attributes){ .set = MEMFIS_SET_SIZE,
-                                                    .size = (uint64_t)size }))
+          serve_change (AT_FDCWD, path, 0, (struct memfis_attributes){ 0 }))
 ALIAS (truncate64, truncate);
 
 static bool
