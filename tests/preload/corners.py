@@ -10,6 +10,7 @@ import resource
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import tempfile
 import threading
@@ -207,6 +208,13 @@ def test_a_mapped_file_grows():
                           os.open(name, os.O_RDONLY), ctypes.c_long(0))
         grow()
         assert ctypes.string_at(pages + 8192, 1) == b"\0"
+
+
+def test_an_ioctl_names_a_descriptor():
+    ficlonerange = 0x4020940D
+    wanted = struct.pack("qQQQ", made("source"), 0, 0, 0)
+    assert error_of(fcntl.ioctl, made("target"), ficlonerange,
+                    wanted) != errno.EBADF
 
 
 def test_the_library_of_python():

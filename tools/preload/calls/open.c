@@ -395,6 +395,10 @@ ioctl (int fd, unsigned long request, ...)
   va_end (arguments);
   current_call = "ioctl";
   result = serve_ioctl (fd, request, (int)(intptr_t)value);
+  /* Its argument may name any descriptor, as that of a loop device does. */
+  if (result == DECLINED && _IOC_TYPE (request) != _IOC_TYPE (TCGETS) &&
+      _IOC_TYPE (request) != _IOC_TYPE (SIOCGIFNAME))
+    hand_over_all ();
   return result == DECLINED ? NEXT (ioctl) (fd, request, value)
                             : (int)conclude (result);
 }
