@@ -217,6 +217,18 @@ def test_an_ioctl_names_a_descriptor():
                     wanted) != errno.EBADF
 
 
+def test_a_folder_deeper_than_any_path():
+    top = fd = os.open(".", os.O_RDONLY)
+    for _ in range(25):
+        os.mkdir("d" * 200, dir_fd=fd)
+        fd = os.open("d" * 200, os.O_RDONLY, dir_fd=fd)
+    os.fchdir(fd)
+    os.close(made("bottom"))
+    os.fchdir(top)
+    assert os.listdir(fd) == ["bottom"]
+    subprocess.run(["rm", "-r", "d" * 200], check=True)
+
+
 def test_the_library_of_python():
     with tempfile.TemporaryDirectory(dir=".") as folder:
         shutil.copytree("to", f"{folder}/copy")

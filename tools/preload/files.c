@@ -122,7 +122,9 @@ file_new (int fd, const struct memfis_stat *stat, int flags,
   *file = (struct file){ .base = { fd, (uint32_t)stat->id },
                          .flags = flags,
                          .is_folder = S_ISDIR (stat->mode),
-                         .users = 1 };
+                         .users = 1,
+                         .depth = (folder != NULL ? folder->depth : 0) +
+                                  strlen (path) + 1 };
   /* memfisd can say where a folder is. */
   if (!file->is_folder && folder != NULL) {
     file->folder = folder;
@@ -276,7 +278,7 @@ open_twin (const char *path)
   file_start_at (NULL);
   fd = memfis_open_with (session.store, path, O_RDONLY | O_DIRECTORY, -1,
                          &options, &stat);
-  return fd >= 0 ? file_new (fd, &stat, O_RDONLY, NULL, "") : NULL;
+  return fd >= 0 ? file_new (fd, &stat, O_RDONLY, NULL, path) : NULL;
 }
 
 /* Whether the working folder is spelt as it was at the last call.  That is the

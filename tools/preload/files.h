@@ -25,6 +25,7 @@ struct file {
   bool has_appended; /* So only memfisd knows the position. */
   int64_t position;
   unsigned users;
+  size_t depth; /* The bytes of all the paths that led to it from the root. */
   /* How it was found, which is the best way to find it on the mount. */
   struct file *folder; /* NULL for the root. */
   char path[];

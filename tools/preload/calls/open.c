@@ -61,6 +61,11 @@ open_as (int number, const struct place *place, int flags, mode_t mode)
   file = file_new (fd, &stat, flags, place->folder, place->path);
   if (file == NULL)
     return -ENOMEM;
+  /* A folder is handed over by its path, which must not be too long. */
+  if (file->is_folder && file->depth >= PATH_MAX) {
+    file_release (file);
+    return DECLINED;
+  }
   files_install (number, file);
   file_release (file);
   return number;
