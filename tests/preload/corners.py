@@ -229,6 +229,12 @@ def test_a_folder_deeper_than_any_path():
     subprocess.run(["rm", "-r", "d" * 200], check=True)
 
 
+def test_the_real_path_of_a_descriptor():
+    libc.realpath.restype = ctypes.c_char_p
+    found = libc.realpath(b"/proc/self/fd/%d" % made("resolved"), None)
+    assert found == os.path.abspath(b"resolved")
+
+
 def test_the_library_of_python():
     with tempfile.TemporaryDirectory(dir=".") as folder:
         shutil.copytree("to", f"{folder}/copy")

@@ -7,6 +7,7 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/epoll.h>
 #include <sys/fanotify.h>
 #include <sys/file.h>
@@ -89,6 +90,27 @@ PRECEDE (int, inotify_add_watch, (int set, const char *path, uint32_t mask),
 PRECEDE (int, fanotify_mark,
          (int set, unsigned flags, uint64_t mask, int fd, const char *path),
          (set, flags, mask, fd, path), place_hand_over (fd, path))
+
+/* libc follows /dev/fd by itself.  dlsym may find an old realpath, which takes
+ * no NULL, so all of these go through the fortified one.
+ */
+char *__realpath_chk (const char *path, char *resolved, size_t room);
+
+PRECEDE (char *, __realpath_chk,
+         (const char *path, char *resolved, size_t room),
+         (path, resolved, room), place_hand_over (AT_FDCWD, path))
+
+EXPORTED char *
+realpath (const char *path, char *resolved)
+{
+  return __realpath_chk (path, resolved, PATH_MAX);
+}
+
+EXPORTED char *
+canonicalize_file_name (const char *path)
+{
+  return realpath (path, NULL);
+}
 
 /* Printing. */
 
