@@ -19,6 +19,11 @@ echo hello >"$mnt/file"
 assert_fails 0 'open +1 +0' memfisctl run --stats grep -q hello "$mnt/file"
 assert_fails 0 'flock +0 +1' memfisctl run --stats flock "$mnt/file" true
 
+step "a program with liburing has only real descriptors"
+# shellcheck disable=SC2016
+assert_fails 0 'total +0 +0' memfisctl run --stats sh -c \
+  'LD_PRELOAD="$LD_PRELOAD liburing.so.2" exec grep -q hello "$mnt/file"'
+
 step "each side sees the other's changes at once"
 coproc inside { memfisctl run bash; }
 ask() {

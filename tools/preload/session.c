@@ -1,5 +1,6 @@
 #include "tools/preload/session.h"
 
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <pthread.h>
@@ -38,6 +39,16 @@ static THREAD_LOCAL struct {
   const char *call;
 } self;
 
+/* liburing gives descriptors to the kernel with no call of libc's. */
+static bool
+has_liburing (void)
+{
+  const bool is_loaded = dlsym (RTLD_DEFAULT, "io_uring_queue_init") != NULL;
+
+  dlerror ();
+  return is_loaded;
+}
+
 static void __attribute__ ((constructor)) read_settings (void)
 {
   const char *point = getenv (RUN_MOUNT_VARIABLE),
@@ -46,7 +57,8 @@ static void __attribute__ ((constructor)) read_settings (void)
   session.umask = NEXT (umask) (0777);
   NEXT (umask) (session.umask);
   if (point == NULL || dir == NULL || point[0] != '/' ||
-      strlen (point) >= sizeof session.point || strlen (dir) >= sizeof run_dir)
+      strlen (point) >= sizeof session.point ||
+      strlen (dir) >= sizeof run_dir || has_liburing ())
     return;
   memcpy (run_dir, dir, strlen (dir));
   memcpy (session.point, point, strlen (point));
