@@ -48,6 +48,10 @@ rm -r merged/folder
 mkdir merged/folder
 assert_equal $'merged\nmerged/folder\nmerged/renamed' "$(find merged | sort)"
 assert_equal $'one\ntwo' "$(<"$mnt/upper/renamed")"
+# overlayfs itself offers this from Linux 6.10.
+if printf '6.10\n%s\n' "$(uname -r)" | sort -CV; then
+  /usr/bin/python3 -c 'import os; os.open("merged", os.O_TMPFILE | os.O_RDWR)'
+fi
 umount merged
 
 step "freed space shows at once"

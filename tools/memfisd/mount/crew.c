@@ -187,16 +187,18 @@ is_new_caller (struct crew *crew, const struct fuse_buf *request)
   return true;
 }
 
-/* libfuse knows TMPFILE only from 3.17.  It has the bytes of a CREATE, and its
- * flags tell them apart.
+/* libfuse knows TMPFILE only from 3.17.  It has the bytes of a CREATE, so a
+ * flag is to tell them apart.  overlayfs does not set that one.
  */
 static void
 translate (const struct fuse_buf *request)
 {
   struct fuse_in_header *header = request->mem;
 
-  if (header->opcode == OPCODE_TMPFILE)
-    header->opcode = FUSE_CREATE;
+  if (header->opcode != OPCODE_TMPFILE)
+    return;
+  header->opcode = FUSE_CREATE;
+  ((struct fuse_create_in *)(header + 1))->flags |= O_TMPFILE;
 }
 
 /* Returns whether it was the first to ask. */
