@@ -20,7 +20,8 @@
 #define ACL_FORMAT 2
 #define ACL_HEAD_BYTES ((size_t)4)
 #define ACL_ENTRY_BYTES ((size_t)8)
-#define ACL_ENTRY_LIMIT 1024
+/* FUSE passes a list in one page, and refuses access to a file with more. */
+#define ACL_ENTRY_LIMIT 511
 
 struct acl_entry {
   uint16_t tag, permissions;

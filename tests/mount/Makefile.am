@@ -11,6 +11,7 @@ tests_mount_test_notifier_CFLAGS = $(TEST_CFLAGS)
 tests_mount_test_notifier_LDADD = engine/libcommon.la $(CMOCKA_LIBS)
 
 mount_quick_scripts = \
+	%D%/test-acls.sh \
 	%D%/test-coherence.sh \
 	%D%/test-life.sh \
 	%D%/test-posix.sh \
