@@ -63,6 +63,17 @@ acl_take_mode (uint8_t *acl, uint32_t mode)
   store_le16 (acl + acl_bytes (others) + 2, mode & 7);
 }
 
+void
+acl_narrow_group (uint8_t *acl, uint32_t allowed)
+{
+  size_t index = 0;
+
+  while (acl_entry_at (acl, index).tag != ACL_GROUP_OBJ)
+    index++;
+  store_le16 (acl + acl_bytes (index) + 2,
+              (uint16_t)(acl_entry_at (acl, index).permissions & allowed));
+}
+
 bool
 acl_permits (const uint8_t *acl, const struct store_user *user, uint32_t gid,
              uint32_t mode, uint32_t wanted)

@@ -59,6 +59,9 @@ acl_is_trivial (size_t length)
 uint32_t acl_mode (const uint8_t *acl);
 void acl_take_mode (uint8_t *acl, uint32_t mode);
 
+/* Leaves the owning group no more than the three bits ALLOWED. */
+void acl_narrow_group (uint8_t *acl, uint32_t allowed);
+
 /* Whether a USER who does not own the file, of GID and MODE, has all of WANTED.
  */
 bool acl_permits (const uint8_t *acl, const struct store_user *user,

@@ -9,8 +9,8 @@
 
 /* Applies the folder's default list or else the umask, before INODE is
  * recorded. A file that is given the very mode of the one that it replaces gets
- * that one's list, since the mode alone would give the group more.  ATTRIBUTES
- * may be NULL.
+ * that one's list, or none if it had none; in the list, another group than
+ * before gets no more than everyone had.  ATTRIBUTES may be NULL.
  */
 void inherit_permissions (struct change *change, struct inode *inode,
                           const struct place *place,

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "engine/base/array.h"
+#include "engine/shared/acl.h"
 #include "tools/memfisctl/transfer/local.h"
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
@@ -72,7 +73,10 @@ keep_permissions (struct call *call, const char *path,
     attributes->set |= MEMFIS_SET_UID | MEMFIS_SET_GID;
   else if (old.gid == getegid () || group_member (old.gid))
     attributes->set |= MEMFIS_SET_GID;
-  else if (!call_has (call, "mode"))
+  /* Another group gets no more than everyone had; the store sees to a list. */
+  else if (!call_has (call, "mode") &&
+           memfis_getxattr (call->store, path, ACL_ACCESS_XATTR, NULL, 0,
+                            MEMFIS_NOFOLLOW) < 0)
     attributes->mode &= ~(uint32_t)S_IRWXG | (old.mode & S_IRWXO) << 3;
 }
 

@@ -4,6 +4,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "engine/shared/acl.h"
+
 void
 outfit_init (struct outfit *outfit, const char *extra_name)
 {
@@ -14,9 +16,12 @@ outfit_init (struct outfit *outfit, const char *extra_name)
 }
 
 void
-keep_permissions (const struct store_user *user, const struct memfis_stat *old,
+keep_permissions (const struct request *request, const struct store_at *at,
+                  const struct memfis_stat *old,
                   struct memfis_attributes *attributes)
 {
+  const struct store_user *user = request->user;
+
   attributes->set |= MEMFIS_SET_MODE;
   attributes->mode = old->mode & ACCESSPERMS;
   attributes->uid = old->uid;
@@ -25,7 +30,9 @@ keep_permissions (const struct store_user *user, const struct memfis_stat *old,
     attributes->set |= MEMFIS_SET_UID | MEMFIS_SET_GID;
   else if (is_in_group (user, old->gid))
     attributes->set |= MEMFIS_SET_GID;
-  else /* Another group gets no more than everyone had. */
+  /* Another group gets no more than everyone had; the store sees to a list. */
+  else if (store_get_xattr (request->server->store, at, ACL_ACCESS_XATTR, NULL,
+                            0) < 0)
     attributes->mode &= ~(uint32_t)S_IRWXG | (old->mode & S_IRWXO) << 3;
 }
 

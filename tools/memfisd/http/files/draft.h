@@ -21,7 +21,7 @@ struct outfit {
 void outfit_init (struct outfit *outfit, const char *extra_name);
 
 /* New content must not open a private file to others, or close a shared one. */
-void keep_permissions (const struct store_user *user,
+void keep_permissions (const struct request *request, const struct store_at *at,
                        const struct memfis_stat *old,
                        struct memfis_attributes *attributes);
 

@@ -144,7 +144,7 @@ put_if (struct request *request, uint64_t if_version, void *context)
   read_mtime (request, &outfit->attributes);
   if (request_stat (request, at.path, MEMFIS_NOFOLLOW, &stat) == 0 &&
       S_ISREG (stat.mode)) {
-    keep_permissions (request->user, &stat, &outfit->attributes);
+    keep_permissions (request, &at, &stat, &outfit->attributes);
     properties_read (request, at.path, &outfit->extra);
   }
   result = draft_commit (request, &at, outfit, &stat);

@@ -188,7 +188,7 @@ store_file (struct request *request, uint32_t flags, uint64_t if_version,
   *attributes = (struct memfis_attributes){ 0 };
   if (store_stat (request->server->store, &at, stat) == 0 &&
       S_ISREG (stat->mode))
-    keep_permissions (request->user, stat, attributes);
+    keep_permissions (request, &at, stat, attributes);
   if (call->mode != 0) {
     attributes->set |= MEMFIS_SET_MODE;
     attributes->mode = call->mode & DEFFILEMODE;
