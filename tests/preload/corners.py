@@ -235,6 +235,18 @@ def test_the_real_path_of_a_descriptor():
     assert found == os.path.abspath(b"resolved")
 
 
+def test_every_descriptor_is_taken():
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (200, limits[1]))
+    fd = made("first")
+    while error_of(os.open, "first", os.O_RDONLY) is None:
+        pass
+    os.waitpid(os.fork() or os._exit(0), 0)
+    assert os.read(fd, 2) == b"45"
+    os.closerange(fd, 200)
+    resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
 def test_the_library_of_python():
     with tempfile.TemporaryDirectory(dir=".") as folder:
         shutil.copytree("to", f"{folder}/copy")

@@ -197,6 +197,10 @@ files_install (int fd, struct file *file)
 void
 files_note_real (int fd, bool is_on_mount)
 {
+  /* The program may be running out of numbers, and later it would be too late.
+   */
+  if (session.socket >= 0 && fd >= session.socket - 2)
+    hand_over_all ();
   if (fd < 0 || fd >= FILES_LIMIT || session_is_inside ())
     return;
   files_forget ((unsigned)fd, (unsigned)fd);

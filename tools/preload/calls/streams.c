@@ -183,8 +183,12 @@ fopen (const char *path, const char *mode)
   current_call = "fopen";
   if (is_on_mount (path) && flags >= 0 && may_use_cookies ())
     fd = serve_open (&place, AT_FDCWD, path, flags, DEFFILEMODE);
-  if (fd == DECLINED)
-    return NEXT (fopen) (path, mode);
+  if (fd == DECLINED) {
+    stream = NEXT (fopen) (path, mode);
+    if (stream != NULL)
+      files_note_real (stream->_fileno, false);
+    return stream;
+  }
   if (conclude (fd) < 0)
     return NULL;
   stream = make_stream ((int)fd, flags);
