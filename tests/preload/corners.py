@@ -247,6 +247,21 @@ def test_every_descriptor_is_taken():
     resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
+def test_an_open_folder_is_shut():
+    os.makedirs("shut/inner")
+    for name in "shut", "shut/inner":
+        os.chown(name, 1234, 0)
+    os.seteuid(1234)
+    try:
+        outer, inner = (os.open(name, os.O_RDONLY)
+                        for name in ["shut", "shut/inner"])
+        os.fchmod(outer, 0)
+        assert os.listdir(outer) == ["inner"]
+        fcntl.flock(inner, fcntl.LOCK_EX)
+    finally:
+        os.seteuid(0)
+
+
 def test_the_library_of_python():
     with tempfile.TemporaryDirectory(dir=".") as folder:
         shutil.copytree("to", f"{folder}/copy")

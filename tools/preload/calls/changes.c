@@ -171,6 +171,20 @@ is_plain_change (const struct place *place, uint32_t set)
          (S_ISDIR (stat.mode) || (stat.mode & (S_ISUID | S_ISGID)) == 0);
 }
 
+/* A folder is handed over by its path, so only while that leads to it. */
+static bool
+may_shut_folder (const struct place *place,
+                 const struct memfis_attributes *attributes)
+{
+  const uint32_t needed = S_IRUSR | S_IXUSR;
+  struct memfis_stat stat;
+
+  return (attributes->set & MEMFIS_SET_MODE) != 0 && session.uid != 0 &&
+         (attributes->mode & needed) != needed &&
+         memfis_stat (session.store, place->path, place->flags, &stat) == 0 &&
+         S_ISDIR (stat.mode);
+}
+
 static int64_t
 serve_change (int fd, const char *path, int flags,
               struct memfis_attributes attributes)
@@ -181,6 +195,11 @@ serve_change (int fd, const char *path, int flags,
   if (!place_enter (&place, fd, path, flags))
     return DECLINED;
   options.flags = place.flags;
+  if (may_shut_folder (&place, &attributes)) {
+    place_leave (&place, DECLINED);
+    hand_over_all ();
+    return DECLINED;
+  }
   if (!is_plain_change (&place, attributes.set))
     return place_leave (&place, DECLINED);
   return place_leave (&place, outcome_of (memfis_change (
