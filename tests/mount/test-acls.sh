@@ -9,7 +9,7 @@ bob=41002
 echo "bob:sha256=$(printf bob | sha256sum | cut -d' ' -f1):$bob" >users
 chmod 600 users
 cp "$(command -v memfisctl)" .
-start_store --mount "$mnt" --http 127.0.0.1:0 --http-users users --group $bob
+volume_size=32M start_store --mount "$mnt" --http 127.0.0.1:0 --http-users users --group $bob
 
 # as USER COMMAND...
 as() {
@@ -22,6 +22,10 @@ chmod 600 "$mnt/crowded"
 memfisctl run setfacl -m "$(seq -s , -f u:%g:r 507)" "$mnt/crowded"
 assert_equal data "$(as 507 cat "$mnt/crowded")"
 assert_fails 1 'too long' memfisctl run setfacl -m u:508:r "$mnt/crowded"
+
+step "a transaction needs no room for a list that it will not inherit"
+mapfile -t steps < <(printf 'put\nusers\n/%s\n' {1..1000})
+memfisctl transact "${steps[@]}"
 
 put_by_ctl() {
   as $bob ./memfisctl put - "$1" <<<new

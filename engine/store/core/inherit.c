@@ -65,3 +65,12 @@ inherit_permissions (struct change *change, struct inode *inode,
   if (S_ISDIR (inode->mode))
     give_list (change->store, inode, ACL_DEFAULT_XATTR, list);
 }
+
+bool
+has_list_to_inherit (const struct place *place)
+{
+  return (place->inode != NULL && inode_acl (place->inode) != NULL) ||
+         (place->folder != NULL &&
+          xattrs_find (inode_xattrs (place->folder), ACL_DEFAULT_XATTR).name !=
+              NULL);
+}

@@ -16,4 +16,7 @@ void inherit_permissions (struct change *change, struct inode *inode,
                           const struct place *place,
                           const struct memfis_attributes *attributes);
 
+/* If not, NEW_NAME_GROWTH is enough there. */
+bool has_list_to_inherit (const struct place *place);
+
 #endif

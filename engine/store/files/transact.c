@@ -7,6 +7,7 @@
 
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
+#include "engine/store/core/inherit.h"
 #include "engine/store/files/file.h"
 
 #define NO_STEP SIZE_MAX
@@ -323,11 +324,23 @@ make_step (struct transaction *transaction, size_t index)
         data_create (change, &plan->place, &attributes, &plan->patch) == 0);
 }
 
+/* By the last sketch.  A rename may carry a list to any other step's name. */
+static bool
+may_inherit (const struct transaction *transaction)
+{
+  for (size_t i = 0; i < transaction->count; i++)
+    if (has_list_to_inherit (&transaction->plans[i].place))
+      return true;
+  return false;
+}
+
 /* With the lock.  Returns 1 if the names changed too much meanwhile. */
 static int
 stage_and_make (struct transaction *transaction)
 {
   struct store *store = transaction->change.store;
+  const bool inherits = may_inherit (transaction);
+  const uint64_t each = inherits ? new_name_growth (store) : NEW_NAME_GROWTH;
   uint64_t growth = 0, log_bytes = 0;
   int result = 0;
 
@@ -341,8 +354,7 @@ stage_and_make (struct transaction *transaction)
       growth += MEMFIS_NAME_MAX;
     if (plan->has_patch) {
       result = stage (transaction, i);
-      growth +=
-          new_name_growth (store) + plan->patch.count * RECORD_EXTENT_BYTES;
+      growth += each + plan->patch.count * RECORD_EXTENT_BYTES;
     }
   }
   store_lock (store);
@@ -352,6 +364,8 @@ stage_and_make (struct transaction *transaction)
     result = sketch (transaction);
   if (result < 0)
     return result;
+  if (!inherits && may_inherit (transaction))
+    return 1;
   for (size_t i = 0; i < transaction->count; i++)
     if (!is_same (transaction->plans[i].target, transaction->plans[i].staged))
       return 1;
