@@ -23,6 +23,8 @@
 #define INODE_SHADOW 0x1000U
 #define INODE_WAS_LINKED 0x2000U /* That one had several names. */
 #define INODE_HAS_GONE 0x4000U   /* That one is no more. */
+/* Another front end changed its owner while the mount held it. */
+#define INODE_GIVEN_AWAY 0x8000U
 
 #define PLACE_INLINE UINT64_C (1)
 

@@ -1,5 +1,5 @@
 #!/bin/bash
-# Access control lists, where the mount meets the other front ends.
+# Owners and access control lists, where the mount meets the other front ends.
 
 # shellcheck source=tests/mount/mounted.sh
 source "${top_srcdir:?}/tests/mount/mounted.sh"
@@ -22,6 +22,20 @@ chmod 600 "$mnt/crowded"
 memfisctl run setfacl -m "$(seq -s , -f u:%g:r 507)" "$mnt/crowded"
 assert_equal data "$(as 507 cat "$mnt/crowded")"
 assert_fails 1 'too long' memfisctl run setfacl -m u:508:r "$mnt/crowded"
+
+step "an owner loses its rights when another front end gives the file away"
+mkdir -m 1777 "$mnt/sticky"
+for call in 'chmod(f, 0o777)' 'chown(f, -1, 7)' 'utime(f, (1, 1))' 'unlink(f)' \
+  'removexattr(f, "system.posix_acl_access")'; do
+  rm -f "$mnt/sticky/given"
+  as 7 touch "$mnt/sticky/given"
+  memfisctl chown 8:8 /sticky/given
+  assert_fails 1 'not permitted' as 7 /usr/bin/python3 -c \
+    "import os; f = '$mnt/sticky/given'; os.$call"
+done
+memfisctl chmod 4777 /sticky/given
+echo more | as 7 tee "$mnt/sticky/given" >/dev/null
+assert_equal 777 "$(stat -c %a "$mnt/sticky/given")"
 
 step "a transaction needs no room for a list that it will not inherit"
 mapfile -t steps < <(printf 'put\nusers\n/%s\n' {1..1000})

@@ -26,7 +26,7 @@ check_removal (const struct store_user *user, const struct inode *folder,
   const int result = check_access (user, folder, W_OK | X_OK);
 
   if (result == 0 && (folder->mode & S_ISVTX) != 0 &&
-      !is_owner (user, folder) && !is_owner (user, victim))
+      user->uid != folder->uid && !is_owner (user, victim))
     return -EPERM;
   return result;
 }
@@ -68,6 +68,15 @@ check_new_attributes (const struct store_user *user,
              : 0;
 }
 
+/* As the kernel asks on behalf of any writer. */
+static bool
+only_drops_set_id (const struct inode *inode,
+                   const struct memfis_attributes *attributes)
+{
+  return (attributes->mode & ~(uint32_t)inode->mode) == 0 &&
+         (inode->mode & ~attributes->mode & (ACCESSPERMS | S_ISVTX)) == 0;
+}
+
 int
 check_attribute_change (const struct store_user *user,
                         const struct inode *inode,
@@ -79,7 +88,9 @@ check_attribute_change (const struct store_user *user,
     return -EROFS;
   if (is_owner (user, inode))
     return check_owners (user, inode->uid, inode->gid, attributes);
-  if ((set & (MEMFIS_SET_MODE | MEMFIS_SET_UID | MEMFIS_SET_GID)) != 0 ||
+  if ((set & (MEMFIS_SET_UID | MEMFIS_SET_GID)) != 0 ||
+      ((set & MEMFIS_SET_MODE) != 0 &&
+       !(user->is_kernel && only_drops_set_id (inode, attributes))) ||
       ((set & MEMFIS_SET_ATIME) != 0 && attributes->atime != MEMFIS_TIME_NOW) ||
       ((set & MEMFIS_SET_MTIME) != 0 && attributes->mtime != MEMFIS_TIME_NOW))
     return -EPERM;

@@ -14,10 +14,14 @@ is_privileged (const struct store_user *user)
   return user->uid == 0 || user->is_kernel;
 }
 
+/* The kernel judges this by the owner that it last saw, and does not ask again
+ * when it is told of a change.
+ */
 static inline bool
 is_owner (const struct store_user *user, const struct inode *inode)
 {
-  return is_privileged (user) || user->uid == inode->uid;
+  return user->uid == 0 || user->uid == inode->uid ||
+         (user->is_kernel && (inode->flags & INODE_GIVEN_AWAY) == 0);
 }
 
 static inline bool

@@ -63,7 +63,10 @@ inode_report (struct store *store, struct inode *inode, uint32_t flags,
     body = inode_expand (&store->table, inode);
     if (body == NULL)
       return -ENOMEM;
-    body->holds++;
+    if (body->holds++ == 0 && (inode->flags & INODE_GIVEN_AWAY) != 0) {
+      table_touch (&store->table, inode);
+      inode->flags &= (uint16_t)~INODE_GIVEN_AWAY;
+    }
   }
   if (stat != NULL &&
       see_inode (table_sight (&store->table), id_of (store, inode), &seen))

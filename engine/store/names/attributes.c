@@ -30,6 +30,9 @@ change_pinned (struct change *change, const struct store_at *at,
     inode->mode = mode_without_set_id (inode->mode);
     change_drop_privileges (change, inode, change->user->uid);
   }
+  if ((set & MEMFIS_SET_UID) != 0 && attributes->uid != inode->uid &&
+      !change->user->is_kernel && inode_body (inode)->holds > 0)
+    inode->flags |= INODE_GIVEN_AWAY;
   change_set_attributes (change, inode, attributes);
   change_finish_attributes (change, inode);
   return 0;
