@@ -294,6 +294,18 @@ class Permissions(MountCase):
                 self.assertEqual(stat.S_IMODE(os.stat("program").st_mode),
                                  0o777)
 
+    def test_a_stranger_to_the_group_clears_its_bit(self):
+        for change in (lambda fd: os.write(fd, b"x"),
+                       lambda fd: os.ftruncate(fd, 1),
+                       lambda fd: os.posix_fallocate(fd, 0, 9999)):
+            for group, left in (1001, 0o2666), (0, 0o666):
+                write("data", b"data")
+                os.chown("data", 0, group)
+                os.chmod("data", 0o2666)
+                with acting_as(1001):
+                    change(self.open("data", os.O_WRONLY))
+                self.assertEqual(stat.S_IMODE(os.stat("data").st_mode), left)
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -209,6 +209,22 @@ has_capabilities (const struct inode *inode)
   return xattrs_find (inode_xattrs (inode), CAPABILITY_XATTR).name != NULL;
 }
 
+/* As in Linux, a stranger to the group takes its bit even from a file that the
+ * group cannot run.  An open file knows only its user's first group.
+ */
+static uint16_t
+mode_after_write (const struct change *change, const struct inode *inode,
+                  uint32_t writer)
+{
+  const bool is_member =
+      change->user != NULL && is_in_group (change->user, inode->gid);
+
+  if (writer == 0)
+    return inode->mode;
+  return mode_without_set_id (inode->mode) &
+         (uint16_t) ~(is_member ? 0 : S_ISGID);
+}
+
 void
 change_drop_privileges (struct change *change, struct inode *inode,
                         uint32_t writer)
@@ -216,8 +232,7 @@ change_drop_privileges (struct change *change, struct inode *inode,
   static const struct xattr none = { .name = CAPABILITY_XATTR };
   struct store *store = change->store;
 
-  if (writer != 0)
-    inode->mode = mode_without_set_id (inode->mode);
+  inode->mode = mode_after_write (change, inode, writer);
   if (has_capabilities (inode) &&
       change_require (store,
                       inode_set_xattr (&store->table, inode, &none) == 0))
@@ -242,7 +257,7 @@ change_disarm (struct change *change, struct inode *inode, uint32_t writer)
       kind >= TAG_DIGEST || (kind != TAG_NONE && is_leased (inode));
 
   if (!has_capabilities (inode) && !loses_tag &&
-      (writer == 0 || mode_without_set_id (inode->mode) == inode->mode))
+      mode_after_write (change, inode, writer) == inode->mode)
     return false;
   change_touch (change->store, inode);
   change_note_new_bytes (change, inode, writer);

@@ -28,7 +28,7 @@ change_pinned (struct change *change, const struct store_at *at,
   if ((set & (MEMFIS_SET_UID | MEMFIS_SET_GID)) != 0 &&
       !S_ISDIR (inode->mode)) {
     inode->mode = mode_without_set_id (inode->mode);
-    change_drop_privileges (change, inode, change->user->uid);
+    change_drop_privileges (change, inode, 0);
   }
   if ((set & MEMFIS_SET_UID) != 0 && attributes->uid != inode->uid &&
       !change->user->is_kernel && inode_body (inode)->holds > 0)

@@ -320,12 +320,16 @@ on_fallocate (fuse_req_t fuse, fuse_ino_t id, int mode, off_t offset,
 {
   struct store_file *file = handle_of (info)->file;
   struct call call;
+  bool loses_set_id;
   int result;
 
   call_begin (&call, fuse, id, "");
+  loses_set_id = may_lose_set_id (&call);
   result = store_allocate (file, mode, (uint64_t)offset, (uint64_t)length);
   if (call_wait_for_room (&call, result))
     result = store_allocate (file, mode, (uint64_t)offset, (uint64_t)length);
+  if (loses_set_id)
+    show_new_mode (&call);
   call_finish (&call, result);
 }
 
