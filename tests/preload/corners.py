@@ -262,6 +262,16 @@ def test_an_open_folder_is_shut():
         os.seteuid(0)
 
 
+def test_a_new_owner_has_its_rights():
+    os.mkfifo("given")
+    os.chown("given", 1234, -1)
+    os.seteuid(1234)
+    try:
+        assert error_of(os.link, "given", "second") == errno.EACCES
+    finally:
+        os.seteuid(0)
+
+
 def test_the_library_of_python():
     with tempfile.TemporaryDirectory(dir=".") as folder:
         shutil.copytree("to", f"{folder}/copy")

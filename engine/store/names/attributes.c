@@ -3,6 +3,18 @@
 #include "engine/store/core/access.h"
 #include "engine/store/data/data.h"
 
+/* Whether the kernel would be left with the old owner; see is_owner. */
+static bool
+gives_away (const struct store_user *user, const struct inode *inode,
+            const struct memfis_attributes *attributes)
+{
+  const struct inode_body *body = inode_body (inode);
+
+  return (attributes->set & MEMFIS_SET_UID) != 0 &&
+         attributes->uid != inode->uid && !user->is_kernel && body != NULL &&
+         body->holds > 0;
+}
+
 static int
 change_pinned (struct change *change, const struct store_at *at,
                struct inode *inode, const struct memfis_attributes *attributes)
@@ -30,8 +42,7 @@ change_pinned (struct change *change, const struct store_at *at,
     inode->mode = mode_without_set_id (inode->mode);
     change_drop_privileges (change, inode, 0);
   }
-  if ((set & MEMFIS_SET_UID) != 0 && attributes->uid != inode->uid &&
-      !change->user->is_kernel && inode_body (inode)->holds > 0)
+  if (gives_away (change->user, inode, attributes))
     inode->flags |= INODE_GIVEN_AWAY;
   change_set_attributes (change, inode, attributes);
   change_finish_attributes (change, inode);
@@ -55,6 +66,9 @@ try_change (struct store *store, const struct store_at *at,
   if (result == 0 && S_ISLNK (inode->mode) &&
       (attributes->set & MEMFIS_SET_MODE) != 0)
     result = -EOPNOTSUPP;
+  if (result == 0 && (at->flags & MEMFIS_INSIDE) != 0 &&
+      gives_away (at->user, inode, attributes))
+    result = -EXDEV;
   if (result == 0)
     result = inode_pin (store, inode);
   if (result == 0) {
