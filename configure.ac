@@ -1,4 +1,4 @@
-AC_INIT([MEMFiS], [1.0.0], [], [memfis])
+AC_INIT([MEMFiS], [1.1.0], [], [memfis])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([build-aux/m4])
 AC_CONFIG_HEADERS([config.h])

@@ -1,13 +1,29 @@
-EXTRA_DIST += docs/performance.md docs/files.svg docs/paper.md docs/paper.svg
-dist_man_MANS += docs/man/nbdkit-memfis-plugin.1
-EXTRA_DIST += docs/disks.md
-dist_man_MANS += docs/man/memfisctl.1
-dist_man_MANS += docs/man/memfis-bench.1
-EXTRA_DIST += docs/design.md docs/durability.md docs/format.md
-EXTRA_DIST += docs/mount.md
-dist_man_MANS += docs/man/memfisd.8
-dist_man_MANS += docs/man/libmemfis.3
-EXTRA_DIST += docs/protocol.md docs/examples/hello.c
-EXTRA_DIST += docs/contributing.md docs/limits.md docs/operations.md
-EXTRA_DIST += docs/http.md docs/images/page.png
-EXTRA_DIST += docs/python.md docs/examples/train.py
+dist_man_MANS += \
+	%D%/man/libmemfis.3 \
+	%D%/man/memfis-bench.1 \
+	%D%/man/memfisctl.1 \
+	%D%/man/memfisd.8 \
+	%D%/man/nbdkit-memfis-plugin.1
+
+# They keep their folders, so that their links hold.
+nobase_dist_doc_DATA = \
+	README.md \
+	%D%/contributing.md \
+	%D%/design.md \
+	%D%/disks.md \
+	%D%/durability.md \
+	%D%/examples/hello.c \
+	%D%/examples/train.py \
+	%D%/files.svg \
+	%D%/format.md \
+	%D%/http.md \
+	%D%/images/page.png \
+	%D%/limits.md \
+	%D%/mount.md \
+	%D%/operations.md \
+	%D%/paper.md \
+	%D%/paper.svg \
+	%D%/performance.md \
+	%D%/protocol.md \
+	%D%/python.md \
+	%D%/s3.md

@@ -37,5 +37,6 @@ include tests/disk/Makefile.am
 include tests/http/Makefile.am
 include tests/ceph/Makefile.am
 include tests/install/Makefile.am
+include tests/manual/Makefile.am
 include tests/lint/Makefile.am
 include tests/packages/Makefile.am

@@ -8,7 +8,7 @@
 
 #define MB UINT64_C (1000000)
 
-/* About one track: the paper counts no seek for what lies this near. */
+/* About one track: what lies this near needs no seek. */
 #define HEAD_REACH (64 * KIB)
 
 /* A request that follows a reply within TURNAROUND, plus the time of its bytes
@@ -27,8 +27,8 @@ static const struct timing_model models[] = {
     .has_head = true,
     .access_time = { 10 * MILLISECOND, 10 * MILLISECOND },
     .rate = { 10 * MB, 10 * MB } },
-  /* The DFS paper's ioDrive.  The channels and the write time are chosen to
-   * give its peaks of 98,800 small reads and 75,100 small writes a second.
+  /* A FusionIO ioDrive.  The channels and the write time are chosen to give
+   * its peaks of 98,800 small reads and 75,100 small writes a second.
    */
   { .name = "flash",
     .channels = 5,

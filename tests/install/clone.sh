@@ -1,15 +1,12 @@
 #!/bin/bash
-# A git clone installs under /usr, where nbdkit finds the plugin by name.
+# A git clone installs under /usr, where nbdkit finds the plugin by name.  The
+# build leaves nothing that git would report.
 # shellcheck source=common.sh
 source "${top_srcdir:?}/tests/install/common.sh"
 
 overlay_system
 clone_project source
-mkdir source/build
-(cd source/build && autoreconf -i .. && ../configure -q --prefix=/usr \
-  --disable-dependency-tracking)
-make -s -C source/build -j"$(nproc)"
-make -s -C source/build install
+(cd source && autoreconf -i && example 'docs/operations.md#installing')
 assert_equal "" "$(git -C source status --porcelain)"
 rm -rf source
 

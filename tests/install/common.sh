@@ -5,12 +5,16 @@
 if [[ -z ${in_namespace-} ]]; then
   become_root=()
   ((EUID == 0)) || become_root=(sudo -n)
+  # shellcheck disable=SC2154 # A test may ask for more.
   exec "${become_root[@]}" env in_namespace=yes top_srcdir="${top_srcdir:?}" \
-    top_builddir="${top_builddir:?}" unshare --mount bash "$0"
+    top_builddir="${top_builddir:?}" OLD_PACKAGE="${OLD_PACKAGE-}" \
+    unshare --mount "${more_namespaces[@]}" bash "$0"
 fi
 
 # shellcheck source=../lib.sh
 source "${top_srcdir:?}/tests/lib.sh"
+# shellcheck source=../manual/examples.sh
+source "$top_srcdir/tests/manual/examples.sh"
 chmod 755 "$work"
 
 # Nothing of the build tree may be found, nor of the make that runs this test.

@@ -3,7 +3,6 @@ sysusersdir = $(prefix)/lib/sysusers.d
 
 systemdunit_DATA = %D%/memfisd.service
 dist_sysusers_DATA = %D%/memfis.conf
-dist_doc_DATA = README.md
 
 # Made by make, not configure, so that "make prefix=..." is honoured.
 %D%/memfisd.service: %D%/memfisd.service.in Makefile
@@ -11,4 +10,5 @@ dist_doc_DATA = README.md
 
 CLEANFILES += %D%/memfisd.service
 EXTRA_DIST += %D%/memfisd.service.in %D%/build-deb %D%/debian/control.in \
+	%D%/debian/memfis.lintian-overrides %D%/debian/memfis.prerm \
 	%D%/debian/rules

@@ -17,7 +17,7 @@
 uint64_t
 size_draw (uint64_t size, uint64_t *random)
 {
-  /* The paper leaves the last band open; its end here gives the mean. */
+  /* The last band's end is chosen to give the mean of docs/paper.md. */
   static const struct {
     double share, least, most;
   } bands[] = { { 0.25, 1, 1e3 },

@@ -1,4 +1,5 @@
-/* memfis-bench paper: the MEMFiS paper's tables, from the plugin's counters. */
+/* memfis-bench paper: the tables of docs/paper.md, from the plugin's counters.
+ */
 
 #include "config.h"
 

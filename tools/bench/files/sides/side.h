@@ -47,7 +47,7 @@ struct side {
 
 enum store_style {
   STYLE_PIPELINED,
-  STYLE_DESCRIPTORS, /* The paper's: open, one write or read, and close. */
+  STYLE_DESCRIPTORS, /* Open, one write or read, and close. */
   STYLE_ONE_CALL,
   STYLE_UNMAPPED, /* The same, as a user who may not map the store. */
   STYLE_COUNT,
