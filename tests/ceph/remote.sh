@@ -32,6 +32,8 @@ step "and only to those who have the key"
 start_server tcp-raw=true
 assert_fails 1 'TLS' memfisd --nbd "nbd://127.0.0.1:$port/"
 assert_fails 1 'cannot connect' memfisd --nbd "${uri/keys.psk/wrong.psk}"
+sed 's/$/\r/' keys.psk >'saved on Windows'
+assert_fails 1 'saved on Windows has CRLF' memfisd --nbd "${uri/keys.psk/saved%20on%20Windows}"
 
 step "under load, the store outlives its server"
 start_memfisd --nbd "$uri"

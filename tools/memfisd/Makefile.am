@@ -6,6 +6,7 @@ memfisd_SOURCES = \
 	%D%/main.c \
 	%D%/messages.c %D%/messages.h \
 	%D%/nbdkit/command.c %D%/nbdkit/command.h \
+	%D%/nbdkit/keys.c %D%/nbdkit/keys.h \
 	%D%/nbdkit/supervisor.c %D%/nbdkit/supervisor.h \
 	%D%/nbdkit/tcp.c %D%/nbdkit/tcp.h \
 	%D%/option.c %D%/option.h \

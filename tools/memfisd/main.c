@@ -16,6 +16,7 @@
 #include "engine/store/admin.h"
 #include "tools/memfisd/background.h"
 #include "tools/memfisd/messages.h"
+#include "tools/memfisd/nbdkit/keys.h"
 #include "tools/memfisd/nbdkit/supervisor.h"
 #include "tools/memfisd/nbdkit/tcp.h"
 #include "tools/memfisd/ownership.h"
@@ -284,6 +285,8 @@ check (const struct options *options, struct error *error)
 {
   int result = tcp_check (options, error);
 
+  if (result == 0)
+    result = keys_check (options, error);
   if (result == 0)
     result = ownership_check (options, error);
   for (size_t i = 0; result == 0 && fronts[i] != NULL; i++)

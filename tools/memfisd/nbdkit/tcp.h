@@ -5,7 +5,7 @@
 
 #include "tools/memfisd/options.h"
 
-/* Finds wrong usage (-EINVAL) and missing keys, before anything is made. */
+/* Finds wrong usage (-EINVAL), before anything is made. */
 int tcp_check (const struct options *options, struct error *error);
 
 /* Returns a listening descriptor. */
