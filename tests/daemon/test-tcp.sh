@@ -30,7 +30,7 @@ for name in "" manager class/4k; do is_refused "nbd://$address/$name"; done
 refuses 1 'cannot listen on .*in use' --volume other --dir second \
   --nbd-listen "$address"
 kill -KILL "$(nbdkit_pid)"
-wait_until logged 'reconnected'
+wait_until logged 'starting nbdkit again'
 assert_equal 1048576 "$(nbdinfo --size "nbd://$address/file/image")"
 stop_store
 
