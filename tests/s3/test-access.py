@@ -46,6 +46,26 @@ class Signatures(Case):
             self.refused("SignatureDoesNotMatch", client.send("PUT", url("get_object"), b""))
             client.expect(403, "PUT", url("put_object"), b"", x_amz_copy_source="other/secret")
 
+    def presign(self, version, operation, **more):
+        return target_of(self.store.boto(signature_version=version).generate_presigned_url(
+            operation, {**self.at, "Key": "file", **more}))
+
+    def test_the_holder_of_a_v2_url_cannot_alter_it(self):
+        client = self.store.unsigned()
+        self.put("file", ContentType="text/plain")
+        reply = client.send(
+            "GET", self.presign("s3", "get_object") + "&Response-Content-Type=text/html")
+        self.assertEqual(reply.headers["Content-Type"], "text/plain")
+        mine, other = (self.s3.create_multipart_upload(**self.at, Key="file")["UploadId"]
+                       for _ in range(2))
+        url = self.presign("s3", "list_parts", UploadId=mine)
+        self.assertIn(mine.encode(), client.get(url.replace("?", f"?UPLOADID={other}&")))
+        # Two headers as one, which gives the same text to sign.
+        url = self.presign("s3", "put_object", ACL="private", Metadata={"a": "b"})
+        self.refused("InvalidArgument", client.send("PUT", url.replace(
+            "x-amz-acl=private&", "x-amz-acl%3Aprivate%0A"), b""))
+        client.expect(200, "PUT", url, b"")
+
     def test_a_bucket_in_the_host(self):
         self.put("a/b")
         for host in "localhost", "127.0.0.1":

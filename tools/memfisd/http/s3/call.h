@@ -73,10 +73,14 @@ call_header (const struct request *request, const char *name)
   return fields_find (call_fields (call_of (request)), name);
 }
 
+/* In this very case: a V2 signature covers no other spelling. */
 static inline const char *
 call_parameter (const struct request *request, const char *name)
 {
-  return fields_find (&call_of (request)->message.parameters, name);
+  FOR_EACH_FIELD (parameter, &call_of (request)->message.parameters)
+    if (strcmp (parameter->name, name) == 0)
+      return parameter->value;
+  return NULL;
 }
 
 /* Reads a parameter as a count, which stays if there is none, or else becomes

@@ -113,22 +113,41 @@ head_read (struct request *request)
   return true;
 }
 
-/* A presigned URL carries headers in its query.  A checksum there is of no
- * bytes, since its maker had none.
- */
+static bool
+stands_for_header (const char *name)
+{
+  return (name_starts_with (name, "x-amz-") &&
+          !name_starts_with (name, SUM_HEADER_PREFIX)) ||
+         strcasecmp (name, "Content-Type") == 0 ||
+         strcasecmp (name, "Content-MD5") == 0;
+}
+
+static struct problem
+hoist (struct call *call, const struct field *parameter)
+{
+  struct fields *headers = &call->message.headers;
+
+  /* Else one could pass for two in the text that V2 signs. */
+  if (!header_name_is_token (parameter->name, strlen (parameter->name)) ||
+      !is_header_value (parameter->value))
+    return PROBLEM (400, "InvalidArgument",
+                    "a parameter that stands for a header must be fit for one");
+  return fields_find (headers, parameter->name) != NULL ||
+                 fields_add (headers, parameter->name, parameter->value)
+             ? NO_PROBLEM
+             : MANY_FIELDS;
+}
+
+/* A presigned URL carries headers in its query. */
 static bool
 hoist_parameters (struct request *request)
 {
-  struct message *message = &call_of (request)->message;
+  struct call *call = call_of (request);
 
-  FOR_EACH_FIELD (parameter, &message->parameters)
-    if (((name_starts_with (parameter->name, "x-amz-") &&
-          !name_starts_with (parameter->name, SUM_HEADER_PREFIX)) ||
-         strcasecmp (parameter->name, "Content-Type") == 0 ||
-         strcasecmp (parameter->name, "Content-MD5") == 0) &&
-        fields_find (&message->headers, parameter->name) == NULL &&
-        !fields_add (&message->headers, parameter->name, parameter->value))
-      return passes (request, MANY_FIELDS);
+  FOR_EACH_FIELD (parameter, &call->message.parameters)
+    if (stands_for_header (parameter->name) &&
+        !passes (request, hoist (call, parameter)))
+      return false;
   return true;
 }
 

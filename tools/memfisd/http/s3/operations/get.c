@@ -80,13 +80,14 @@ add_tag_count (struct request *request)
   buffer_free (&tags);
 }
 
-/* The header that a parameter sets, or NULL. */
+/* The header that a parameter sets, or NULL.  V2 signs only small letters. */
 static const char *
 overridden (const struct field *parameter)
 {
   const char *name = parameter->name;
 
-  if (!name_starts_with (name, OVERRIDE_PREFIX))
+  if (!name_starts_with (name, OVERRIDE_PREFIX) ||
+      name[strspn (name, "abcdefghijklmnopqrstuvwxyz-")] != '\0')
     return NULL;
   name += strlen (OVERRIDE_PREFIX);
   return strcasecmp (name, MHD_HTTP_HEADER_CONTENT_TYPE) == 0
