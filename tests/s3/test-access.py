@@ -1,9 +1,15 @@
 """Signatures, users, forms and other sites."""
 
+import base64
+import hashlib
 import os
 import subprocess
 import unittest
 import urllib.parse
+
+import botocore.auth
+import botocore.awsrequest
+import botocore.credentials
 
 from harness import MIB, Case, Signer, Store, noise, web
 
@@ -65,6 +71,30 @@ class Signatures(Case):
         self.refused("InvalidArgument", client.send("PUT", url.replace(
             "x-amz-acl=private&", "x-amz-acl%3Aprivate%0A"), b""))
         client.expect(200, "PUT", url, b"")
+
+    def test_what_a_url_says_of_the_body_holds(self):
+        def v4(**parameters):
+            url = f"{self.store.s3_url}{self.bucket}/file"
+            request = botocore.awsrequest.AWSRequest("PUT", url, params=parameters)
+            botocore.auth.S3SigV4QueryAuth(botocore.credentials.Credentials(
+                "owner", "owner-secret"), "s3", "anywhere").add_auth(request)
+            return target_of(request.url)
+
+        def digest(name, data):
+            return base64.b64encode(hashlib.new(name, data).digest()).decode()
+
+        client, right = self.store.unsigned(), digest("sha256", b"data")
+        for url in (v4(**{"x-amz-checksum-sha256": right}),
+                    self.presign("s3", "put_object", ChecksumSHA256=right),
+                    v4(**{"Content-MD5": digest("md5", b"data")})):
+            client.expect(200, "PUT", url, b"data")
+            self.refused("BadDigest", client.send("PUT", url, b"other"))
+        self.refused("BadDigest",
+                     client.send("PUT", url, b"other", Content_MD5=digest("md5", b"other")))
+        # Some clients sum the body that they do not have.
+        client.expect(200, "PUT", v4(**{"x-amz-checksum-crc32": "AAAAAA==", "Content-Type": "a/b"}),
+                      b"data", Content_Type="text/html")
+        self.assertEqual(self.head("file")["ContentType"], "a/b")
 
     def test_a_bucket_in_the_host(self):
         self.put("a/b")

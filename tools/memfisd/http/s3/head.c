@@ -116,8 +116,7 @@ head_read (struct request *request)
 static bool
 stands_for_header (const char *name)
 {
-  return (name_starts_with (name, "x-amz-") &&
-          !name_starts_with (name, SUM_HEADER_PREFIX)) ||
+  return name_starts_with (name, "x-amz-") ||
          strcasecmp (name, "Content-Type") == 0 ||
          strcasecmp (name, "Content-MD5") == 0;
 }
@@ -132,6 +131,9 @@ hoist (struct call *call, const struct field *parameter)
       !is_header_value (parameter->value))
     return PROBLEM (400, "InvalidArgument",
                     "a parameter that stands for a header must be fit for one");
+  /* V4 has signed the parameter, but perhaps not a header of its name. */
+  if (call->claim.scheme == SCHEME_V4)
+    fields_remove (headers, parameter->name);
   return fields_find (headers, parameter->name) != NULL ||
                  fields_add (headers, parameter->name, parameter->value)
              ? NO_PROBLEM
@@ -149,6 +151,23 @@ hoist_parameters (struct request *request)
         !passes (request, hoist (call, parameter)))
       return false;
   return true;
+}
+
+/* Some makers of a URL put in it the checksum of the body that they lack. */
+static void
+drop_sums_of_nothing (struct message *message)
+{
+  FOR_EACH_FIELD (parameter, &message->parameters) {
+    char nothing[SUM_TEXT_SIZE];
+    struct sum sum;
+
+    sum_begin (&sum, sum_find (parameter->name));
+    if (name_starts_with (parameter->name, SUM_HEADER_PREFIX) &&
+        sum.kind != SUM_NONE &&
+        fields_find (&message->headers, parameter->name) == parameter->value &&
+        strcmp (parameter->value, sum_end (&sum, nothing)) == 0)
+      fields_remove (&message->headers, parameter->name);
+  }
 }
 
 const struct key *
@@ -192,6 +211,8 @@ head_identify (struct request *request)
       (claim->is_presigned && claim->scheme == SCHEME_V4 &&
        !hoist_parameters (request)))
     return false;
+  if (claim->is_presigned)
+    drop_sums_of_nothing (&call->message);
   head_sign_in (request, key);
   return true;
 }

@@ -14,7 +14,8 @@
   " replication requestPayment restore retention select session tagging"       \
   " torrent uploadId uploads usage versioning versions website "
 #define SIGNING_PARAMETERS                                                     \
-  " AWSAccessKeyId Expires Signature content-md5 content-type x-id "
+  " AWSAccessKeyId Content-MD5 Content-Type Expires Signature content-md5"     \
+  " content-type x-id "
 
 enum level {
   OF_SERVICE,

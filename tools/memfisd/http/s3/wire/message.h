@@ -53,6 +53,18 @@ fields_add (struct fields *fields, const char *name, const char *value)
   return true;
 }
 
+/* All of that NAME, in any case. */
+static inline void
+fields_remove (struct fields *fields, const char *name)
+{
+  size_t kept = 0;
+
+  FOR_EACH_FIELD (field, fields)
+    if (strcasecmp (field->name, name) != 0)
+      fields->items[kept++] = *field;
+  fields->count = kept;
+}
+
 /* The first value of that NAME, in any case; or NULL. */
 static inline const char *
 fields_find (const struct fields *fields, const char *name)
