@@ -174,6 +174,16 @@ class Browsers(Case):
             self.s3.delete_object(**self.at, Key="up/a;b.txt")
         self.refused("AccessDenied", self.post({"fields": {"key": "unsigned"}}, b"data"))
 
+    def test_every_condition_of_a_policy_holds(self):
+        form = self.s3.generate_presigned_post(self.bucket, "file", Conditions=[
+            ["content-length-range", 2, 4], ["content-length-range", 0, 100],
+            ["starts-with", "$Content-Type", "image/"]])
+        self.refused("EntityTooLarge", self.post(form, b"large", **{"Content-Type": "image/png"}))
+        self.refused("EntityTooSmall", self.post(form, b"x", **{"Content-Type": "image/png"}))
+        self.refused("AccessDenied",
+                     self.post(form, b"data", **{"Content-Type": "image/png, text/html"}))
+        self.assertEqual(self.post(form, b"data", **{"Content-Type": "image/png"}).status, 204)
+
     def test_cors(self):
         def preflight(status, origin, method="PUT", headers="x-amz-date"):
             return self.store.unsigned().expect(

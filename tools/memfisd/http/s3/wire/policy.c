@@ -2,6 +2,8 @@
 
 #include <jansson.h>
 
+#include "engine/base/size.h"
+#include "engine/base/text.h"
 #include "tools/memfisd/http/text/encoding.h"
 
 #define BAD_POLICY(text) PROBLEM (400, "InvalidPolicyDocument", text)
@@ -15,6 +17,24 @@ struct check {
   struct size_range *sizes;
   bool is_covered[FIELD_LIMIT], is_bucket_covered;
 };
+
+/* A browser takes the last of a list of types, so each has to pass. */
+static bool
+value_passes (const struct field *field, const char *wanted, bool is_prefix)
+{
+  const bool is_list = strcasecmp (field->name, "Content-Type") == 0;
+  const char *item = field->value;
+
+  if (!is_prefix)
+    return strcmp (item, wanted) == 0;
+  while (text_starts_with (item, wanted)) {
+    item = is_list ? strchr (item + strlen (wanted), ',') : NULL;
+    if (item == NULL)
+      return true;
+    item += 1 + strspn (item + 1, " \t");
+  }
+  return false;
+}
 
 /* A field that is repeated has to pass each time. */
 static struct problem
@@ -31,7 +51,7 @@ check_field (struct check *check, const char *name, const char *wanted,
   FOR_EACH_FIELD (field, check->form)
     if (strcasecmp (field->name, name) == 0) {
       check->is_covered[field - check->form->items] = true;
-      holds &= strncmp (field->value, wanted, length) == 0;
+      holds &= value_passes (field, wanted, is_prefix);
     }
   return holds ? NO_PROBLEM : DENIED ("a condition on a field does not hold");
 }
@@ -53,7 +73,8 @@ check_condition (struct check *check, json_t *condition)
   if (json_unpack (condition, "[sII!]", &test, &least, &most) == 0 &&
       strcasecmp (test, "content-length-range") == 0 && least >= 0 &&
       most >= least) {
-    *check->sizes = (struct size_range){ (uint64_t)least, (uint64_t)most };
+    check->sizes->least = MAX (check->sizes->least, (uint64_t)least);
+    check->sizes->most = MIN (check->sizes->most, (uint64_t)most);
     return NO_PROBLEM;
   }
   if (json_unpack (condition, "[sss!]", &test, &name, &wanted) == 0 &&
