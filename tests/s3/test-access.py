@@ -143,6 +143,24 @@ class Users(Case):
         self.assertEqual(self.store.ctl("stat", "--field", "uid", "/hers/file"), b"1001\n")
 
 
+class Uploads(Case):
+    def test_they_do_not_pass_to_whoever_takes_the_name_of_their_bucket(self):
+        alice, bob = self.store.boto("alice"), self.store.boto("bob")
+        self.store.ctl("chmod", "1777", "/")
+        alice.create_bucket(Bucket="name")
+        upload = {"Bucket": "name", "Key": "file"}
+        upload["UploadId"] = alice.create_multipart_upload(**upload)["UploadId"]
+        alice.upload_part(**upload, PartNumber=1, Body=b"secret")
+        self.store.ctl("mv", "/name", "/moved")
+        bob.create_bucket(Bucket="name")
+        self.assertNotIn("Uploads", bob.list_multipart_uploads(Bucket="name"))
+        self.fails("NoSuchUpload", bob.list_parts, **upload)
+        bob.put_bucket_acl(Bucket="name", ACL="public-read-write")
+        alice.create_multipart_upload(Bucket="name", Key="new")
+        self.assertEqual([item["Key"] for item in
+                          bob.list_multipart_uploads(Bucket="name")["Uploads"]], ["new"])
+
+
 class Browsers(Case):
     def post(self, form, data, **changes):
         body = b"".join(b'--edge\r\nContent-Disposition: form-data; name="%s"\r\n\r\n%s\r\n'

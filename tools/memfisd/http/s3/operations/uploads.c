@@ -13,7 +13,7 @@
 #include "tools/memfisd/http/s3/operations/wishes.h"
 
 #define FOLDER OWN_FOLDER "/uploads"
-#define HEAD "head"                           /* Its text is "UID MODE KEY". */
+#define HEAD "head" /* Its text is "UID HOST MODE KEY". */
 #define PART_SUM_XATTR "user.memfis.checksum" /* NAME:VALUE */
 #define REMOVAL_ATTEMPTS 8
 
@@ -82,14 +82,18 @@ upload_create (struct uploads *uploads, struct upload *upload)
 {
   struct request *request = uploads->request;
   uint64_t id[] = { htobe64 ((uint64_t)clock_wall ()), 0 };
+  struct memfis_stat bucket;
   struct store_at at;
 
+  if (bucket_stat (request, call_of (request)->name.bucket, &bucket) < 0)
+    return -ENOENT;
+  upload->host = bucket.uid;
   arc4random_buf (&id[1], sizeof id[1]);
   at = uploads_at (uploads, hex_format (id, sizeof id, upload->id), HEAD);
   at.flags |= MEMFIS_PARENTS;
   buffer_free (&request->body);
-  buffer_format (&request->body, "%" PRIu32 " %" PRIo32 " %s", upload->uid,
-                 upload->mode, upload->key);
+  buffer_format (&request->body, "%" PRIu32 " %" PRIu32 " %" PRIo32 " %s",
+                 upload->uid, upload->host, upload->mode, upload->key);
   return request->body.failed
              ? -ENOMEM
              : draft_commit (request, &at, &call_of (request)->outfit, NULL);
@@ -103,15 +107,16 @@ may_see (const struct request *request, const struct upload *upload)
 
   return !request_is_anonymous (request) &&
          bucket_stat (request, call_of (request)->name.bucket, &bucket) == 0 &&
-         (uid == 0 || uid == upload->uid || uid == bucket.uid);
+         (uid == 0 || uid == upload->uid ||
+          (uid == bucket.uid && uid == upload->host));
 }
 
 int
 upload_read (struct uploads *uploads, const char *id, struct upload *upload)
 {
-  char text[KEY_LIMIT + 32], *rest = text;
+  char text[KEY_LIMIT + 48], *rest = text;
   struct memfis_stat stat;
-  uint64_t uid, mode;
+  uint64_t uid, host, mode;
   struct store_at at;
   ssize_t length;
 
@@ -126,10 +131,13 @@ upload_read (struct uploads *uploads, const char *id, struct upload *upload)
   text[length] = '\0';
   if (!number_parse (strsep (&rest, " "), 10, UINT32_MAX, &uid) ||
       rest == NULL ||
+      !number_parse (strsep (&rest, " "), 10, UINT32_MAX, &host) ||
+      rest == NULL ||
       !number_parse (strsep (&rest, " "), 8, ACCESSPERMS, &mode) ||
       rest == NULL || strlen (rest) > KEY_LIMIT)
     return -ENOENT;
   *upload = (struct upload){ .uid = (uint32_t)uid,
+                             .host = (uint32_t)host,
                              .mode = (uint32_t)mode,
                              .began = stat.mtime };
   stpcpy (upload->id, id);

@@ -23,6 +23,8 @@
 struct upload {
   char id[HEX_SIZE (UPLOAD_ID_BYTES)]; /* They sort by age. */
   uint32_t uid, mode;
+  /* The bucket's owner then.  Another may have a bucket of that name later. */
+  uint32_t host;
   int64_t began;
   char key[KEY_LIMIT + 1];
 };
@@ -52,8 +54,8 @@ struct store_at uploads_part_at (struct uploads *uploads, const char *id,
 /* Gives UPLOAD an id, and stores it with the call's outfit. */
 int upload_create (struct uploads *uploads, struct upload *upload);
 
-/* -ENOENT also if the user may not see it: only its maker, the bucket's owner
- * and root may.
+/* -ENOENT also if the user may not see it: only its maker, root, and its host
+ * while that owns the bucket may.
  */
 int upload_read (struct uploads *uploads, const char *id,
                  struct upload *upload);
