@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import os
+import struct
 import subprocess
 import unittest
 import urllib.parse
@@ -159,6 +160,20 @@ class Uploads(Case):
         alice.create_multipart_upload(Bucket="name", Key="new")
         self.assertEqual([item["Key"] for item in
                           bob.list_multipart_uploads(Bucket="name")["Uploads"]], ["new"])
+
+
+class Inheritance(Case):
+    def test_an_upload_keeps_its_metadata_under_a_default_acl(self):
+        acl = struct.pack("<I" + "HHi" * 3, 2, 0x01, 7, -1, 0x04, 0, -1, 0x20, 0, -1)
+        self.store.ctl("xattr", "set", "/", "system.posix_acl_default", data=acl)
+        self.ctl("chown", "1001", "@")
+        alice, upload = self.store.boto("alice"), {**self.at, "Key": "file"}
+        upload["UploadId"] = alice.create_multipart_upload(
+            **upload, Metadata={"a": "b"})["UploadId"]
+        part = alice.upload_part(**upload, PartNumber=1, Body=b"part")["ETag"]
+        alice.complete_multipart_upload(
+            **upload, MultipartUpload={"Parts": [{"PartNumber": 1, "ETag": part}]})
+        self.assertEqual(self.head("file")["Metadata"], {"a": "b"})
 
 
 class Browsers(Case):

@@ -98,12 +98,10 @@ metadata_add (struct metadata *metadata, const char *name, const char *value)
 
 /* One that is missing or too long is empty. */
 static size_t
-read_text (const struct request *request, uint64_t id, const char *name,
+read_text (struct store *store, const struct store_at *at, const char *name,
            char *text, size_t limit)
 {
-  const struct store_at at = { .user = request->user, .base = id, .path = "" };
-  const ssize_t length =
-      store_get_xattr (request->server->store, &at, name, text, limit);
+  const ssize_t length = store_get_xattr (store, at, name, text, limit);
 
   text[MAX (length, 0)] = '\0';
   return strlen (text);
@@ -113,7 +111,15 @@ int
 metadata_read (struct metadata *metadata, const struct request *request,
                const struct memfis_stat *stat)
 {
-  struct store *store = request->server->store;
+  return metadata_read_as (metadata, request->server->store, request->user,
+                           stat);
+}
+
+int
+metadata_read_as (struct metadata *metadata, struct store *store,
+                  const struct store_user *user, const struct memfis_stat *stat)
+{
+  const struct store_at at = { .user = user, .base = stat->id, .path = "" };
   const char *common;
   int result;
 
@@ -124,11 +130,11 @@ metadata_read (struct metadata *metadata, const struct request *request,
     stpcpy (metadata->type, common);
   if (result < 0 || !metadata->label.has_xattrs)
     return result;
-  read_text (request, stat->id, MEDIA_XATTR, metadata->type, TYPE_LIMIT);
+  read_text (store, &at, MEDIA_XATTR, metadata->type, TYPE_LIMIT);
   if (!is_header_value (metadata->type))
     metadata->type[0] = '\0';
-  metadata->length = read_text (request, stat->id, HEADERS_XATTR,
-                                metadata->lines, METADATA_LIMIT);
+  metadata->length =
+      read_text (store, &at, HEADERS_XATTR, metadata->lines, METADATA_LIMIT);
   return store_get_label (store, stat, &metadata->label);
 }
 

@@ -30,6 +30,9 @@ int metadata_add (struct metadata *metadata, const char *name,
 /* Of the version that STAT describes; -ESTALE if that is past. */
 int metadata_read (struct metadata *metadata, const struct request *request,
                    const struct memfis_stat *stat);
+int metadata_read_as (struct metadata *metadata, struct store *store,
+                      const struct store_user *user,
+                      const struct memfis_stat *stat);
 
 /* Whether the label says it all. */
 static inline bool

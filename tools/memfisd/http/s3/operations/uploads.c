@@ -182,7 +182,8 @@ upload_read_outfit (struct uploads *uploads, const struct upload *upload)
 
   call->mode = upload->mode;
   if (result == 0)
-    result = metadata_read (&call->outfit.metadata, request, &stat);
+    result = metadata_read_as (&call->outfit.metadata, request->server->store,
+                               at.user, &stat);
   return result < 0 ? (result == -ESTALE ? -ENOENT : result)
                     : tags_load (&call->outfit.extra, request, &at);
 }
