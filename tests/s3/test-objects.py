@@ -127,6 +127,16 @@ class Objects(Case):
         found = self.head("ours")
         self.assertEqual((found["Metadata"], found["ContentType"]), ({}, "text/plain"))
 
+    def test_an_etag_stays_when_a_copy_replaces_the_metadata(self):
+        for data in b"", b"data":
+            self.ctl("put", "-", "@theirs", data=data)
+            before = self.head("theirs")["ETag"]
+            self.s3.copy_object(**self.at, Key="theirs", CopySource=f"{self.bucket}/theirs",
+                                MetadataDirective="REPLACE", Metadata={"mtime": "1"})
+            self.assertEqual(self.head("theirs")["ETag"], before)
+            self.ctl("append", "-", "@theirs", data=b"more")
+            self.assertNotEqual(self.head("theirs")["ETag"], before)
+
     def test_conditions(self):
         etag = self.put("file")["ETag"]
         self.get("file", IfMatch=etag)

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "engine/base/bytes.h"
 #include "engine/base/clock.h"
 #include "tools/memfisd/http/s3/operations/operations.h"
 #include "tools/memfisd/http/s3/operations/put.h"
@@ -115,6 +116,19 @@ read_directive (struct request *request, const char *name, bool *replaces)
                                    "a directive is COPY or REPLACE"));
 }
 
+/* One that gives the copy the same ETag, since it may replace its source. */
+static struct tag
+tag_of (const struct edition *source)
+{
+  struct tag tag = source->metadata.label.tag;
+
+  if (tag.kind == TAG_NONE) {
+    tag.kind = TAG_VERSION;
+    store_le64 (tag.bytes, source->stat.version);
+  }
+  return tag;
+}
+
 static bool
 choose_outfit (struct request *request, const struct origin *origin)
 {
@@ -137,7 +151,7 @@ choose_outfit (struct request *request, const struct origin *origin)
                  "a copy of an object to itself must replace its metadata"));
   if (!has_own_metadata)
     call->outfit.metadata = origin->edition.metadata;
-  call->outfit.metadata.label.tag = origin->edition.metadata.label.tag;
+  call->outfit.metadata.label.tag = tag_of (&origin->edition);
   return (!has_own_metadata || wishes_read_metadata (request)) &&
          (has_own_tags ? wishes_read_tags (request)
                        : succeeds (request, tags_load (&call->outfit.extra,
