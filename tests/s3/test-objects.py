@@ -137,6 +137,17 @@ class Objects(Case):
             self.ctl("append", "-", "@theirs", data=b"more")
             self.assertNotEqual(self.head("theirs")["ETag"], before)
 
+    def test_replies_are_xml_whatever_was_sent(self):
+        signer = Signer(self.store)
+        self.refused("InvalidTag",
+                     signer.send("PUT", f"/{self.bucket}/file", x_amz_tagging="a=%FF"))
+        self.put("file")
+        self.ctl("xattr", "set", "@file", "user.memfis.tags", "a=%FFb")
+        self.assertEqual(self.s3.get_object_tagging(**self.at, Key="file")["TagSet"],
+                         [{"Key": "a", "Value": "\ufffdb"}])
+        reply = signer.send("GET", f"/{self.bucket}?prefix=%C3%A9%C3")
+        self.assertEqual(reply.xml().findtext("{*}Prefix"), "\xe9\ufffd")
+
     def test_conditions(self):
         etag = self.put("file")["ETag"]
         self.get("file", IfMatch=etag)

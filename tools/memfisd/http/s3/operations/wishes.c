@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "engine/base/array.h"
+#include "engine/base/text.h"
 #include "tools/memfisd/http/s3/wire/document.h"
 
 #define USER_METADATA_LIMIT 2048
@@ -13,7 +14,7 @@
 #define BAD_TAG                                                                \
   PROBLEM (400, "InvalidTag",                                                  \
            "an object has 10 tags at most, with distinct names of 1 to 128 "   \
-           "characters, and values of up to 256")
+           "characters of UTF-8, and values of up to 256")
 
 /* The framing is the request's, not the object's. */
 static int
@@ -67,13 +68,15 @@ wishes_read_metadata (struct request *request)
   return succeeds (request, result);
 }
 
+/* SIZE_MAX unless it is UTF-8. */
 static size_t
 count_characters (const char *text)
 {
   size_t count = 0;
 
-  for (; *text != '\0'; text++)
-    count += ((unsigned char)*text & 0xc0) != 0x80;
+  for (size_t step; *text != '\0'; text += step, count++)
+    if ((step = text_character_length (text)) == 0)
+      return SIZE_MAX;
   return count;
 }
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/text.h"
 #include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/text/url.h"
 
@@ -40,11 +41,15 @@ document_close (struct buffer *out, const char *name)
   add_tag (out, "</", name);
 }
 
-static bool
-is_plain (char c)
+/* Of the character that starts TEXT; 0 unless it can go out as it is. */
+static size_t
+plain_length (const char *text)
 {
-  return (unsigned char)c >= ' ' && c != '<' && c != '>' && c != '&' &&
-         c != '"';
+  const unsigned char c = (unsigned char)*text;
+
+  if (c >= 0x80)
+    return text_character_length (text);
+  return c >= ' ' && c != '<' && c != '>' && c != '&' && c != '"';
 }
 
 /* A control character goes out as S3 sends it: a parser may refuse that, but
@@ -57,8 +62,8 @@ document_add (struct buffer *out, const char *name, const char *text)
   while (*text != '\0') {
     size_t length = 0;
 
-    while (is_plain (text[length]))
-      length++;
+    for (size_t step; (step = plain_length (text + length)) > 0;)
+      length += step;
     buffer_add (out, text, length);
     text += length;
     if (*text == '"')
@@ -67,6 +72,8 @@ document_add (struct buffer *out, const char *name, const char *text)
       buffer_add_text (out, *text == '&'   ? "&amp;"
                             : *text == '<' ? "&lt;"
                                            : "&gt;");
+    else if ((unsigned char)*text >= 0x80)
+      buffer_add_text (out, "&#xfffd;");
     else if (*text != '\0')
       buffer_format (out, "&#%d;", *text);
     text += *text != '\0';
