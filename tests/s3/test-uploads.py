@@ -4,10 +4,16 @@ import base64
 import concurrent.futures
 import hashlib
 import http.client
+import io
 import itertools
+import json
+import random
 import subprocess
+import tarfile
 import unittest
 import zlib
+
+import nbd
 
 from harness import MIB, Case, Signer, etag_of, noise, sha256, web
 
@@ -118,6 +124,46 @@ class Parts(Case):
         self.assertEqual(self.get("big/file"), data[:5 * MIB] + b"xx" * MIB + data[7 * MIB:])
         self.restart(lambda: (self.store.stop(), subprocess.run(
             ["memfisctl", "check", self.store.path("volume")], check=True)))
+
+    def test_odd_sizes_as_a_disk_with_holes_and_a_snapshot(self):
+        pieces = [noise(5 * MIB + 333, 1), noise(5 * MIB + 70001, 2), noise(MIB - 70334, 3)]
+        upload, data, draw = self.begin("disk"), b"".join(pieces), random.Random(1)
+        etag = self.complete(upload, [self.add(upload, number, piece)
+                                      for number, piece in enumerate(pieces, 1)])["ETag"]
+        model = bytearray(data)
+
+        def stretches(count):
+            for _ in range(count):
+                start = draw.choice([5 * MIB, 6 * MIB, 10 * MIB]) + draw.randrange(-90000, 90000)
+                yield start, draw.choice([512, 4096, 300000])
+
+        self.ctl("snapshot", "@disk", "@before")
+        for turn in range(2):
+            for start, length in stretches(3):
+                self.ctl("punch", "@disk", str(start), str(length))
+                model[start:start + length] = bytes(length)
+            disk = nbd.NBD()
+            disk.connect_uri(
+                f"nbd+unix:///file/{self.bucket}/disk?socket={self.store.run_dir}/nbd.sock")
+            for start, length in stretches(40):
+                piece = draw.choice([noise(length, start), bytes(length)])
+                disk.pwrite(piece, start) if any(piece) else disk.zero(length, start)
+                model[start:start + length] = piece
+            self.assertTrue(disk.pread(len(model), 0) == model)
+            disk.shutdown()
+            del disk
+            web.wait_until(lambda: not json.loads(self.store.ctl("disk", "list", "--json")))
+            self.assertTrue(self.get("disk") == model)
+            if turn == 0:
+                with tarfile.open(fileobj=io.BytesIO(self.ctl("export", "--tar", "@", "-"))) as tar:
+                    self.assertTrue({tar.extractfile(member).read() for member in tar
+                                     if member.isfile()} == {data, bytes(model)})
+                self.assertEqual(self.head("before")["ETag"], etag)
+                self.ctl("rm", "-f", "@before")
+        self.assertNotEqual(self.head("disk")["ETag"], etag)
+        self.restart(lambda: (self.store.stop(), subprocess.run(
+            ["memfisctl", "check", self.store.path("volume")], check=True)))
+        self.assertTrue(self.get("disk") == model)
 
     def test_wrong_lists(self):
         upload = self.begin()
