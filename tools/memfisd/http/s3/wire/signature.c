@@ -346,16 +346,17 @@ chain_extend (struct chain *chain, bool is_trailer, struct sha256_ctx *content,
               const char *signature)
 {
   const struct claim *claim = chain->claim;
+  const char *kind =
+      is_trailer ? V4_ALGORITHM "-TRAILER" : V4_ALGORITHM "-PAYLOAD";
   char hex[SHA256_HEX_SIZE];
 
   finish_hash (content, hex);
   sign_lines (&chain->key,
               is_trailer
-                  ? (const char *[]){ V4_ALGORITHM "-TRAILER", claim->date,
-                                      claim->scope, chain->latest, hex, NULL }
-                  : (const char *[]){ V4_ALGORITHM "-PAYLOAD", claim->date,
-                                      claim->scope, chain->latest, EMPTY_SHA256,
-                                      hex, NULL },
+                  ? (const char *[]){ kind, claim->date, claim->scope,
+                                      chain->latest, hex, NULL }
+                  : (const char *[]){ kind, claim->date, claim->scope,
+                                      chain->latest, EMPTY_SHA256, hex, NULL },
               chain->latest);
   return is_signature (chain->latest, span_of (signature));
 }
