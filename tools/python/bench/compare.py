@@ -1,7 +1,7 @@
 """Measures the package beside a plain folder and LMDB, on a private store.
 
-memfisd and memfisctl must be on the PATH.  Without root, or with --gentle, cold work leaves the
-folder's inodes cached, which favours it.
+memfisd and memfisctl must be on the PATH, and warm work needs the package lmdb.  Without root, or
+with --gentle, cold work leaves the folder's inodes cached, which favours it.
 """
 
 import argparse
@@ -16,12 +16,10 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.queues import SimpleQueue
 from typing import Any
-
-import lmdb
 
 import memfis
 
@@ -36,13 +34,12 @@ Work = Callable[[], float]  # Returns the seconds that it took.
 
 @dataclass
 class Samples:
-    """The same files in a store, in the working folder, and in LMDB."""
+    """The same files in a store and in the working folder."""
 
     size: int
     paths: list[str]
     checksums: dict[str, int]
     store: memfis.Store
-    database: Any
 
     def check(self, path: str, data: bytes) -> int:
         """A stand-in for decoding that is cheap, but tells every file from the others."""
@@ -88,11 +85,7 @@ def make_samples(store: memfis.Store, size: int, count: int) -> Samples:
         os.makedirs(os.path.dirname(path), exist_ok=True)
         with open(path, "wb") as file:
             file.write(data)
-    database = lmdb.open("lmdb", map_size=4 * count * (size + 4 * KIB))
-    with database.begin(write=True) as transaction:
-        for path, data in files():
-            transaction.put(path.encode(), data)
-    return Samples(size, paths, {path: sum_ends(data) for path, data in files()}, store, database)
+    return Samples(size, paths, {path: sum_ends(data) for path, data in files()}, store)
 
 
 # Warm gets.
@@ -119,12 +112,20 @@ def time_gets(samples: Samples, get: Callable[[Any], bytes], key_of: Callable[[s
     return time.perf_counter() - start
 
 
-def time_lmdb_gets(samples: Samples) -> float:
-    with samples.database.begin() as transaction:
-        return time_gets(samples, transaction.get, str.encode)
+@contextmanager
+def lmdb_getter(samples: Samples) -> Iterator[Callable[[bytes], bytes]]:
+    """At its best: one transaction for all reads, and keys that are bytes already."""
+    import lmdb
+
+    with lmdb.open("lmdb", map_size=4 * len(samples.paths) * (samples.size + 4 * KIB)) as database:
+        with database.begin(write=True) as transaction:
+            for path in samples.paths:
+                transaction.put(path.encode(), read_file(path))
+        with database.begin() as transaction:
+            yield transaction.get
 
 
-def warm_works(samples: Samples) -> dict[str, Work]:
+def warm_works(samples: Samples, lmdb_get: Callable[[bytes], bytes]) -> dict[str, Work]:
     def copy(path: str) -> str:
         """So that every side's keys lie in memory in the order of their use."""
         return path.encode().decode()
@@ -133,7 +134,7 @@ def warm_works(samples: Samples) -> dict[str, Work]:
         "memfis": partial(time_gets, samples, samples.store.get, copy),
         "folder": partial(time_gets, samples, read_file, copy),
         "folder, unbuffered": partial(time_gets, samples, read_unbuffered, copy),
-        "lmdb": partial(time_lmdb_gets, samples),
+        "lmdb": partial(time_gets, samples, lmdb_get, str.encode),
     }
 
 
@@ -212,6 +213,7 @@ def cold_works(samples: Samples, run: Callable[[Any], int], is_gentle: bool) -> 
             raise SystemExit("an epoch missed some samples")
         return time.perf_counter() - start
 
+    run(LocalDataset(replace(samples, paths=samples.paths[:1])))  # So that no import is timed.
     dataset = memfis.FolderDataset(samples.store, "samples", transform=samples.check)
     return {
         "memfis": partial(time_epoch, dataset),
@@ -261,8 +263,8 @@ def main() -> None:
             os.sync()
         what = f"{files:,} files of {arguments.size} KiB"
         if arguments.only != "cold":
-            compare(f"Warm get, {what}", warm_works(samples), files, arguments.rounds)
-        samples.database.close()
+            with lmdb_getter(samples) as lmdb_get:
+                compare(f"Warm get, {what}", warm_works(samples, lmdb_get), files, arguments.rounds)
         if arguments.only != "warm":
             run = run_torch_epoch if arguments.torch else run_epoch
             works = cold_works(samples, run, arguments.gentle)
