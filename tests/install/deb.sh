@@ -19,6 +19,7 @@ clone_project source
   example 'docs/operations.md#installing/2'
 )
 mv source/memfis_*.deb memfis_new.deb
+mv source/python3-memfis_*.deb python.deb
 
 step "it has the manual, and lintian misses only a licence"
 for page in source/README.md source/docs/*.md; do
@@ -26,10 +27,14 @@ for page in source/README.md source/docs/*.md; do
 done
 rm -rf source
 assert_equal 'E: memfis: no-copyright-file' "$(lintian --allow-root memfis_new.deb)"
+assert_equal 'E: python3-memfis: no-copyright-file' "$(lintian --allow-root python.deb)"
 assert_equal "" "$(systemd-analyze verify --man=no memfisd.service 2>&1)"
 
 run_main_job /usr
 assert_plugin_works_by_name
+assert_python_package_works
+dpkg --purge python3-memfis
+assert_fails 1 ModuleNotFoundError python3 -c 'import memfis'
 
 step "the guest"
 read -ra needed < <(dpkg-deb --field memfis_new.deb Depends | sed -E 's/\([^)]*\)|[,|]//g')

@@ -13,5 +13,6 @@ EXTRA_DIST += \
 	%D%/test_files.py \
 	%D%/test_filesystem.py \
 	%D%/test_leaks.py \
+	%D%/test_manual.py \
 	%D%/test_model.py \
 	%D%/test_sharing.py
