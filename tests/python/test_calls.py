@@ -282,7 +282,7 @@ def test_a_transaction_is_all_or_nothing(any_store):
     with pytest.raises(KeyError), transaction:
         transaction.put("b", b"lost")
         raise KeyError
-    with pytest.raises(OSError) as caught, transaction:
+    with pytest.raises(OSError, match="1,024 steps") as caught, transaction:
         for _ in range(1025):
             transaction.append("log", b"lost")
     assert (caught.value.errno, caught.value.filename) == (errno.E2BIG, None)

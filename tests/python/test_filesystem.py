@@ -79,6 +79,20 @@ def test_copying_moving_and_removing(fs, tmp_path):
     assert fs.find("") == ["d/e/b"]
 
 
+@pytest.mark.parametrize("source, target, names", [
+    ("d", "d", "d/a/x d/b/x"), ("d", "memfis://d/", "d/a/x d/b/x"), ("d", "", "d/a/x d/b/x"),
+    ("d/a/x", "d/a/", "d/a/x d/b/x"), ("d/*/x", "d", "d/a/x d/b/x"), ("d/*/x", "e", "e/a/x e/b/x"),
+    ("d/a", "d/b", "d/b/a/x d/b/x"), (["d/a", "d/a/x", "d/b"], "e", "e/a/x e/b/x"),
+    (["d/a/x", "d/b/x"], ["p", "q"], "p q"),
+])
+def test_no_move_loses_a_file(fs, source, target, names):
+    fs.pipe({"d/a/x": b"1", "d/b/x": b"2"})
+    with pytest.raises(OSError):
+        fs.mv("d", "d/a/inside", recursive=True)
+    fs.mv(source, target, recursive=True)
+    assert fs.cat(fs.find("")) == dict(zip(names.split(), [b"1", b"2"]))
+
+
 def test_making(fs):
     fs.mkdir("a/b")
     fs.makedirs("a/b", exist_ok=True)

@@ -101,7 +101,7 @@ def test_a_million_calls(store, daemon):
     exact_after, nones_after, blocks_after, malloced_after = measure(2000)
     assert exact_after == exact
     # Less than any one call would leave, which is made 2,000 times.
-    assert abs(nones_after - nones) < 500
+    assert abs(nones_after - nones) < 500 or sys.version_info >= (3, 12)  # Now None is immortal.
     assert blocks_after - blocks < 500
     assert malloced_after - malloced < 30_000
     assert daemon.counter("open_files") == 0

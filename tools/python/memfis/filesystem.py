@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timezone
 from glob import has_magic
+from pathlib import PurePath
 from typing import IO, Any
 
 from fsspec import AbstractFileSystem
@@ -176,25 +177,27 @@ class MemfisFileSystem(AbstractFileSystem):  # type: ignore[misc]  # fsspec has 
             self.store.clone(self._strip_protocol(path1), self._strip_protocol(path2))
 
     def mv(
-        self, path1: Path | list[Path], path2: Path | list[Path], recursive: bool = False,
-        maxdepth: int | None = None, **options: Any,
+        self, path1: Path | list[Path], path2: Path | list[Path], *flags: Any, **options: Any
     ) -> None:
-        if maxdepth is None and self._is_one_rename(path1, path2, recursive):
-            self.store.rename(self._strip_protocol(path1), self._strip_protocol(path2))
+        """As mv(1), by renaming.  fsspec's own copies and removes, even if both are one file."""
+        if isinstance(path2, list):
+            sources = self._strip_protocol(path1 if isinstance(path1, list) else [path1])
+            moves = list(zip(sources, self._strip_protocol(path2), strict=True))
         else:
-            super().mv(path1, path2, recursive=recursive, maxdepth=maxdepth, **options)
+            moves = self._plan_moves(self.expand_path(path1), path2)
+        for source, target in moves:
+            self.store.rename(source, target)
 
-    def _is_one_rename(
-        self, source: Path | list[Path], target: Path | list[Path], recursive: bool
-    ) -> bool:
-        if isinstance(source, list) or isinstance(target, list):
-            return False
-        is_into_folder = os.fsdecode(target).endswith("/") or self.isdir(target)
-        return (
-            not has_magic(os.fsdecode(source))
-            and not is_into_folder
-            and (recursive or not self.isdir(source))
-        )
+    def _plan_moves(self, sources: list[str], destination: Path) -> list[tuple[str, str]]:
+        target = self._strip_protocol(destination)
+        is_folder = os.fsdecode(destination).endswith("/") or self.isdir(target)
+        if len(sources) == 1 and (sources == [target] or not is_folder):
+            return [(sources[0], target)]
+        # What lies within a folder moves with it.  The rest stay as they lie to each other.
+        named = set(sources)
+        tops = [name for name in sources if named.isdisjoint(map(str, PurePath(name).parents))]
+        common = posixpath.commonpath([posixpath.dirname(name) for name in tops])
+        return [(name, posixpath.join(target, name[len(common) :].lstrip("/"))) for name in tops]
 
 
 def _describe(name: str, stat: Stat) -> Info:

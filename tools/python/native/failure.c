@@ -12,13 +12,22 @@ failure_set_up (PyObject *module)
   return PyModule_AddObjectRef (module, "ConflictError", conflict_error);
 }
 
+static const char *
+reason_for (struct memfis *store, int code)
+{
+  /* Its own text speaks of an argument list. */
+  if (code == E2BIG)
+    return "an append or transaction takes 16 MiB and 1,024 steps at most";
+  return memfis_error (store);
+}
+
 void
 failure_note (struct failure *failure, struct memfis *store)
 {
   const int code = errno;
 
   free (failure->reason);
-  *failure = (struct failure){ code, strdup (memfis_error (store)) };
+  *failure = (struct failure){ code, strdup (reason_for (store, code)) };
 }
 
 void
