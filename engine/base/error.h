@@ -14,4 +14,16 @@ struct error {
 int error_set (struct error *error, int code, const char *format, ...)
     __attribute__ ((format (printf, 3, 4)));
 
+/* The analyser sees one file at a time, and must be told that it is negative.
+ */
+#ifdef __clang_analyzer__
+static inline int
+error_known (int result)
+{
+  __builtin_assume (result < 0);
+  return result;
+}
+#define error_set(...) error_known (error_set (__VA_ARGS__))
+#endif
+
 #endif

@@ -297,7 +297,7 @@ open_image (struct image *image, const char *name,
     result = ceph.rbd_get_features (image->handle, &features);
   if (result == 0)
     result = ceph.rbd_stat (image->handle, &info, sizeof info);
-  if (result < 0)
+  if (result != 0)
     return error_set (error, -result, "cannot open %s: %s", config->name,
                       strerror (-result));
   if ((features & RBD_FEATURE_EXCLUSIVE_LOCK) == 0)

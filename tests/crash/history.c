@@ -180,6 +180,7 @@ observe (struct step *step, const struct view *view, const struct step *before,
   walk.effect = step->effect;
   walk.count = 0;
   walk_folder (&walk, "");
+  walk.view = NULL;
   step->count = walk.count;
   step->entries = memcpy (allocate (walk.count * sizeof *step->entries),
                           walk.entries, walk.count * sizeof *step->entries);

@@ -200,6 +200,7 @@ next_of_kind (const struct trace *trace, size_t start, enum event_kind kind)
 {
   size_t i = 0;
 
+  require (trace->count > 0);
   while (i < trace->count &&
          trace->events[(start + i) % trace->count]->kind != kind)
     i++;

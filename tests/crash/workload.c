@@ -139,6 +139,7 @@ workload_run (struct history *history, struct memfis *store, const char *trace,
   history->count = 1;
   learn (&repertoire, file_operations);
   learn (&repertoire, disk_operations);
+  require (repertoire.count > 1);
 
   take_fixed_step (w, "make the disk", make_disk, EFFECT_WHOLE);
   take_fixed_step (w, "size the disk", size_disk, EFFECT_OVERWRITES);

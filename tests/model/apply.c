@@ -532,6 +532,7 @@ model_apply (struct model *model, const struct operation *operation,
                              !lacks_source (model, operation);
   struct parents parents = { 0 };
   struct place place;
+  struct node *made;
   char path[MODEL_PATH_SIZE];
 
   for (size_t end = 1; makes_parents && operation->path[end] != '\0';
@@ -541,8 +542,9 @@ model_apply (struct model *model, const struct operation *operation,
       continue;
     if (parents.first.slot == NULL)
       parents = (struct parents){ place, place.folder->mtime };
-    model_set_name (model, place, model_new_node (model, S_IFDIR | 0755));
-    (*place.slot)->is_read_only = place.folder->is_read_only;
+    made = model_new_node (model, S_IFDIR | 0755);
+    made->is_read_only = place.folder->is_read_only;
+    model_set_name (model, place, made);
   }
   apply_in_place (model, operation, &parents, outcome);
   if (parents.first.slot != NULL && outcome->error_count > 0) {

@@ -127,9 +127,10 @@ model_apply_to_file (struct model *model, const struct operation *operation,
     apply_open (model, operation, outcome);
     return;
   }
-  if (outcome_refuse (
-          outcome, node == NULL || lacks_access (file, operation->kind), EBADF))
+  if (node == NULL || lacks_access (file, operation->kind)) {
+    outcome_refuse (outcome, true, EBADF);
     return;
+  }
   switch (operation->kind) {
   case OP_CLOSE:
     file->node = NULL;

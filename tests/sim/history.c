@@ -213,8 +213,9 @@ is_mixture (const struct bytes *found, const struct bytes *versions[],
 static bool
 are_equal (const struct bytes *a, const struct bytes *b)
 {
-  return (a->data == NULL) == (b->data == NULL) && a->length == b->length &&
-         (a->length == 0 || memcmp (a->data, b->data, a->length) == 0);
+  if (a->data == NULL || b->data == NULL)
+    return a->data == b->data && a->length == b->length;
+  return a->length == b->length && memcmp (a->data, b->data, a->length) == 0;
 }
 
 static const char *

@@ -29,7 +29,7 @@ make_parent (struct change *change, struct place *place)
                             change->made_count + 1, sizeof *change->made);
   if (result == 0)
     result = change_new_inode (change, above, S_IFDIR | 0755, NULL, &folder);
-  if (result < 0)
+  if (result != 0)
     return result;
   if (change->made_count == 0)
     change->log_length = change->store->journal.pending.length;

@@ -54,13 +54,14 @@ patch_note (struct patch *patch, enum edit_kind kind,
 {
   if (patch->count == patch->capacity) {
     const bool was_few = patch->edits == patch->few;
-    struct edit *edits = was_few ? NULL : patch->edits;
+    struct edit *edits = reallocarray (was_few ? NULL : patch->edits,
+                                       2 * patch->capacity, sizeof *edits);
 
-    if (array_reserve (&edits, &patch->capacity, patch->count + 1,
-                       sizeof *edits) < 0)
+    if (edits == NULL)
       return -ENOMEM;
     if (was_few)
       memcpy (edits, patch->few, sizeof patch->few);
+    patch->capacity *= 2;
     patch->edits = edits;
   }
   patch->edits[patch->count++] =

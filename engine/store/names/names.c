@@ -53,7 +53,7 @@ make (struct change *change, struct place *place, uint32_t type,
     result =
         change_new_inode (change, place->folder, (uint16_t)(type | permissions),
                           attributes, &inode);
-  if (result < 0)
+  if (result != 0)
     return result;
   if (type == S_IFCHR || type == S_IFBLK)
     inode_body (inode)->rdev = rdev;
@@ -189,7 +189,7 @@ store_link (struct store *store, const struct store_at *from,
     result = find_source (store, from, &source);
   if (result == 0)
     result = inode_pin (store, source.inode);
-  if (result < 0)
+  if (result != 0)
     return change_end (&change, result);
   result = (inode_body (source.inode)->awaits_link
                 ? add_first_link

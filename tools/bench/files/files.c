@@ -71,10 +71,8 @@ run_work (const struct trial *trial, struct side *side, const struct work *work)
   if (work->operation == OPERATION_UNLINK)
     drive (side, &trial->in_order,
            (struct drive){ .operation = OPERATION_STAT });
-  if (work->cold) {
-    side->forget (side);
+  if (work->cold)
     machine_make_cold ();
-  }
   else
     machine_settle ();
   if (!work->shuffled)
@@ -99,6 +97,8 @@ run_side (const struct trial *trial, struct side *side, const char *column,
     if ((wanted == 0 && work->operation != OPERATION_PUT) ||
         (work->cold && side->forget == NULL))
       continue;
+    if (work->cold)
+      side->forget (side);
     progress ("%s: %s", column, work->rows[STYLE_PIPELINED]);
     result = run_work (trial, side, work);
     for (unsigned style = 0; style < STYLE_COUNT; style++)

@@ -59,7 +59,7 @@ format_cell (struct table *table, size_t row, size_t column,
 static void
 print_table (struct table *table)
 {
-  int widths[TABLE_LABEL_LIMIT], row_width = 1;
+  int widths[TABLE_LABEL_LIMIT] = { 0 }, row_width = 1;
   char text[CELL_TEXT_SIZE];
 
   for (size_t row = 0; row < table->rows.count; row++)

@@ -158,7 +158,8 @@ make_stream (int fd, int flags)
     return NULL;
   stream->_fileno = fd;
   take_mode (stream, flags);
-  return streams[fd] = stream;
+  streams[fd] = stream;
+  return stream;
 }
 
 static bool
