@@ -13,11 +13,12 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/size.h"
-#include "tools/bench/frame/bench.h"
+#include "tools/bench/frame/report.h"
 #include "tools/bench/frame/samples.h"
 
 /* For a listing; data is compared as it comes. */
 #define REPLY_ROOM (2 * MIB)
+#define RETRY_ROUNDS 8
 #define READ_STEP (256 * KIB)
 #define PATIENCE_MILLISECONDS 120000
 #define HEX_SIZE (2 * SHA256_DIGEST_SIZE + 1)
@@ -232,12 +233,27 @@ begin (struct line *line, const struct exchange *exchange)
   return send_more (line);
 }
 
+/* As clients do, a few times; SeaweedFS fails some of its first requests. */
+static enum progress
+try_again (struct line *line, unsigned port, size_t *retries_left)
+{
+  if (*retries_left == 0 ||
+      strncmp (line->reply, "HTTP/1.1 50", strlen ("HTTP/1.1 50")) != 0)
+    return FAILED;
+  --*retries_left;
+  report_note ("A request that got 50x was sent again, and its time counts.");
+  close (line->event->fd);
+  line->event->fd = connect_to (port);
+  return begin (line, line->exchange);
+}
+
 /* Returns the line that failed, or NULL. */
 static const struct line *
-drive (struct line *lines, struct pollfd *events, size_t line_count,
-       const struct exchange *exchanges, size_t count)
+drive (unsigned port, struct line *lines, struct pollfd *events,
+       size_t line_count, const struct exchange *exchanges, size_t count)
 {
-  size_t begun = line_count, done = 0;
+  size_t begun = line_count, done = 0,
+         retries_left = RETRY_ROUNDS * (line_count - 1);
 
   for (size_t i = 0; i < line_count; i++)
     if (begin (&lines[i], &exchanges[i]) == FAILED)
@@ -258,7 +274,7 @@ drive (struct line *lines, struct pollfd *events, size_t line_count,
         close (line->event->fd);
         line->event->fd = -1;
       }
-      if (progress == FAILED)
+      if (progress == FAILED && try_again (line, port, &retries_left) == FAILED)
         return line;
     }
   }
@@ -282,7 +298,7 @@ run (unsigned port, struct exchange *exchanges, size_t count, size_t line_count,
     events[i].fd = connect_to (port);
   }
   start = clock_monotonic ();
-  failed = drive (lines, events, line_count, exchanges, count);
+  failed = drive (port, lines, events, line_count, exchanges, count);
   seconds = failed == NULL ? seconds_since (start) : -1;
   if (failed != NULL && !may_fail)
     die ("a wrong reply, or none, to %.80s: %.600s", failed->exchange->head,
