@@ -33,6 +33,13 @@ holds /log entry
 holds /photos/dog.jpg meow
 memfisctl stop
 
+assert_contains "$(
+  unset AWS_CA_BUNDLE
+  AWS_EC2_METADATA_DISABLED=true example 'docs/s3.md#s3'
+)" ' 2026/cat.jpg'
+holds /photos/2026/cat.jpg meow
+memfisctl stop
+
 step "users; with no terminal, a password is asked for on standard input"
 setsid bash -c "
   openssl() { command openssl \"\$@\" < <(yes secret); }
