@@ -60,7 +60,7 @@ static void __attribute__ ((constructor)) read_settings (void)
       strlen (point) >= sizeof session.point ||
       strlen (dir) >= sizeof run_dir || has_liburing ())
     return;
-  memcpy (run_dir, dir, strlen (dir));
+  memcpy (run_dir, dir, strlen (dir) + 1);
   memcpy (session.point, point, strlen (point));
   session.point_length = strlen (point);
 }
