@@ -60,8 +60,11 @@ rm -r rescued
 example 'docs/man/memfisctl.1#examples/3'
 cmp rescued/alice/cat.jpg cat.jpg
 
-mkdir /mnt/store
-memfisd --volume store.img --mount /mnt/store --background
+example 'docs/mount.md#the-mount-and-how-files-behave'
+mkdir src
+echo needle >src/hay
+tar -cf src.tar src
+assert_contains "$(example 'docs/mount.md#faster-than-the-kernel-memfisctl-run')" hay:needle
 put /data/kept precious
 example 'docs/operations.md#backup-and-restore'
 assert_equal precious "$(tar -xOf data.tar.zst --wildcards '*kept')"

@@ -31,8 +31,6 @@ root, broken = Path(sys.argv[1]), []
 for page in [root / "README.md", *root.glob("docs/*.md")]:
     for name, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]*))?\)", page.read_text()):
         target = page.parent / (name or page.name)
-        if target.name == "performance.md":
-            anchor = ""
         if not target.exists() or anchor and anchor not in [
             re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
             for title in re.findall(r"^#+ (.*)", target.read_text(), re.M)

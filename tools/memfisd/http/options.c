@@ -8,8 +8,8 @@
 #include <string.h>
 
 #include "engine/base/address.h"
+#include "engine/base/array.h"
 #include "engine/base/duration.h"
-#include "engine/base/number.h"
 #include "engine/base/size.h"
 #include "engine/base/text-file.h"
 #include "tools/memfisd/http/access/users.h"
@@ -73,66 +73,26 @@ const struct front_option web_option_list[] = {
 };
 
 static int
-check_needs (const char *const *values, enum option option, enum option needed,
-             struct error *error)
-{
-  if (values[option] != NULL && values[needed] == NULL)
-    return error_set (error, EINVAL, "--%s needs --%s",
-                      web_option_list[option].name,
-                      web_option_list[needed].name);
-  return 0;
-}
-
-static int
 check_combination (const char *const *values, struct error *error)
 {
-  for (enum option option = 0; option < OPTION_COUNT; option++) {
-    const bool is_servers =
-        option >= OPTION_CERTIFICATE && option != OPTION_STRICT;
+  const enum option server =
+      values[OPTION_S3] != NULL ? OPTION_S3 : OPTION_ADDRESS;
+  /* The first option, the last, and what each of them needs. */
+  const enum option needs[][3] = {
+    { OPTION_USERS, OPTION_INSECURE, OPTION_ADDRESS },
+    { OPTION_STRICT, OPTION_STRICT, OPTION_ADDRESS },
+    { OPTION_CERTIFICATE, OPTION_THREADS, server },
+    { OPTION_S3_KEYS, OPTION_S3_ASYNC, OPTION_S3 },
+    { OPTION_S3, OPTION_S3, OPTION_S3_KEYS },
+    { OPTION_ANONYMOUS, OPTION_ANONYMOUS, OPTION_USERS },
+    { OPTION_CERTIFICATE, OPTION_CERTIFICATE, OPTION_KEY },
+    { OPTION_KEY, OPTION_KEY, OPTION_CERTIFICATE },
+  };
 
-    if (check_needs (values, option,
-                     option >= OPTION_S3 ||
-                             (is_servers && values[OPTION_S3] != NULL)
-                         ? OPTION_S3
-                         : OPTION_ADDRESS,
-                     error) < 0)
+  for (size_t i = 0; i < ARRAY_LENGTH (needs); i++)
+    if (options_need (web_option_list, values, needs[i][0], needs[i][1],
+                      needs[i][2], error) < 0)
       return -EINVAL;
-  }
-  if (check_needs (values, OPTION_S3, OPTION_S3_KEYS, error) < 0 ||
-      check_needs (values, OPTION_ANONYMOUS, OPTION_USERS, error) < 0 ||
-      check_needs (values, OPTION_CERTIFICATE, OPTION_KEY, error) < 0 ||
-      check_needs (values, OPTION_KEY, OPTION_CERTIFICATE, error) < 0)
-    return -EINVAL;
-  return 0;
-}
-
-/* Leaves COUNT alone if the option was not given. */
-static int
-read_count (const char *const *values, enum option option, unsigned most,
-            unsigned *count, struct error *error)
-{
-  uint64_t number = *count;
-  struct error cause;
-
-  if (values[option] != NULL &&
-      count_parse (values[option], 1, most, &number, &cause) < 0)
-    return error_set (error, EINVAL, "--%s: %s", web_option_list[option].name,
-                      cause.text);
-  *count = (unsigned)number;
-  return 0;
-}
-
-/* libmicrohttpd counts whole seconds. */
-static int
-read_timeout (const char *text, unsigned *seconds, struct error *error)
-{
-  const struct duration_range range = { 100 * MILLISECOND, DAY, SECOND };
-  int64_t timeout = MINUTE;
-  struct error cause;
-
-  if (text != NULL && duration_parse (text, range, &timeout, &cause) < 0)
-    return error_set (error, EINVAL, "--http-timeout: %s", cause.text);
-  *seconds = (unsigned)((timeout + SECOND - 1) / SECOND);
   return 0;
 }
 
@@ -140,21 +100,28 @@ static int
 read_limits (struct settings *settings, const char *const *values,
              struct error *error)
 {
+  const struct front_option *list = web_option_list;
+  uint64_t connections = 4096, loops = 1;
+  int64_t timeout = MINUTE;
   cpu_set_t cores;
 
-  settings->connection_limit = 4096;
-  settings->loop_count = 1;
   /* A loop that shares its core sleeps between requests, which costs more than
    * serving them.  So half of the cores are left to the other threads.
    */
   if (sched_getaffinity (0, sizeof cores, &cores) == 0)
-    settings->loop_count = (unsigned)MIN (MAX (CPU_COUNT (&cores) / 2, 1), 8);
-  if (read_count (values, OPTION_CONNECTIONS, 1000000,
-                  &settings->connection_limit, error) < 0 ||
-      read_timeout (values[OPTION_TIMEOUT], &settings->idle_seconds, error) < 0)
+    loops = (uint64_t)MIN (MAX (CPU_COUNT (&cores) / 2, 1), 8);
+  if (option_count (&list[OPTION_CONNECTIONS], values[OPTION_CONNECTIONS],
+                    1000000, &connections, error) < 0 ||
+      option_timeout (&list[OPTION_TIMEOUT], values[OPTION_TIMEOUT], &timeout,
+                      error) < 0 ||
+      option_count (&list[OPTION_THREADS], values[OPTION_THREADS], LOOP_LIMIT,
+                    &loops, error) < 0)
     return -EINVAL;
-  return read_count (values, OPTION_THREADS, LOOP_LIMIT, &settings->loop_count,
-                     error);
+  settings->connection_limit = (unsigned)connections;
+  settings->loop_count = (unsigned)loops;
+  /* libmicrohttpd counts whole seconds. */
+  settings->idle_seconds = (unsigned)((timeout + SECOND - 1) / SECOND);
+  return 0;
 }
 
 static int
