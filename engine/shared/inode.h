@@ -61,8 +61,9 @@ struct inode_body {
   bool is_claimed;
   uint32_t links; /* The journal knows of it while this is not 0. */
   uint16_t leases;
-  bool is_kernel_owned; /* The kernel may have newer bytes, in a shared mapping.
-                         */
+  /* The kernel may have newer bytes.  No bool, since readers use it unchecked.
+   */
+  uint8_t is_kernel_owned;
   struct extent_map extents;
   struct xattrs *_Atomic xattrs; /* In memfisd's own memory, */
   const uint8_t *acl;            /* as is the access list among them. */
