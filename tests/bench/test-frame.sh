@@ -3,7 +3,7 @@
 source "${top_srcdir:?}/tests/bench/report.sh"
 
 step 'help'
-for command in $(memfis-bench --help | sed -n '/^Commands/,/^$/s/^  \([a-z]*\).*/\1/p'); do
+for command in $(memfis-bench --help | sed -n '/^Commands/,/^$/s/^  \([a-z0-9]*\).*/\1/p'); do
   assert_contains "$(memfis-bench "$command" --help)" "memfis-bench $command"
   grep -qx ".SS $command" "$top_srcdir/docs/man/memfis-bench.1" ||
     fail "the man page lacks $command"

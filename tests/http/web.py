@@ -171,7 +171,11 @@ class Store:
         wait_until(has_exited)
 
     def freeze_device(self, frozen):
-        os.kill(self.nbdkit(), signal.SIGSTOP if frozen else signal.SIGCONT)
+        helper = self.nbdkit()
+        os.kill(helper, signal.SIGSTOP if frozen else signal.SIGCONT)
+        # Its threads stop one by one, and may answer a request meanwhile.
+        wait_until(lambda: not frozen or set(subprocess.check_output(
+            ["ps", "-L", "-o", "state=", "-p", str(helper)]).split()) == {b"T"})
 
     def remove(self):
         try:

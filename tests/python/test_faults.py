@@ -95,10 +95,11 @@ def test_ctrl_c_ends_every_wait(any_store, daemon, interrupt):
 
 
 def test_ctrl_c_ends_a_connect_and_closing_never_waits(store, daemon, interrupt):
+    unconnected = memfis.Store(daemon.run_dir)
     daemon.freeze()
     with pytest.raises(KeyboardInterrupt):
         interrupt()
-        memfis.Store(daemon.run_dir).sync()
+        unconnected.sync()
     store.close()
 
 
