@@ -33,10 +33,9 @@ holds /log entry
 holds /photos/dog.jpg meow
 memfisctl stop
 
-assert_contains "$(
-  unset AWS_CA_BUNDLE
-  AWS_EC2_METADATA_DISABLED=true example 'docs/s3.md#s3'
-)" ' 2026/cat.jpg'
+unset AWS_CA_BUNDLE
+AWS_EC2_METADATA_DISABLED=true example 'docs/s3.md#s3' >output
+assert_contains "$(<output)" ' 2026/cat.jpg'
 holds /photos/2026/cat.jpg meow
 memfisctl stop
 
