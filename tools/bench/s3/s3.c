@@ -18,7 +18,7 @@
 
 #define SMALL_SIZE (4 * KIB)
 #define PAGE_KEYS 1000
-#define LISTINGS 96
+#define LISTINGS 320
 /* Objects are windows on one stretch of noise, so that no two share a block. */
 #define STRIDE 8
 

@@ -9,8 +9,9 @@
 bool
 buffer_reserve (struct buffer *buffer, size_t more)
 {
-  if (!buffer->failed && array_reserve (&buffer->data, &buffer->capacity,
-                                        buffer->length + more + 1, 1) < 0)
+  if (!buffer->failed && more >= buffer->capacity - buffer->length &&
+      array_reserve (&buffer->data, &buffer->capacity,
+                     buffer->length + more + 1, 1) < 0)
     buffer->failed = true;
   return !buffer->failed;
 }

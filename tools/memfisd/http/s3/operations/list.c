@@ -63,7 +63,11 @@ visit (struct walk *walk, const char *key, const struct memfis_stat *stat,
     buffer_add_text (out,
                      "<VersionId>null</VersionId><IsLatest>true</IsLatest>");
   document_add_time (out, "LastModified", stat->mtime);
-  document_add (out, "ETag", object_etag (walk->request, stat, tag, etag));
+  /* Only its quotes need an escape, and looking for more takes time. */
+  object_etag (walk->request, stat, tag, etag);
+  buffer_add_text (out, "<ETag>&quot;");
+  buffer_add (out, etag + 1, strlen (etag) - 2);
+  buffer_add_text (out, "&quot;</ETag>");
   document_add_number (out, "Size", stat->size);
   if (listing->shows_owners)
     document_add_user (out, "Owner", stat->uid);

@@ -72,6 +72,8 @@ page_reply (struct page *page, struct request *request, struct buffer *out,
   if (page->escapes)
     document_add (out, "EncodingType", "url");
   document_add_flag (out, "IsTruncated", page->is_truncated);
+  buffer_reserve (out, page->items.length + page->groups.length +
+                           strlen (root) + strlen ("</>"));
   buffer_add (out, page->items.data, page->items.length);
   buffer_add (out, page->groups.data, page->groups.length);
   out->failed |= page->items.failed || page->groups.failed;
