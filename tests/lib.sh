@@ -89,6 +89,11 @@ has_exited() {
   ! grep -qs '^State:.[^Z]' "/proc/$1/status"
 }
 
+# has_stopped PID: its threads stop one by one, and may serve until then.
+has_stopped() {
+  ! grep -qs '^State:.[^T]' "/proc/$1"/task/*/status
+}
+
 store_is_ready() {
   [[ -S $MEMFIS_DIR/control.sock ]] && return
   has_exited "$store_pid" && fail "memfisd exited as it started"

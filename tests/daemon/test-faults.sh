@@ -115,6 +115,7 @@ step "a hung device"
 start_store --timeout 2 --volume-access nbd
 nbdkit=$(nbdkit_pid)
 kill -STOP "$nbdkit"
+wait_until has_stopped "$nbdkit"
 assert_fails 1 'timed out|Input/output' timeout 60 memfisctl get new
 memfisctl stat old >/dev/null
 memfisctl put old lost
@@ -134,6 +135,7 @@ start_memfisd --volume under/volume --size 64M --timeout 2
 memfisctl put --sync old old
 logged directly
 kill -STOP "$lower"
+wait_until has_stopped "$lower"
 memfisctl put old lost
 assert_fails 1 . timeout 60 memfisctl sync
 assert_turned_read_only 'no answer for 2 seconds'

@@ -170,4 +170,5 @@ start_memfisd --nbd "$uri"
 holds small
 stop_store
 kill -STOP "$server_pid"
+wait_until has_stopped "$server_pid"
 refuses 1 'does not answer' --nbd "$uri" --timeout 0.2
