@@ -9,6 +9,8 @@
 
 #define STORE_ROOT 1
 
+struct store_ledger;
+
 struct store_user {
   uint32_t uid, gid;
   const uint32_t *groups;
@@ -17,6 +19,7 @@ struct store_user {
   bool is_kernel;
   /* A client that reads by itself, and so cannot reach memfisd's own memory. */
   bool is_outside;
+  struct store_ledger *ledger; /* For a cluster; may be NULL. */
 };
 
 static inline bool

@@ -1,7 +1,10 @@
 engine_libengine_la_SOURCES += \
 	%D%/admin.h \
 	%D%/direct.h \
+	%D%/dispatch.c \
 	%D%/lease.h \
+	%D%/long-write.c \
+	%D%/operations.h \
 	%D%/report.c \
 	%D%/scrub.c \
 	%D%/store.c %D%/store.h \

@@ -12,7 +12,7 @@
 _Static_assert(MEMFIS_CLASS_MAX == CLASS_LIMIT, "every class is reported");
 
 uint64_t
-store_volume_id (struct store *store)
+plain_volume_id (struct store *store)
 {
   return store->journal.superblock.volume_id;
 }
@@ -46,7 +46,7 @@ files_that_fit (const struct store *store)
 }
 
 void
-store_usage (struct store *store, struct memfis_usage *usage)
+plain_usage (struct store *store, struct memfis_usage *usage)
 {
   const struct space *space = &store->space;
   const struct geometry *geometry = &space->geometry;
@@ -85,7 +85,7 @@ store_usage (struct store *store, struct memfis_usage *usage)
 }
 
 size_t
-store_zones (struct store *store, uint64_t first, struct store_zone *zones,
+plain_zones (struct store *store, uint64_t first, struct store_zone *zones,
              size_t count)
 {
   const struct space *space = &store->space;
@@ -118,7 +118,7 @@ list_counters (struct store *store, const struct cache_counters *cache,
     { "names", "Names in all folders", true, store->table.entry_count },
     { "open_files", "Open descriptors", true, open_files },
     { "read_only", "1 if the store takes no changes", true,
-      store_health (store) < 0 },
+      plain_health (store) < 0 },
     { "table_bytes", "Size of a checkpoint", true, store->table.bytes },
     { "log_bytes", "Log since the last checkpoint", true, journal->log_bytes },
     { "commits", "Group commits", false, journal->commits },
@@ -161,7 +161,7 @@ list_counters (struct store *store, const struct cache_counters *cache,
 }
 
 size_t
-store_counters (struct store *store,
+plain_counters (struct store *store,
                 struct store_counter counters[STORE_COUNTER_LIMIT])
 {
   struct cache_counters cache;
@@ -177,7 +177,7 @@ store_counters (struct store *store,
 }
 
 int
-store_health (struct store *store)
+plain_health (struct store *store)
 {
   return journal_failure (&store->journal);
 }
@@ -189,7 +189,7 @@ store_device_path (struct store *store)
 }
 
 const char *
-store_explain (struct store *store, int result)
+plain_explain (struct store *store, int result)
 {
   const char *cause = cause_take (result);
 
@@ -201,7 +201,7 @@ store_explain (struct store *store, int result)
 }
 
 const char *
-store_shortage (struct store *store)
+plain_shortage (struct store *store)
 {
   bool has_memory;
 

@@ -118,7 +118,7 @@ static int
 check_tables (struct store *store, struct store_scrub *scrub)
 {
   const int result =
-      store_health (store) == 0 ? journal_verify (&store->journal) : 0;
+      plain_health (store) == 0 ? journal_verify (&store->journal) : 0;
 
   scrub->done = result >= 0;
   scrub->tables_damaged = result > 0;
@@ -127,14 +127,14 @@ check_tables (struct store *store, struct store_scrub *scrub)
 }
 
 int
-store_scrub (struct store *store, const struct store_user *user,
+plain_scrub (struct store *store, const struct store_user *user,
              struct store_scrub *scrub, char path[MEMFIS_PATH_MAX + 1])
 {
   struct window windows[CLASS_LIMIT] = { 0 };
   uint32_t damaged = 0;
   int result;
 
-  if (!store_is_owner (store, user))
+  if (!plain_is_owner (store, user))
     return -EPERM;
   store_lock (store);
   scrub->total_bytes = 0;
@@ -176,7 +176,7 @@ store_check (const struct device_config *device, bool with_data,
   if (result < 0)
     return result;
   while (!scrub.done && result >= 0)
-    result = store_scrub (store, &root, &scrub, path);
+    result = plain_scrub (store, &root, &scrub, path);
   check->files = store->table.inode_count - 1;
   for (size_t i = 0; i < CLASS_LIMIT; i++)
     check->bytes += store->table.data_bytes[i];

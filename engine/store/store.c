@@ -11,6 +11,11 @@
 #define SLICE_ITEMS 2048
 #define MEMORY_LEAST_BYTES (16 * MIB)
 
+#define PLAIN_ENTRY(name) .name = plain_##name,
+
+static const struct store_operations operations = { STORE_OPERATIONS (
+    PLAIN_ENTRY) };
+
 static struct store *
 create (const struct store_config *config)
 {
@@ -20,6 +25,7 @@ create (const struct store_config *config)
   if (store == NULL)
     return NULL;
   memset (store, 0, sizeof *store);
+  store->operations = &operations;
   /* It is held for a microsecond or so, which is not worth a sleep. */
   pthread_mutexattr_init (&adaptive);
   pthread_mutexattr_settype (&adaptive, PTHREAD_MUTEX_ADAPTIVE_NP);
@@ -239,12 +245,12 @@ store_stop (struct store *store, struct error *error)
 }
 
 int
-store_grow (struct store *store, const struct store_user *user, uint64_t size,
+plain_grow (struct store *store, const struct store_user *user, uint64_t size,
             struct error *error)
 {
   int result;
 
-  if (!store_is_owner (store, user))
+  if (!plain_is_owner (store, user))
     return error_set (error, EPERM, "only the store's owner may grow it");
   store_lock (store);
   result = journal_grow (&store->journal, size, error);
@@ -253,11 +259,11 @@ store_grow (struct store *store, const struct store_user *user, uint64_t size,
 }
 
 int
-store_checkpoint (struct store *store, const struct store_user *user)
+plain_checkpoint (struct store *store, const struct store_user *user)
 {
   int result;
 
-  if (!store_is_owner (store, user))
+  if (!plain_is_owner (store, user))
     return -EPERM;
   store_lock (store);
   result = journal_checkpoint (&store->journal);
@@ -266,9 +272,9 @@ store_checkpoint (struct store *store, const struct store_user *user)
 }
 
 int
-store_drop_cache (struct store *store, const struct store_user *user)
+plain_drop_cache (struct store *store, const struct store_user *user)
 {
-  const int result = store_is_owner (store, user) ? store_sync (store) : -EPERM;
+  const int result = plain_is_owner (store, user) ? plain_sync (store) : -EPERM;
 
   if (result < 0)
     return result;

@@ -89,6 +89,12 @@ int store_stop (struct store *store, struct error *error);
  */
 int store_sync (struct store *store);
 
+/* The same, but in a cluster only for what USER's ledger has; or for a FILE,
+ * what was written to it.  So they wait for no other shard.
+ */
+int store_commit (struct store *store, const struct store_user *user);
+int store_sync_file (struct store_file *file);
+
 /* Does what an acknowledgement promises: waits for the mount to forget what
  * USER changed, and with --durability sync, for the commit.
  */

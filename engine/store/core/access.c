@@ -120,7 +120,7 @@ mode_without_set_id (uint16_t mode)
 }
 
 bool
-store_is_owner (struct store *store, const struct store_user *user)
+plain_is_owner (struct store *store, const struct store_user *user)
 {
   return user->uid == 0 || user->uid == store->owner;
 }

@@ -144,7 +144,7 @@ desks_count (struct store *store)
 }
 
 bool
-store_regions (struct store *store, int fds[WIRE_REGIONS])
+plain_regions (struct store *store, int fds[WIRE_REGIONS])
 {
   const struct cache_share cache = cache_share (store->cache);
 

@@ -25,8 +25,7 @@
 #include "engine/base/clock.h"
 #include "engine/cache/readahead.h"
 #include "engine/journal/journal.h"
-#include "engine/store/admin.h"
-#include "engine/store/lease.h"
+#include "engine/store/operations.h"
 
 #define PAUSE_MICROSECONDS 50
 #define CAUSE_NO_RAM                                                           \
@@ -39,6 +38,7 @@ struct id_list {
 
 struct store {
   /* What lookups read. */
+  const struct store_operations *operations;
   const struct profile *profile;
   struct device *device;
   struct cache *cache;

@@ -89,7 +89,7 @@ write_location (struct store *store, const struct place *place,
 }
 
 int
-store_locate (struct store *store, const struct store_at *at, bool follow,
+plain_locate (struct store *store, const struct store_at *at, bool follow,
               char path[MEMFIS_PATH_MAX + 1])
 {
   struct place place;

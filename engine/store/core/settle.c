@@ -3,13 +3,20 @@
 #include "engine/store/core/change.h"
 
 int
-store_sync (struct store *store)
+plain_sync (struct store *store)
 {
   if (store->is_salvage)
     return 0;
   store_lock (store);
   return journal_wait_and_unlock (&store->journal,
                                   journal_ticket (&store->journal));
+}
+
+int
+plain_commit (struct store *store, const struct store_user *user)
+{
+  (void)user;
+  return plain_sync (store);
 }
 
 static bool
@@ -19,7 +26,7 @@ has_notices (const struct store *store)
 }
 
 bool
-store_settle_may_wait (struct store *store)
+plain_settle_may_wait (struct store *store)
 {
   return store->journal.durability == DURABILITY_SYNC || has_notices (store);
 }
@@ -40,7 +47,7 @@ drain_notices (struct store *store)
 }
 
 int
-store_settle (struct store *store, const struct store_user *user)
+plain_settle (struct store *store, const struct store_user *user)
 {
   int result = 0;
 
@@ -55,7 +62,7 @@ store_settle (struct store *store, const struct store_user *user)
 }
 
 void
-store_watch (struct store *store, const struct store_watcher *watcher)
+plain_watch (struct store *store, const struct store_watcher *watcher)
 {
   pthread_rwlock_wrlock (&store->watch_lock);
   store_lock (store);

@@ -211,6 +211,7 @@ make_file (struct store *store, const struct store_user *user, int flags)
 
   if (file != NULL)
     *file = (struct store_file){
+      .operations = store->operations,
       .store = store,
       .user = { .uid = user->uid,
                 .gid = user->gid,
@@ -262,7 +263,7 @@ end_opening (struct store_file *file, struct patch *reserved, int result,
 }
 
 int
-store_open (struct store *store, const struct store_at *wanted, int flags,
+plain_open (struct store *store, const struct store_at *wanted, int flags,
             const struct memfis_attributes *attributes, int64_t size,
             struct store_file **opened, struct memfis_stat *stat)
 {
@@ -349,7 +350,7 @@ file_open_unnamed (struct store *store, const struct store_user *user,
 }
 
 int
-store_open_draft (struct store *store, const struct store_at *at, int64_t size,
+plain_open_draft (struct store *store, const struct store_at *at, int64_t size,
                   struct store_file **opened)
 {
   const int result = size < -1 ? -EINVAL : check_put (store, at);
@@ -360,7 +361,7 @@ store_open_draft (struct store *store, const struct store_at *at, int64_t size,
 }
 
 int
-store_publish (struct store_file *file, const struct store_at *at,
+plain_publish (struct store_file *file, const struct store_at *at,
                const struct memfis_attributes *attributes,
                struct memfis_stat *stat)
 {
@@ -397,7 +398,7 @@ store_publish (struct store_file *file, const struct store_at *at,
 }
 
 void
-store_close (struct store_file *file)
+plain_close (struct store_file *file)
 {
   store_lock (file->store);
   detach (file);
@@ -407,7 +408,7 @@ store_close (struct store_file *file)
 }
 
 ssize_t
-store_read (struct store_file *file, void *buffer, size_t length,
+plain_read (struct store_file *file, void *buffer, size_t length,
             int64_t offset, uint32_t flags)
 {
   struct inode *inode = file->inode;
@@ -432,7 +433,7 @@ store_read (struct store_file *file, void *buffer, size_t length,
 }
 
 int
-store_lend (struct store_file *file, uint64_t offset, uint64_t length,
+plain_lend (struct store_file *file, uint64_t offset, uint64_t length,
             struct cache_loan *loan)
 {
   struct store *store = file->store;
@@ -449,7 +450,7 @@ store_lend (struct store_file *file, uint64_t offset, uint64_t length,
 }
 
 int64_t
-store_write (struct store_file *file, const void *data, size_t length,
+plain_write (struct store_file *file, const void *data, size_t length,
              int64_t offset)
 {
   struct store *store = file->store;
@@ -468,7 +469,7 @@ store_write (struct store_file *file, const void *data, size_t length,
   if (offset < 0)
     file->position = (uint64_t)result + length;
   if (file->flags & O_DSYNC) {
-    const int synced = store_sync (store);
+    const int synced = plain_sync (store);
 
     if (synced < 0)
       return synced;
@@ -477,7 +478,13 @@ store_write (struct store_file *file, const void *data, size_t length,
 }
 
 int
-store_truncate (struct store_file *file, uint64_t size)
+plain_sync_file (struct store_file *file)
+{
+  return plain_sync (file->store);
+}
+
+int
+plain_truncate (struct store_file *file, uint64_t size)
 {
   int result;
 
@@ -490,7 +497,7 @@ store_truncate (struct store_file *file, uint64_t size)
 }
 
 int
-store_allocate (struct store_file *file, int mode, uint64_t offset,
+plain_allocate (struct store_file *file, int mode, uint64_t offset,
                 uint64_t length)
 {
   int result;
@@ -524,7 +531,7 @@ look_at_file (const struct store_file *file, struct memfis_stat *stat,
 }
 
 void
-store_file_stat (struct store_file *file, struct memfis_stat *stat)
+plain_file_stat (struct store_file *file, struct memfis_stat *stat)
 {
   uint32_t overwrites;
 
@@ -532,21 +539,21 @@ store_file_stat (struct store_file *file, struct memfis_stat *stat)
 }
 
 bool
-store_file_is_kernel_owned (const struct store_file *file)
+plain_file_is_kernel_owned (const struct store_file *file)
 {
   return __atomic_load_n (&inode_body (file->inode)->is_kernel_owned,
                           __ATOMIC_RELAXED);
 }
 
 bool
-store_file_is_open_in_kernel (const struct store_file *file)
+plain_file_is_open_in_kernel (const struct store_file *file)
 {
   return __atomic_load_n (&inode_body (file->inode)->kernel_opens,
                           __ATOMIC_RELAXED) > 0;
 }
 
 int
-store_file_mark (struct store_file *file, uint32_t flags,
+plain_file_mark (struct store_file *file, uint32_t flags,
                  struct memfis_stat *stat)
 {
   struct store *store = file->store;
@@ -566,7 +573,7 @@ store_file_mark (struct store_file *file, uint32_t flags,
 }
 
 bool
-store_file_is_intact (const struct store_file *file)
+plain_file_is_intact (const struct store_file *file)
 {
   atomic_thread_fence (memory_order_acquire);
   return inode_body (file->inode)->overwrites == file->overwrites;

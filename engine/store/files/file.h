@@ -8,6 +8,7 @@
 #include "engine/store/data/data.h"
 
 struct store_file {
+  const struct store_operations *operations;
   struct store *store;
   struct inode *inode;    /* Pinned. */
   struct store_user user; /* Without groups: the checks are done. */

@@ -4,7 +4,7 @@
 #include "engine/store/core/look.h"
 
 int
-store_get_label (struct store *store, const struct memfis_stat *stat,
+plain_get_label (struct store *store, const struct memfis_stat *stat,
                  struct store_label *label)
 {
   struct sight sight;
@@ -27,7 +27,7 @@ store_get_label (struct store *store, const struct memfis_stat *stat,
 }
 
 void
-store_keep_tags (struct store *store)
+plain_keep_tags (struct store *store)
 {
   store_lock (store);
   store->keeps_tags = true;
@@ -35,7 +35,7 @@ store_keep_tags (struct store *store)
 }
 
 int
-store_tag_draft (struct store_file *file, const struct tag *tag)
+plain_tag_draft (struct store_file *file, const struct tag *tag)
 {
   struct store *store = file->store;
   struct change change;

@@ -100,7 +100,7 @@ free_lease (struct store_lease *lease)
 }
 
 int
-store_lease_open (struct store *store, const struct store_at *at, bool writable,
+plain_lease_open (struct store *store, const struct store_at *at, bool writable,
                   const char *peer, struct store_lease **opened,
                   struct memfis_stat *stat)
 {
@@ -126,7 +126,7 @@ store_lease_open (struct store *store, const struct store_at *at, bool writable,
     free_lease (lease);
     return result;
   }
-  result = store_sync (store);
+  result = plain_sync (store);
   if (result < 0) {
     store_lease_close (lease, true);
     return result;
@@ -385,7 +385,7 @@ store_lease_abandon (struct store_lease *lease)
 }
 
 int
-store_lease_describe (struct store *store, const struct store_user *user,
+plain_lease_describe (struct store *store, const struct store_user *user,
                       size_t index, struct store_lease_info *info)
 {
   const struct store_lease *lease;
@@ -398,7 +398,7 @@ store_lease_describe (struct store *store, const struct store_user *user,
                                  .path = lease->info.path };
     struct inode *inode;
 
-    if ((store_is_owner (store, user) || path_find (store, &at, &inode) == 0) &&
+    if ((plain_is_owner (store, user) || path_find (store, &at, &inode) == 0) &&
         index-- == 0) {
       *info = lease->info;
       result = 0;

@@ -41,7 +41,7 @@ search_bytes (struct store_file *file, int64_t *offset, uint64_t stop,
 }
 
 int64_t
-store_seek (struct store_file *file, int64_t offset, int whence)
+plain_seek (struct store_file *file, int64_t offset, int whence)
 {
   struct store *store = file->store;
   int64_t result = -EINPROGRESS;

@@ -1,6 +1,6 @@
 /* Giving one file a range of another, at the same offset, in one change.  The
  * extents that lie wholly within the range are shared; only its ragged ends are
- * copied.  A write that comes in pieces is made whole in the same way.
+ * copied.
  */
 
 #include <stdlib.h>
@@ -224,19 +224,19 @@ share (stager *stage, struct store_file *to, struct store_file *from,
   result = splice_claimable (stage, to, from->inode, offset, length);
   store_unlock (store);
   if (result > 0 && (to->flags & O_DSYNC) != 0)
-    synced = store_sync (store);
+    synced = plain_sync (store);
   return synced < 0 ? synced : result;
 }
 
 int64_t
-store_splice (struct store_file *to, struct store_file *from, uint64_t offset,
+plain_splice (struct store_file *to, struct store_file *from, uint64_t offset,
               uint64_t length)
 {
   return share (stage_splice, to, from, offset, length);
 }
 
 int64_t
-store_join (struct store_file *to, struct store_file *from)
+plain_join (struct store_file *to, struct store_file *from)
 {
   return share (stage_join, to, from, 0, UINT64_MAX);
 }
@@ -262,56 +262,21 @@ has_own_room (struct store_file *file, uint64_t offset, uint64_t end)
 }
 
 int
-store_long_write_begin (struct store_long_write *write, struct store_file *file,
-                        int64_t offset, uint64_t length)
+plain_open_stage (struct store_file *file, int64_t offset, uint64_t length,
+                  uint64_t *start, struct store_file **stage)
 {
   int result;
 
-  *write = (struct store_long_write){
-    .file = file,
-    .start = offset >= 0 ? (uint64_t)offset : file->position,
-    .moves_position = offset < 0,
-  };
+  *start = offset >= 0 ? (uint64_t)offset : file->position;
   if (!is_writable (file->flags))
     return -EBADF;
-  if (write->start > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - write->start)
+  if (*start > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - *start)
     return -EFBIG;
   if (file->is_draft)
     return 0;
-  result = file_open_unnamed (file->store, &file->user, write->start, length,
-                              &write->stage);
+  result = file_open_unnamed (file->store, &file->user, *start, length, stage);
   if ((result == -ENOSPC || result == -EMFILE) &&
-      has_own_room (file, write->start, write->start + length))
+      has_own_room (file, *start, *start + length))
     return 0;
-  return result;
-}
-
-int
-store_long_write_add (struct store_long_write *write, const void *data,
-                      size_t length)
-{
-  const int64_t result =
-      store_write (write->stage != NULL ? write->stage : write->file, data,
-                   length, (int64_t)(write->start + write->done));
-
-  write->done += length;
-  return (int)MIN (result, 0);
-}
-
-int
-store_long_write_end (struct store_long_write *write, int result)
-{
-  if (write->stage != NULL) {
-    const int64_t spliced = result < 0
-                                ? result
-                                : store_splice (write->file, write->stage,
-                                                write->start, write->done);
-
-    result = (int)MIN (spliced, 0);
-    store_close (write->stage);
-  }
-  if (result >= 0 && write->moves_position)
-    write->file->position = write->start + write->done;
-  *write = (struct store_long_write){ 0 };
   return result;
 }

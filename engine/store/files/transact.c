@@ -375,7 +375,7 @@ stage_and_make (struct transaction *transaction)
 }
 
 int
-store_transact (struct store *store, const struct store_user *user,
+plain_transact (struct store *store, const struct store_user *user,
                 struct memfis_step *steps, size_t count, size_t *failed_step)
 {
   struct transaction transaction = { .change = { .store = store, .user = user },

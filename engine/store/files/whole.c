@@ -54,15 +54,7 @@ publish (struct change *change, const struct store_at *at,
 }
 
 int
-store_put (struct store *store, const struct store_at *at,
-           const struct memfis_attributes *attributes, const void *data,
-           size_t length, struct memfis_stat *stat)
-{
-  return store_put_labelled (store, at, attributes, NULL, data, length, stat);
-}
-
-int
-store_put_labelled (struct store *store, const struct store_at *at,
+plain_put_labelled (struct store *store, const struct store_at *at,
                     const struct memfis_attributes *attributes,
                     const struct store_label *label, const void *data,
                     size_t length, struct memfis_stat *stat)
@@ -161,7 +153,7 @@ view_file (struct view *view, const struct store_at *at,
 }
 
 ssize_t
-store_get (struct store *store, const struct store_at *at, void *buffer,
+plain_get (struct store *store, const struct store_at *at, void *buffer,
            size_t size, struct memfis_stat *stat)
 {
   struct view view = view_begin (store, at->flags & STORE_NOWAIT);
@@ -185,7 +177,7 @@ store_get (struct store *store, const struct store_at *at, void *buffer,
 }
 
 void
-store_prefetch (struct store *store, const struct store_at *at)
+plain_prefetch (struct store *store, const struct store_at *at)
 {
   struct view view = view_begin (store, STORE_NOWAIT);
   struct memfis_stat stat;
@@ -213,7 +205,7 @@ append_to (struct store *store, const struct store_at *at, struct inode *inode,
 }
 
 int64_t
-store_append (struct store *store, const struct store_at *at,
+plain_append (struct store *store, const struct store_at *at,
               const struct memfis_attributes *attributes, const void *data,
               size_t length)
 {
@@ -239,7 +231,8 @@ store_append (struct store *store, const struct store_at *at,
       return result;
     }
     store_unlock (store);
-    result = store_put (store, &first, attributes, data, length, NULL);
+    result = plain_put_labelled (store, &first, attributes, NULL, data, length,
+                                 NULL);
   } while (result == -EEXIST);
   return result;
 }

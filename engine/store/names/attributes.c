@@ -80,7 +80,7 @@ try_change (struct store *store, const struct store_at *at,
 }
 
 int
-store_change (struct store *store, const struct store_at *at,
+plain_change (struct store *store, const struct store_at *at,
               const struct memfis_attributes *attributes,
               struct memfis_stat *stat)
 {

@@ -171,7 +171,7 @@ attempt (struct clone *clone)
 }
 
 int
-store_clone (struct store *store, const struct store_at *from,
+plain_clone (struct store *store, const struct store_at *from,
              const struct store_at *to)
 {
   struct clone clone = {

@@ -22,7 +22,7 @@ stat_and_hold (struct store *store, const struct store_at *at,
 }
 
 int
-store_stat (struct store *store, const struct store_at *at,
+plain_stat (struct store *store, const struct store_at *at,
             struct memfis_stat *stat)
 {
   struct sight sight;
@@ -41,7 +41,7 @@ store_stat (struct store *store, const struct store_at *at,
 }
 
 int
-store_access (struct store *store, const struct store_at *at, int mode)
+plain_access (struct store *store, const struct store_at *at, int mode)
 {
   struct sight sight;
   int result;
@@ -62,7 +62,7 @@ live_body (const struct store *store, uint64_t id)
 }
 
 int
-store_hold (struct store *store, uint64_t id, struct memfis_stat *stat)
+plain_hold (struct store *store, uint64_t id, struct memfis_stat *stat)
 {
   struct inode *inode;
   int result = -ESTALE;
@@ -78,7 +78,7 @@ store_hold (struct store *store, uint64_t id, struct memfis_stat *stat)
 }
 
 void
-store_release (struct store *store, uint64_t id, uint64_t count)
+plain_release (struct store *store, uint64_t id, uint64_t count)
 {
   struct inode_body *body;
 
@@ -92,7 +92,7 @@ store_release (struct store *store, uint64_t id, uint64_t count)
 }
 
 void
-store_release_all (struct store *store)
+plain_release_all (struct store *store)
 {
   uint64_t end;
 
@@ -100,11 +100,11 @@ store_release_all (struct store *store)
   end = store->table.id_end;
   store_unlock (store);
   for (uint64_t id = ROOT_ID; id < end; id++)
-    store_release (store, id, UINT64_MAX);
+    plain_release (store, id, UINT64_MAX);
 }
 
 bool
-store_is_held (struct store *store, uint64_t id)
+plain_is_held (struct store *store, uint64_t id)
 {
   const struct inode_body *body;
   bool is_held;
@@ -138,7 +138,7 @@ list_and_hold (struct store *store, const struct store_at *at,
 }
 
 ssize_t
-store_list (struct store *store, const struct store_at *at, const char *after,
+plain_list (struct store *store, const struct store_at *at, const char *after,
             struct memfis_entry *entries, size_t count)
 {
   char start[MEMFIS_NAME_MAX + 1];
@@ -157,7 +157,7 @@ store_list (struct store *store, const struct store_at *at, const char *after,
 }
 
 ssize_t
-store_read_link (struct store *store, const struct store_at *at,
+plain_read_link (struct store *store, const struct store_at *at,
                  char target[MEMFIS_PATH_MAX + 1])
 {
   struct sight sight;
@@ -171,7 +171,7 @@ store_read_link (struct store *store, const struct store_at *at,
 }
 
 ssize_t
-store_extents (struct store *store, const struct store_at *at, uint64_t offset,
+plain_extents (struct store *store, const struct store_at *at, uint64_t offset,
                struct memfis_extent *extents, size_t count)
 {
   struct inode *inode;

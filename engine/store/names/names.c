@@ -72,7 +72,7 @@ make (struct change *change, struct place *place, uint32_t type,
 }
 
 int
-store_make (struct store *store, const struct store_at *at, uint32_t type,
+plain_make (struct store *store, const struct store_at *at, uint32_t type,
             const struct memfis_attributes *attributes, uint64_t rdev,
             const char *target, struct memfis_stat *stat)
 {
@@ -177,7 +177,7 @@ add_first_link (struct change *change, const struct store_at *to,
 }
 
 int
-store_link (struct store *store, const struct store_at *from,
+plain_link (struct store *store, const struct store_at *from,
             const struct store_at *to, struct memfis_stat *stat)
 {
   struct change change;
@@ -293,7 +293,7 @@ last_name_length (const char *path)
 }
 
 int
-store_rename (struct store *store, const struct store_at *from,
+plain_rename (struct store *store, const struct store_at *from,
               const struct store_at *to)
 {
   const bool exchange = (to->flags & MEMFIS_EXCHANGE) != 0;

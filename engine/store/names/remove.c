@@ -168,7 +168,7 @@ pause_removal (struct store *store)
 }
 
 int
-store_remove_tree (struct store *store, const struct store_at *at,
+plain_remove_tree (struct store *store, const struct store_at *at,
                    char member[MEMFIS_PATH_MAX + 1])
 {
   struct removal removal = { .at = at, .member = member };
@@ -188,14 +188,6 @@ store_remove_tree (struct store *store, const struct store_at *at,
     for_each_folder (store, &paused, inode_unpin);
   }
   return change_end (&removal.change, result);
-}
-
-int
-store_remove (struct store *store, const struct store_at *at)
-{
-  char member[MEMFIS_PATH_MAX + 1];
-
-  return store_remove_tree (store, at, member);
 }
 
 void

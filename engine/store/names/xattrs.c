@@ -70,7 +70,7 @@ copy_value (struct xattr xattr, void *value, size_t size)
 }
 
 ssize_t
-store_get_xattr (struct store *store, const struct store_at *at,
+plain_get_xattr (struct store *store, const struct store_at *at,
                  const char *name, void *value, size_t size)
 {
   struct sight sight;
@@ -118,7 +118,7 @@ copy_names (const struct store_user *user, const struct seen *seen, char *names,
 }
 
 ssize_t
-store_list_xattrs (struct store *store, const struct store_at *at, char *names,
+plain_list_xattrs (struct store *store, const struct store_at *at, char *names,
                    size_t size)
 {
   struct sight sight;
@@ -221,7 +221,7 @@ set_xattr (struct change *change, struct inode *inode, struct xattr xattr,
 }
 
 int
-store_set_xattr (struct store *store, const struct store_at *at,
+plain_set_xattr (struct store *store, const struct store_at *at,
                  const char *name, const void *value, size_t length,
                  int xattr_flags)
 {
