@@ -76,6 +76,12 @@ memfis_scrub (struct memfis *store, struct memfis_scrub *scrub)
 }
 
 int
+memfis_reload (struct memfis *store)
+{
+  return CALL (int, store, .operation = WIRE_RELOAD);
+}
+
+int
 memfis_stop (struct memfis *store)
 {
   return CALL (int, store, .operation = WIRE_STOP);

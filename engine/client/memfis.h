@@ -317,6 +317,11 @@ int memfis_checkpoint (struct memfis *store);
 /* Writes out and forgets all cached data, so that the next reads are cold. */
 int memfis_drop_cache (struct memfis *store);
 
+/* Has memfisd read its users, S3 keys and certificate again, and reopen its
+ * access log.  If it fails nothing has changed, and memfis_error tells why.
+ */
+int memfis_reload (struct memfis *store);
+
 /* Grows the volume to SIZE bytes.  memfis_error tells why it could not. */
 int memfis_grow (struct memfis *store, uint64_t size);
 

@@ -100,7 +100,8 @@ enum wire_operation {
   WIRE_FETCH = 53,
   WIRE_LOCATE = 54,
   WIRE_SPLICE = 55,
-  WIRE_OPERATION_LIMIT,
+  WIRE_RELOAD = 72,
+  WIRE_OPERATION_LIMIT, /* So keep them in order. */
 };
 
 /* Bits of PARTS. */

@@ -103,6 +103,7 @@ cannot_administer (int group_count)
   assert_fails (memfis_scrub (store, &scrub), EPERM);
   assert_fails (memfis_checkpoint (store), EPERM);
   assert_fails (memfis_drop_cache (store), EPERM);
+  assert_fails (memfis_reload (store), EPERM);
 
   assert_fails (lease_open (store, "private", &root, false, "", NULL), EPERM);
   assert_fails (lease_open (store, "private", &self_in_wheel, false, "", NULL),

@@ -187,6 +187,12 @@ ignore_stop (void)
 {
 }
 
+static int
+refuse_reload (struct error *error)
+{
+  return error_set (error, EBADMSG, "a file is bad");
+}
+
 static void
 serve_input (const struct front_host *host, const uint8_t *data, size_t size)
 {
@@ -241,7 +247,8 @@ LLVMFuzzerTestOneInput (const uint8_t *data, size_t size)
 {
   static const struct store_config config = { .cache_bytes = MIB,
                                               .is_shared = true };
-  static struct front_host host = { .request_stop = ignore_stop };
+  static struct front_host host = { .request_stop = ignore_stop,
+                                    .reload = refuse_reload };
   struct store_check check;
   struct error error;
 

@@ -2,6 +2,7 @@ http_tests = \
 	%D%/test-access.py \
 	%D%/test-corners.py \
 	%D%/test-faults.py \
+	%D%/test-reload.py \
 	%D%/test-semantics.py \
 	%D%/test-webdav.py
 http_heavy_tests = \

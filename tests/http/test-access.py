@@ -42,13 +42,15 @@ class Users(OwnStore):
             reply = self.stranger.expect(401, "GET", path)
             self.assertTrue(reply.headers["WWW-Authenticate"].startswith("Basic "))
         self.assertEqual(self.stranger.get("/.memfis/health"), b"ok\n")
-        for _ in range(2):  # The second time, the right passwords are remembered.
+        for source in ("127.0.0.2", "127.0.0.3"):  # The second time, right ones are remembered.
+            guesser = self.store.client()
+            guesser.connection.source_address = (source, 0)
             for wrong in (basic("alice", "wonder"), basic("alice", ""), basic("", ""),
                           basic("alice", "pässword"), basic("eve", "wonder:land"),
                           basic("alice", TOKEN), basic("alice", "wonder:land\0"),
                           "Bearer wonder:land", "Bearer x", "Bearer", "Basic !!", "Basic YQ==",
                           "Digest x", basic("alice", "x" * 5000)):
-                self.stranger.expect(401, "PUT", "/f", b"x", Authorization=wrong)
+                guesser.expect(401, "PUT", "/f", b"x", Authorization=wrong)
             self.assertEqual(self.alice.names("/"), [])
             self.assertEqual(self.bob.expect(200, "GET", "/.memfis/status").json()["user"], "böb")
         self.alice.create("/a")

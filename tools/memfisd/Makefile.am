@@ -12,6 +12,7 @@ memfisd_SOURCES = \
 	%D%/option.c %D%/option.h \
 	%D%/options.c %D%/options.h \
 	%D%/ownership.c %D%/ownership.h \
+	%D%/reload.c %D%/reload.h \
 	%D%/signals.c %D%/signals.h \
 	%D%/sockets.c %D%/sockets.h \
 	%D%/volume.c %D%/volume.h

@@ -23,7 +23,7 @@
 #include "engine/store/store.h"
 #include "tools/memfisd/option.h"
 
-#define FRONT_OPTION_LIMIT 16
+#define FRONT_OPTION_LIMIT 24
 
 /* What memfisd offers.  It is constant, and valid until finish returns, but
  * for STORE, which is valid until stop returns.
@@ -41,6 +41,8 @@ struct front_host {
   gid_t direct_group; /* Its members may map the store too; -1 for none. */
   /* Asks for a clean stop, and returns at once.  For any thread. */
   void (*request_stop) (void);
+  /* Calls every front end's reload, and waits.  For any thread. */
+  int (*reload) (struct error *error);
 };
 
 /* VALUES has an item for each option, in order: its last argument, "" for a
@@ -61,6 +63,11 @@ struct front {
    */
   int (*start) (void **state, const struct front_host *host,
                 const char *const *values, struct error *error);
+
+  /* Reads its files again, and changes nothing if it fails.  It comes between
+   * start and stop, on any thread, one call at a time.  May be NULL.
+   */
+  int (*reload) (void *state, struct error *error);
 
   /* Returns with its files and leases closed, and no call on the store running
    * or to come.  Frees STATE unless there is a finish.

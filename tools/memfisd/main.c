@@ -20,6 +20,7 @@
 #include "tools/memfisd/nbdkit/supervisor.h"
 #include "tools/memfisd/nbdkit/tcp.h"
 #include "tools/memfisd/ownership.h"
+#include "tools/memfisd/reload.h"
 #include "tools/memfisd/signals.h"
 #include "tools/memfisd/volume.h"
 
@@ -185,6 +186,7 @@ claim (struct daemon *daemon, struct error *error)
     .has_group = options->values[OPTION_GROUP] != NULL,
     .direct_group = daemon->sockets.direct_group,
     .request_stop = signals_request_stop,
+    .reload = reload_run,
   };
   return result < 0 ? result : start_store (daemon, error);
 }
@@ -227,8 +229,10 @@ start (struct daemon *daemon, struct error *error)
     if (result == 0)
       daemon->front_states[i] = state;
   }
-  if (result == 0)
+  if (result == 0) {
+    reload_allow (daemon->front_states);
     result = sockets_publish_control (&daemon->sockets, error);
+  }
   daemon->is_serving = result == 0;
   return result;
 }
@@ -241,6 +245,7 @@ stop (struct daemon *daemon, int result, struct error *error)
     messages_notify ("STOPPING=1");
     sockets_withdraw_control (&daemon->sockets);
   }
+  reload_allow (NULL);
   for (size_t i = FRONT_LIMIT; i-- > 0;)
     if (daemon->front_states[i] != NULL)
       fronts[i]->stop (daemon->front_states[i]);

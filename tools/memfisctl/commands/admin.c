@@ -44,6 +44,12 @@ run_stop (struct call *call)
 }
 
 static int
+run_reload (struct call *call)
+{
+  return conclude (call, memfis_reload (call_store (call)));
+}
+
+static int
 run_checkpoint (struct call *call)
 {
   return conclude (call, memfis_checkpoint (call_store (call)));
@@ -183,6 +189,14 @@ static const struct command commands[] = {
           "Returns once the tables are saved and the volume is released.",
       .examples = "memfisctl stop",
       .run = run_stop,
+  },
+  {
+      .name = "reload",
+      .summary = "Reread users, S3 keys and the certificate; reopen the log",
+      .details = "What was removed or changed stops working at once.  If any "
+                 "file is bad, all the old settings stay.",
+      .examples = "memfisctl s3 key keys > s3.env && memfisctl reload",
+      .run = run_reload,
   },
   {
       .name = "grow",

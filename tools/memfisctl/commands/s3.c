@@ -78,7 +78,8 @@ static void
 print_settings (const char *key, const char *secret, const char *url)
 {
   printf (
-      "# For aws-cli, boto3 and restic.  memfisd reads its keys as it starts.\n"
+      "# A memfisd that is running learns the key from 'memfisctl reload'.\n\n"
+      "# For aws-cli, boto3 and restic:\n"
       "export AWS_ACCESS_KEY_ID=%s\n"
       "export AWS_SECRET_ACCESS_KEY=%s\n"
       "export AWS_DEFAULT_REGION=us-east-1\n"
@@ -136,7 +137,8 @@ static const struct command commands[] = {
       .details = "Prints settings for aws-cli and rclone, as lines for a "
                  "shell.  The key acts as USER, or "
                  "USER:GROUP,..., or else as the store's owner.  It needs no "
-                 "running memfisd.",
+                 "running memfisd; one that runs learns the key from "
+                 "'memfisctl reload'.",
       .examples =
           "memfisctl s3 key keys > s3.env\n"
           "memfisctl s3 key --endpoint https://store.example:9000 keys alice",

@@ -164,6 +164,18 @@ serve_scrub (struct session *session, struct request *request)
   return result;
 }
 
+int64_t
+serve_reload (struct session *session, struct request *request)
+{
+  struct error error;
+
+  if (!store_is_owner (session->store, &session->user))
+    return -EPERM;
+  return session->shared->host->reload (&error) < 0
+             ? reply_error (session, request, &error)
+             : 0;
+}
+
 /* session_finish sends the reply. */
 int64_t
 serve_stop (struct session *session, struct request *request)

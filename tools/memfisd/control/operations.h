@@ -125,7 +125,7 @@ operation_handler serve_put, serve_append, serve_stat, serve_access, serve_list,
 /* admin.c */
 operation_handler serve_sync, serve_info, serve_usage, serve_zones,
     serve_counters, serve_attachment, serve_checkpoint, serve_drop_cache,
-    serve_grow, serve_scrub, serve_stop, serve_mount;
+    serve_grow, serve_scrub, serve_reload, serve_stop, serve_mount;
 
 /* leases.c */
 bool leases_are_held (struct session *session);

@@ -68,6 +68,7 @@ static const struct operation {
   [WIRE_DROP_CACHE] = { serve_drop_cache, SLOW, 0 },
   [WIRE_GROW] = { serve_grow, SLOW, 0 },
   [WIRE_SCRUB] = { serve_scrub, SLOW, 0 },
+  [WIRE_RELOAD] = { serve_reload, SLOW, 0 },
   [WIRE_STOP] = { serve_stop, SLOW, 0 },
   [WIRE_LEASE_OPEN] = { serve_lease_open, PATH | SLOW, 0 },
   [WIRE_LEASE_EXTENTS] = { serve_lease_extents, 0, 0 },

@@ -2,13 +2,17 @@ memfisd_SOURCES += \
 	%D%/http.c %D%/http.h \
 	%D%/options.c %D%/options.h \
 	%D%/route.c %D%/route.h \
+	%D%/secrets.c %D%/secrets.h \
 	%D%/access/access.c %D%/access/access.h \
 	%D%/access/conditions.c %D%/access/conditions.h \
 	%D%/access/hosts.c %D%/access/hosts.h \
 	%D%/access/identity.c %D%/access/identity.h \
 	%D%/access/locks.c %D%/access/locks.h \
 	%D%/access/refusals.c %D%/access/refusals.h \
+	%D%/access/roster.c %D%/access/roster.h \
+	%D%/access/sign-in.c %D%/access/sign-in.h \
 	%D%/access/site.h \
+	%D%/access/throttle.c %D%/access/throttle.h \
 	%D%/access/users.c %D%/access/users.h \
 	%D%/files/content-md5.c %D%/files/content-md5.h \
 	%D%/files/dead-properties.c %D%/files/dead-properties.h \
@@ -26,11 +30,14 @@ memfisd_SOURCES += \
 	%D%/page/page.c %D%/page/page.h \
 	%D%/page/reports.c \
 	%D%/server/access-log.c %D%/server/access-log.h \
+	%D%/server/certificate.c %D%/server/certificate.h \
+	%D%/server/client.c %D%/server/client.h \
 	%D%/server/closing.c %D%/server/closing.h \
 	%D%/server/headers.c %D%/server/headers.h \
 	%D%/server/listener.c %D%/server/listener.h \
 	%D%/server/loop.c %D%/server/loop.h \
 	%D%/server/metrics.c %D%/server/metrics.h \
+	%D%/server/pass.c %D%/server/pass.h \
 	%D%/server/reply.c %D%/server/reply.h \
 	%D%/server/request.c %D%/server/request.h \
 	%D%/server/server.h \

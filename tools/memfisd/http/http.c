@@ -9,6 +9,7 @@
 
 #include "engine/store/admin.h"
 #include "tools/memfisd/http/access/locks.h"
+#include "tools/memfisd/http/access/throttle.h"
 #include "tools/memfisd/http/options.h"
 #include "tools/memfisd/http/route.h"
 #include "tools/memfisd/http/server/access-log.h"
@@ -48,7 +49,7 @@ static const struct {
   [POOL_PASSWORDS] = { "http-password", 2 },
 };
 
-/* Loaded once, by check: the files that it reads may be pipes. */
+/* Loaded by check: the files that it reads may be pipes. */
 static struct web_options options;
 
 static int
@@ -95,6 +96,8 @@ stop (void *state)
   metrics_free (server->metrics);
   allowance_destroy (&server->requests);
   locks_free (http->site.locks);
+  throttle_free (http->site.throttle);
+  certificate_release (server->certificate);
   web_options_free (&options);
   free (http);
 }
@@ -159,9 +162,75 @@ announce (const struct http *http)
   if (!options.site.endpoint.is_loopback && options.site.users == NULL)
     log_line (logger, LOG_LEVEL_WARNING,
               "anyone who can reach %s acts as the store's owner", url);
-  else if (!options.site.endpoint.is_loopback && !settings_use_tls (settings))
+  else if (!options.site.endpoint.is_loopback && !settings->uses_tls)
     log_line (logger, LOG_LEVEL_WARNING,
               "without --http-cert, passwords cross the network unencrypted");
+}
+
+static void
+note_count (struct buffer *news, const struct roster *roster, const char *noun)
+{
+  if (roster != NULL)
+    buffer_format (news, ", %zu %s%s", roster_count (roster), noun,
+                   roster_count (roster) == 1 ? "" : "s");
+}
+
+/* Leaves in FRESH what is to be freed. */
+static void
+adopt (struct server *server, struct secrets *fresh)
+{
+  if (fresh->users != NULL)
+    roster_replace (options.secrets.users, fresh->users);
+  if (fresh->keys != NULL)
+    roster_replace (options.secrets.keys, fresh->keys);
+  if (fresh->certificate != NULL)
+    certificate_install (server, fresh->certificate);
+  fresh->certificate = NULL;
+}
+
+/* All that can fail comes before any change. */
+static int
+reload (void *state, struct error *error)
+{
+  struct server *server = &((struct http *)state)->server;
+  const char *log_path = server->settings.log_path;
+  struct buffer news = { 0 };
+  struct secrets fresh;
+  int result = secrets_load_again (&fresh, &options.paths, error);
+
+  if (result == 0 && log_path != NULL)
+    result = access_log_reopen (server->access_log, log_path, error);
+  if (result == 0) {
+    note_count (&news, fresh.users, "login");
+    note_count (&news, fresh.keys, "S3 key");
+    buffer_format (&news, "%s%s",
+                   fresh.certificate != NULL ? ", the certificate" : "",
+                   log_path != NULL ? ", the access log" : "");
+    adopt (server, &fresh);
+  }
+  if (news.length > 0)
+    log_line (&server->logger, LOG_LEVEL_INFO, "reloaded%s", news.data + 1);
+  buffer_free (&news);
+  secrets_free (&fresh);
+  return result;
+}
+
+/* A standby may have waited for months since check read the files. */
+static void
+catch_up (struct server *server)
+{
+  struct secrets fresh;
+  struct error error;
+
+  certificate_install (server, options.secrets.certificate);
+  options.secrets.certificate = NULL;
+  if (secrets_load_again (&fresh, &options.paths, &error) == 0)
+    adopt (server, &fresh);
+  else
+    log_line (&server->logger, LOG_LEVEL_WARNING,
+              "serving with the files as they were at the start: %s",
+              error.text);
+  secrets_free (&fresh);
 }
 
 static int
@@ -175,8 +244,11 @@ serve (struct http *http, struct error *error)
     if (server->access_log < 0)
       return server->access_log;
   }
+  catch_up (server);
   http->site.locks = locks_new ();
-  if (http->site.locks == NULL || !start_parts (server))
+  http->site.throttle = throttle_new ();
+  if (http->site.locks == NULL || http->site.throttle == NULL ||
+      !start_parts (server))
     return error_set (error, errno, "cannot start the HTTP server: %s",
                       strerror (errno));
   if (options.s3.endpoint.text != NULL)
@@ -219,6 +291,7 @@ start (void **state, const struct front_host *host, const char *const *values,
                .groups = http->owner_groups,
                .group_count = (size_t)MAX (group_count, 0) },
     .volume_id = store_volume_id (host->store),
+    .certificate_lock = PTHREAD_MUTEX_INITIALIZER,
     .access_log = -1,
   };
   allowance_init (&http->server.requests, options.settings.connection_limit,
@@ -251,5 +324,6 @@ const struct front http_front = {
   .options = web_option_list,
   .check = check,
   .start = start,
+  .reload = reload,
   .stop = stop,
 };

@@ -1,7 +1,6 @@
 #include "tools/memfisd/http/options.h"
 
 #include <errno.h>
-#include <gnutls/gnutls.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,12 +9,6 @@
 #include "engine/base/address.h"
 #include "engine/base/array.h"
 #include "engine/base/duration.h"
-#include "engine/base/size.h"
-#include "engine/base/text-file.h"
-#include "tools/memfisd/http/access/users.h"
-#include "tools/memfisd/http/s3/keys.h"
-
-#define FILE_LIMIT (4 * MIB)
 
 enum option {
   OPTION_ADDRESS,
@@ -25,6 +18,7 @@ enum option {
   OPTION_CERTIFICATE,
   OPTION_KEY,
   OPTION_HOST,
+  OPTION_PROXIED,
   OPTION_STRICT,
   OPTION_LOG,
   OPTION_CONNECTIONS,
@@ -51,6 +45,8 @@ const struct front_option web_option_list[] = {
   [OPTION_KEY] = { "http-key", "FILE", "The certificate's PEM private key." },
   [OPTION_HOST] = { "http-host", "NAME,...",
                     "Further host names by which clients come." },
+  [OPTION_PROXIED] = { "http-proxied", NULL,
+                       "Take a client's address from X-Forwarded-For." },
   [OPTION_STRICT] = { "http-strict", NULL,
                       "Answer 409 rather than make a missing parent." },
   [OPTION_LOG] = { "http-log", "FILE",
@@ -139,67 +135,6 @@ resolve (struct endpoint *endpoint, const char *const *values,
 }
 
 static int
-read_file (const char *path, struct buffer *text, struct error *error)
-{
-  struct text_file file;
-  int result = text_file_read (&file, path, FILE_LIMIT, error);
-
-  if (result == 0)
-    buffer_add (text, file.text, file.length);
-  if (text->failed)
-    result = error_set (error, ENOMEM, "%s: %s", path, strerror (ENOMEM));
-  text_file_free (&file);
-  return result;
-}
-
-static int
-load_users (struct site_rules *site, const char *path, struct error *error)
-{
-  struct text_file file;
-  int result = text_file_read (&file, path, FILE_LIMIT, error);
-
-  if (result == 0)
-    result = users_parse (&site->users, &file, error);
-  text_file_free (&file);
-  return result;
-}
-
-static gnutls_datum_t
-datum_of (const struct buffer *buffer)
-{
-  return (gnutls_datum_t){ (unsigned char *)buffer->data,
-                           (unsigned)buffer->length };
-}
-
-/* Tries the pair out, since libmicrohttpd would not say what is wrong. */
-static int
-load_tls (struct settings *settings, const char *certificate_path,
-          const char *key_path, struct error *error)
-{
-  gnutls_certificate_credentials_t trial;
-  int result = read_file (certificate_path, &settings->certificate, error);
-
-  if (result == 0)
-    result = read_file (key_path, &settings->key, error);
-  if (result < 0)
-    return result;
-  result = gnutls_certificate_allocate_credentials (&trial);
-  if (result >= 0) {
-    const gnutls_datum_t certificate = datum_of (&settings->certificate);
-    const gnutls_datum_t key = datum_of (&settings->key);
-
-    result = gnutls_certificate_set_x509_key_mem (trial, &certificate, &key,
-                                                  GNUTLS_X509_FMT_PEM);
-    gnutls_certificate_free_credentials (trial);
-  }
-  if (result < 0)
-    return error_set (error, EBADMSG,
-                      "%s and %s are not a PEM certificate and its key (%s)",
-                      certificate_path, key_path, gnutls_strerror (result));
-  return 0;
-}
-
-static int
 load_site (struct site_rules *site, const char *const *values,
            struct error *error)
 {
@@ -209,9 +144,8 @@ load_site (struct site_rules *site, const char *const *values,
   site->is_strict = values[OPTION_STRICT] != NULL;
   if (result < 0)
     return result;
-  if (values[OPTION_USERS] != NULL)
-    return load_users (site, values[OPTION_USERS], error);
-  if (!site->endpoint.is_loopback && values[OPTION_INSECURE] == NULL)
+  if (values[OPTION_USERS] == NULL && !site->endpoint.is_loopback &&
+      values[OPTION_INSECURE] == NULL)
     return error_set (error, EINVAL,
                       "--http: %s is not a loopback address, so it needs "
                       "--http-users, or --http-insecure to let anyone in",
@@ -226,8 +160,7 @@ load_s3 (struct s3_rules *s3, const char *const *values, struct error *error)
 
   s3->allows_anonymous = values[OPTION_S3_ANONYMOUS] != NULL;
   s3->is_async = values[OPTION_S3_ASYNC] != NULL;
-  return result < 0 ? result
-                    : keys_load (&s3->keys, values[OPTION_S3_KEYS], error);
+  return result;
 }
 
 int
@@ -239,7 +172,13 @@ web_options_load (struct web_options *options, const char *const *values,
 
   *options = (struct web_options){
     .settings = { .host_names = values[OPTION_HOST],
+                  .uses_tls = values[OPTION_KEY] != NULL,
+                  .is_proxied = values[OPTION_PROXIED] != NULL,
                   .log_path = values[OPTION_LOG] },
+    .paths = { .users = values[OPTION_USERS],
+               .keys = values[OPTION_S3_KEYS],
+               .chain = values[OPTION_CERTIFICATE],
+               .private_key = values[OPTION_KEY] },
   };
   if (result == 0)
     result = read_limits (settings, values, error);
@@ -247,9 +186,10 @@ web_options_load (struct web_options *options, const char *const *values,
     result = load_site (&options->site, values, error);
   if (result == 0 && values[OPTION_S3] != NULL)
     result = load_s3 (&options->s3, values, error);
-  if (result == 0 && values[OPTION_KEY] != NULL)
-    result = load_tls (settings, values[OPTION_CERTIFICATE], values[OPTION_KEY],
-                       error);
+  if (result == 0)
+    result = secrets_load (&options->secrets, &options->paths, error);
+  options->site.users = options->secrets.users;
+  options->s3.keys = options->secrets.keys;
   return result;
 }
 
@@ -260,8 +200,5 @@ web_options_free (struct web_options *options)
     freeaddrinfo (options->site.endpoint.address);
   if (options->s3.endpoint.address != NULL)
     freeaddrinfo (options->s3.endpoint.address);
-  users_free (options->site.users);
-  keys_free (options->s3.keys);
-  buffer_free (&options->settings.certificate);
-  buffer_free (&options->settings.key);
+  secrets_free (&options->secrets);
 }

@@ -6,11 +6,14 @@
 #include "tools/memfisd/front.h"
 #include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/s3/s3.h"
+#include "tools/memfisd/http/secrets.h"
 
 struct web_options {
   struct settings settings;
   struct site_rules site;
   struct s3_rules s3;
+  struct secret_paths paths; /* Those that can be read again. */
+  struct secrets secrets;    /* The rules borrow the rosters. */
 };
 
 extern const struct front_option web_option_list[];

@@ -1,20 +1,11 @@
 #include "tools/memfisd/http/access/access.h"
 
-#include <gnutls/gnutls.h>
 #include <string.h>
 
 #include "tools/memfisd/http/access/hosts.h"
 #include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/access/sign-in.h"
 #include "tools/memfisd/http/access/site.h"
-#include "tools/memfisd/http/access/users.h"
-
-#define CREDENTIALS_LIMIT 1024
-
-struct credentials {
-  const char *name; /* NULL for a bearer token. */
-  const char *secret;
-  char text[CREDENTIALS_LIMIT];
-};
 
 static bool
 comes_from_another_site (const struct request *request)
@@ -33,78 +24,6 @@ comes_from_another_site (const struct request *request)
                                request_authority (request)));
 }
 
-static const char *
-after_scheme (const char *header, const char *scheme)
-{
-  const size_t length = strlen (scheme);
-
-  if (strncasecmp (header, scheme, length) != 0 || header[length] != ' ')
-    return NULL;
-  return header + length + strspn (header + length, " ");
-}
-
-static bool
-read_credentials (const struct request *request, struct credentials *out)
-{
-  const char *header = request_header (request, HEADER_AUTHORIZATION);
-  const char *basic = after_scheme (header, "Basic");
-  gnutls_datum_t encoded, decoded;
-  char *colon = NULL;
-
-  out->name = NULL;
-  out->secret = after_scheme (header, "Bearer");
-  if (basic == NULL)
-    return out->secret != NULL;
-  encoded =
-      (gnutls_datum_t){ (unsigned char *)basic, (unsigned)strlen (basic) };
-  if (gnutls_base64_decode2 (&encoded, &decoded) < 0)
-    return false;
-  if (decoded.size > 0 && decoded.size < sizeof out->text &&
-      memchr (decoded.data, '\0', decoded.size) == NULL) {
-    *(char *)mempcpy (out->text, decoded.data, decoded.size) = '\0';
-    colon = strchr (out->text, ':');
-  }
-  gnutls_free (decoded.data);
-  if (colon == NULL)
-    return false;
-  *colon = '\0';
-  out->name = out->text;
-  out->secret = colon + 1;
-  return true;
-}
-
-/* Returns false if only hashing the password can tell, and it MAY_WAIT not. */
-static bool
-sign_in (struct request *request, bool may_wait)
-{
-  struct users *users = site_of (request)->rules.users;
-  const struct account *account = NULL;
-  struct credentials credentials;
-
-  if (read_credentials (request, &credentials)) {
-    account = users_recognise (users, credentials.name, credentials.secret);
-    if (account == NULL && credentials.name != NULL) {
-      if (!may_wait)
-        return false;
-      account = users_verify (users, credentials.name, credentials.secret);
-    }
-  }
-  if (account == NULL)
-    reply_challenge (request, "the name, password or token is wrong");
-  else {
-    request->user = &account->user;
-    request->user_name = account->name;
-  }
-  return true;
-}
-
-static void
-sign_in_slowly (struct request *request)
-{
-  if (!request->server->stopping)
-    sign_in (request, true);
-}
-
 void
 access_identify (struct request *request)
 {
@@ -117,12 +36,9 @@ access_identify (struct request *request)
   else if (!request_changes (request) &&
            strcmp (request->url->path, OWN_FOLDER "/health") == 0)
     request->user = &request->server->owner; /* Who is never crowded out. */
-  else if (has_users &&
-           request_header (request, HEADER_AUTHORIZATION) != NULL) {
+  else if (has_users && request_header (request, HEADER_AUTHORIZATION) != NULL)
     /* A browser sends credentials only to the host they were typed for. */
-    if (!sign_in (request, false))
-      request_defer (request, POOL_PASSWORDS, sign_in_slowly);
-  }
+    sign_in (request);
   else if (has_users && (!rules->allows_anonymous || request_changes (request)))
     reply_challenge (request, "a password or token is needed");
   else if (!host_is_ours (request, &rules->endpoint,

@@ -80,9 +80,3 @@ identity_parse (struct store_user *user, const char *name, bool may_be_number,
              ? parse_groups (user, gids, groups)
              : problem;
 }
-
-void
-identity_free (struct store_user *user)
-{
-  free ((void *)user->groups);
-}

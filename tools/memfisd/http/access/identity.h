@@ -6,10 +6,9 @@
 #include "engine/shared/at.h"
 
 /* GROUPS is NULL, empty, or a list that it cuts up.  Returns NULL, or what is
- * wrong.  USER starts zeroed, and identity_free follows either way.
+ * wrong.  USER starts zeroed, and its groups are to be freed either way.
  */
 const char *identity_parse (struct store_user *user, const char *name,
                             bool may_be_number, char *groups);
-void identity_free (struct store_user *user);
 
 #endif

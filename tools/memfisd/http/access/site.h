@@ -7,7 +7,7 @@
 
 struct site_rules {
   struct endpoint endpoint;
-  struct users *users; /* Or NULL. */
+  struct roster *users; /* Or NULL. */
   bool allows_anonymous;
   bool is_strict;
 };
@@ -16,6 +16,7 @@ struct site {
   struct service service;
   struct site_rules rules;
   struct locks *locks;
+  struct throttle *throttle;
   pthread_mutex_t properties_lock; /* Makes each PROPPATCH atomic. */
 };
 

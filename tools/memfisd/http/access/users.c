@@ -3,49 +3,37 @@
 #include <crypt.h>
 #include <errno.h>
 #include <gnutls/crypto.h>
-#include <stdatomic.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "engine/base/array.h"
+#include "engine/base/size.h"
+#include "engine/base/text-file.h"
 #include "engine/base/text.h"
 #include "tools/memfisd/http/access/identity.h"
 
-#define DIGEST_SIZE 32
+#define FILE_LIMIT (4 * MIB)
 #define TOKEN_PREFIX "sha256="
-
-struct entry {
-  struct account account;
-  char *hash; /* For crypt(3); NULL for a token. */
-  /* Of the token, or a keyed one of the password once that is verified. */
-  unsigned char digest[DIGEST_SIZE];
-  atomic_bool digest_is_claimed, digest_is_set;
-};
-
-struct users {
-  struct entry *entries;
-  size_t count, capacity;
-  unsigned char key[DIGEST_SIZE];
-};
 
 /* The functions that parse part of a line return NULL, or what is wrong. */
 
 static const char *
-parse_token (struct entry *entry, const char *hex)
+parse_token (struct pass *pass, const char *hex)
 {
   const gnutls_datum_t text = { (unsigned char *)hex, (unsigned)strlen (hex) };
-  size_t size = DIGEST_SIZE;
+  size_t size = PASS_DIGEST_SIZE;
 
-  if (text.size != 2 * DIGEST_SIZE ||
-      gnutls_hex_decode (&text, entry->digest, &size) < 0)
+  if (text.size != 2 * PASS_DIGEST_SIZE ||
+      gnutls_hex_decode (&text, pass->digest, &size) < 0)
     return "a token is " TOKEN_PREFIX " and 64 hexadecimal digits";
-  entry->digest_is_set = true;
+  pass->is_token = pass->digest_is_set = true;
   return NULL;
 }
 
 /* Only whole hashes of strong methods: a cut one would match nothing. */
 static const char *
-parse_hash (struct entry *entry, const char *hash)
+check_hash (const char *hash)
 {
   static const struct {
     const char *prefix;
@@ -61,8 +49,7 @@ parse_hash (struct entry *entry, const char *hash)
     if (crypt_checksalt (hash) == CRYPT_SALT_INVALID ||
         strlen (strrchr (hash, '$') + 1) != methods[i].last_field_length)
       return "the password hash is damaged";
-    entry->hash = strdup (hash);
-    return entry->hash == NULL ? strerror (ENOMEM) : NULL;
+    return NULL;
   }
   return "the secret must be a yescrypt, bcrypt or SHA-crypt hash, as from "
          "'openssl passwd -6', or " TOKEN_PREFIX " and a token's digest";
@@ -79,7 +66,7 @@ is_unicode (const char *text)
 }
 
 static const char *
-parse_line (struct entry *entry, char *line)
+add_line (struct roster *users, char *line)
 {
   const char *name = text_file_field (&line, ':');
   const char *secret = text_file_field (&line, ':');
@@ -87,118 +74,105 @@ parse_line (struct entry *entry, char *line)
   char *groups = text_file_field (&line, ':');
   const bool has_identity = identity != NULL && *identity != '\0';
   const char *problem;
+  struct pass *pass;
 
   if (*name == '\0' || secret == NULL || line != NULL)
     return "expected NAME:SECRET[:USER[:GROUP,...]]";
   if (!is_unicode (name))
     return "the name is not UTF-8";
-  entry->account.name = strdup (name);
-  if (entry->account.name == NULL)
+  pass = roster_add (users, name, secret);
+  if (pass == NULL)
     return strerror (ENOMEM);
-  if (strncmp (secret, TOKEN_PREFIX, strlen (TOKEN_PREFIX)) == 0)
-    problem = parse_token (entry, secret + strlen (TOKEN_PREFIX));
-  else
-    problem = parse_hash (entry, secret);
+  problem = text_starts_with (secret, TOKEN_PREFIX)
+                ? parse_token (pass, secret + strlen (TOKEN_PREFIX))
+                : check_hash (secret);
   if (problem == NULL)
-    problem =
-        identity_parse (&entry->account.user, has_identity ? identity : name,
-                        has_identity, groups);
-  return problem;
-}
-
-static struct entry *
-find_password (struct users *users, const char *name)
-{
-  for (size_t i = 0; i < users->count; i++) {
-    struct entry *entry = &users->entries[i];
-
-    if (entry->hash != NULL &&
-        (name == NULL || strcmp (entry->account.name, name) == 0))
-      return entry;
-  }
-  return NULL;
-}
-
-static const char *
-add_line (struct users *users, char *line)
-{
-  struct entry *entry;
-  const char *problem;
-
-  if (array_reserve (&users->entries, &users->capacity, users->count + 1,
-                     sizeof *entry) < 0)
-    return strerror (ENOMEM);
-  entry = memset (&users->entries[users->count++], 0, sizeof *entry);
-  problem = parse_line (entry, line);
-  if (problem == NULL && entry->hash != NULL &&
-      find_password (users, entry->account.name) != entry)
+    problem = identity_parse (&pass->user, has_identity ? identity : name,
+                              has_identity, groups);
+  if (problem == NULL && !pass->is_token && roster_repeats_name (users))
     return "this name already has a password";
   return problem;
 }
 
-int
-users_parse (struct users **out, struct text_file *file, struct error *error)
+static int
+parse (struct roster *users, struct text_file *file, struct error *error)
 {
-  struct users *users = *out = calloc (1, sizeof *users);
   char *line;
 
-  if (users == NULL ||
-      gnutls_rnd (GNUTLS_RND_KEY, users->key, sizeof users->key) < 0)
-    return error_set (error, ENOMEM, "%s: %s", file->path, strerror (ENOMEM));
   while ((line = text_file_line (file)) != NULL) {
     const char *problem = add_line (users, line);
 
     if (problem != NULL)
       return text_file_fail (file, problem, error);
   }
-  if (users->count == 0)
+  if (roster_count (users) == 0)
     return error_set (error, EBADMSG, "%s lists no users", file->path);
+  roster_finish (users);
   return 0;
 }
 
-void
-users_free (struct users *users)
+int
+users_load (struct roster **users, const char *path, struct error *error)
 {
-  if (users == NULL)
-    return;
-  for (size_t i = 0; i < users->count; i++) {
-    free (users->entries[i].account.name);
-    free (users->entries[i].hash);
-    identity_free (&users->entries[i].account.user);
-  }
-  free (users->entries);
-  free (users);
+  struct text_file file;
+  int result;
+
+  *users = roster_new ();
+  if (*users == NULL)
+    return error_set (error, ENOMEM, "%s: %s", path, strerror (ENOMEM));
+  result = text_file_read (&file, path, FILE_LIMIT, error);
+  if (result == 0)
+    result = parse (*users, &file, error);
+  text_file_free (&file);
+  return result;
+}
+
+static unsigned char password_key[PASS_DIGEST_SIZE];
+
+static void
+make_password_key (void)
+{
+  arc4random_buf (password_key, sizeof password_key);
 }
 
 static bool
-digest_password (const struct users *users, const char *password,
-                 unsigned char digest[DIGEST_SIZE])
+digest_password (const char *password, unsigned char digest[PASS_DIGEST_SIZE])
 {
-  return gnutls_hmac_fast (GNUTLS_MAC_SHA256, users->key, sizeof users->key,
+  static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+  pthread_once (&once, make_password_key);
+  return gnutls_hmac_fast (GNUTLS_MAC_SHA256, password_key, sizeof password_key,
                            password, strlen (password), digest) == 0;
 }
 
-const struct account *
-users_recognise (struct users *users, const char *name, const char *secret)
+struct digests {
+  unsigned char as_token[PASS_DIGEST_SIZE], as_password[PASS_DIGEST_SIZE];
+  bool may_be_password;
+};
+
+static bool
+has_digest (const struct pass *pass, const void *context)
 {
-  unsigned char as_token[DIGEST_SIZE], as_password[DIGEST_SIZE];
+  const struct digests *digests = context;
+
+  return (pass->is_token || digests->may_be_password) && pass->digest_is_set &&
+         gnutls_memcmp (pass->digest,
+                        pass->is_token ? digests->as_token
+                                       : digests->as_password,
+                        PASS_DIGEST_SIZE) == 0;
+}
+
+struct pass *
+users_recognise (struct roster *users, const char *name, const char *secret)
+{
+  struct digests digests = { .may_be_password = name != NULL };
 
   if (*secret == '\0' ||
-      gnutls_hash_fast (GNUTLS_DIG_SHA256, secret, strlen (secret), as_token) <
-          0 ||
-      !digest_password (users, secret, as_password))
+      gnutls_hash_fast (GNUTLS_DIG_SHA256, secret, strlen (secret),
+                        digests.as_token) < 0 ||
+      !digest_password (secret, digests.as_password))
     return NULL;
-  for (size_t i = 0; i < users->count; i++) {
-    const struct entry *entry = &users->entries[i];
-    const bool is_token = entry->hash == NULL;
-
-    if ((name == NULL ? is_token : strcmp (name, entry->account.name) == 0) &&
-        entry->digest_is_set &&
-        gnutls_memcmp (entry->digest, is_token ? as_token : as_password,
-                       DIGEST_SIZE) == 0)
-      return &entry->account;
-  }
-  return NULL;
+  return roster_find (users, name, has_digest, &digests);
 }
 
 static bool
@@ -211,17 +185,26 @@ hashes_to (const char *password, const char *hash)
          gnutls_memcmp (result, hash, strlen (hash)) == 0;
 }
 
-const struct account *
-users_verify (struct users *users, const char *name, const char *password)
+static bool
+is_password (const struct pass *pass, const void *unused)
 {
-  struct entry *entry = find_password (users, name);
-  /* An unknown name takes as long as a known one. */
-  const struct entry *tried =
-      entry != NULL ? entry : find_password (users, NULL);
+  (void)unused;
+  return !pass->is_token;
+}
 
-  if (tried == NULL || !hashes_to (password, tried->hash) || entry == NULL)
+struct pass *
+users_verify (struct roster *users, const char *name, const char *password)
+{
+  struct pass *pass = roster_find (users, name, is_password, NULL);
+  /* An unknown name takes as long as a known one. */
+  struct pass *tried =
+      pass != NULL ? pass : roster_find (users, NULL, is_password, NULL);
+
+  if (tried == NULL || !hashes_to (password, tried->secret) || pass == NULL) {
+    pass_release (tried);
     return NULL;
-  if (!atomic_exchange (&entry->digest_is_claimed, true))
-    entry->digest_is_set = digest_password (users, password, entry->digest);
-  return &entry->account;
+  }
+  if (!atomic_exchange (&pass->digest_is_claimed, true))
+    pass->digest_is_set = digest_password (password, pass->digest);
+  return pass;
 }

@@ -1,33 +1,24 @@
 /* The users file: who may sign in, and as which user of the store.  Any thread
- * may look up.  What a lookup returns lasts until users_free.
+ * may look up, and then releases the pass that it got.
  */
 
 #ifndef MEMFIS_HTTP_USERS_H
 #define MEMFIS_HTTP_USERS_H
 
-#include "engine/base/text-file.h"
-#include "engine/store/store.h"
+#include "engine/base/error.h"
+#include "tools/memfisd/http/access/roster.h"
 
-struct account {
-  char *name;
-  struct store_user user;
-};
-
-struct users;
-
-/* Uses up FILE's lines.  Free *USERS even after a failure. */
-int users_parse (struct users **users, struct text_file *file,
-                 struct error *error);
-void users_free (struct users *users);
+/* Free *USERS even after a failure. */
+int users_load (struct roster **users, const char *path, struct error *error);
 
 /* Quick: knows tokens, and passwords that users_verify has accepted.  NAME is
  * NULL for a bearer token.
  */
-const struct account *users_recognise (struct users *users, const char *name,
-                                       const char *secret);
+struct pass *users_recognise (struct roster *users, const char *name,
+                              const char *secret);
 
 /* Slow on purpose: hashes PASSWORD, even if NAME is unknown. */
-const struct account *users_verify (struct users *users, const char *name,
-                                    const char *password);
+struct pass *users_verify (struct roster *users, const char *name,
+                           const char *password);
 
 #endif

@@ -170,12 +170,14 @@ drop_sums_of_nothing (struct message *message)
   }
 }
 
-const struct key *
+const struct pass *
 head_find_key (struct request *request)
 {
-  const struct key *key = keys_find (s3_rules_of (request)->keys,
-                                     call_of (request)->claim.access_key);
+  struct pass *key = keys_find (s3_rules_of (request)->keys,
+                                call_of (request)->claim.access_key);
 
+  pass_release (request->pass);
+  request->pass = key;
   if (key == NULL)
     refuse (request, 403, "InvalidAccessKeyId",
             "the keys file has no such access key");
@@ -183,7 +185,7 @@ head_find_key (struct request *request)
 }
 
 void
-head_sign_in (struct request *request, const struct key *key)
+head_sign_in (struct request *request, const struct pass *key)
 {
   request->user = key->is_owners ? &request->server->owner : &key->user;
   request->user_name = key->name;
@@ -194,7 +196,7 @@ head_identify (struct request *request)
 {
   struct call *call = call_of (request);
   const struct claim *claim = &call->claim;
-  const struct key *key;
+  const struct pass *key;
 
   request->user = &anonymous_user;
   if (!passes (request, claim_read (&call->claim, &call->message, time (NULL))))

@@ -18,9 +18,10 @@ bool head_identify (struct request *request);
  */
 bool head_has_foreign_host (const struct request *request);
 
-/* The key that the call's claim names; NULL if it has replied. */
-const struct key *head_find_key (struct request *request);
-void head_sign_in (struct request *request, const struct key *key);
+/* The key that the call's claim names, which the request then holds; NULL if it
+ * has replied. */
+const struct pass *head_find_key (struct request *request);
+void head_sign_in (struct request *request, const struct pass *key);
 
 /* Holds the bucket to x-amz-expected-bucket-owner, which is a uid. */
 bool head_has_right_owner (struct request *request);

@@ -2,19 +2,14 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 
-#include "engine/base/array.h"
 #include "engine/base/size.h"
 #include "engine/base/text-file.h"
+#include "tools/memfisd/http/access/identity.h"
 
 #define FILE_LIMIT (4 * MIB)
-
-struct keys {
-  struct key *items; /* By name. */
-  size_t count, capacity;
-};
 
 static bool
 is_word (const char *text, size_t limit, const char *forbidden)
@@ -27,13 +22,13 @@ is_word (const char *text, size_t limit, const char *forbidden)
 
 /* Returns NULL, or what is wrong. */
 static const char *
-add_line (struct keys *keys, char *line)
+add_line (struct roster *keys, char *line)
 {
   const char *name = text_file_field (&line, ':');
   const char *secret = text_file_field (&line, ':');
   const char *user = text_file_field (&line, ':');
   char *groups = text_file_field (&line, ':');
-  struct key *key;
+  struct pass *key;
 
   if (secret == NULL || line != NULL)
     return "expected ACCESS_KEY:SECRET[:USER[:GROUP,...]]";
@@ -42,15 +37,11 @@ add_line (struct keys *keys, char *line)
            "slash, comma or equals sign";
   if (!is_word (secret, SECRET_LIMIT, "\""))
     return "a secret is 1 to 128 ASCII characters, with no blank or quote";
-  for (size_t i = 0; i < keys->count; i++)
-    if (strcmp (keys->items[i].name, name) == 0)
-      return "this access key is listed already";
-  if (array_reserve (&keys->items, &keys->capacity, keys->count + 1,
-                     sizeof *key) < 0)
+  key = roster_add (keys, name, secret);
+  if (key == NULL)
     return strerror (ENOMEM);
-  key = memset (&keys->items[keys->count++], 0, sizeof *key);
-  stpcpy (key->name, name);
-  stpcpy (key->secret, secret);
+  if (roster_repeats_name (keys))
+    return "this access key is listed already";
   key->is_owners = user == NULL || *user == '\0';
   if (key->is_owners)
     return groups != NULL && *groups != '\0' ? "groups need a user" : NULL;
@@ -58,13 +49,7 @@ add_line (struct keys *keys, char *line)
 }
 
 static int
-compare_keys (const void *a, const void *b)
-{
-  return strcmp (((const struct key *)a)->name, ((const struct key *)b)->name);
-}
-
-static int
-parse (struct keys *keys, struct text_file *file, struct error *error)
+parse (struct roster *keys, struct text_file *file, struct error *error)
 {
   char *line;
 
@@ -74,22 +59,22 @@ parse (struct keys *keys, struct text_file *file, struct error *error)
     if (problem != NULL)
       return text_file_fail (file, problem, error);
   }
-  if (keys->count == 0)
+  if (roster_count (keys) == 0)
     return error_set (error, EBADMSG,
                       "%s lists no keys; 'memfisctl s3 key' adds one",
                       file->path);
-  qsort (keys->items, keys->count, sizeof *keys->items, compare_keys);
+  roster_finish (keys);
   return 0;
 }
 
 int
-keys_load (struct keys **keys, const char *path, struct error *error)
+keys_load (struct roster **keys, const char *path, struct error *error)
 {
   struct text_file file;
   struct stat status;
   int result;
 
-  *keys = calloc (1, sizeof **keys);
+  *keys = roster_new ();
   if (*keys == NULL)
     return error_set (error, ENOMEM, "%s: %s", path, strerror (ENOMEM));
   result = text_file_read (&file, path, FILE_LIMIT, error);
@@ -105,33 +90,13 @@ keys_load (struct keys **keys, const char *path, struct error *error)
   return result;
 }
 
-void
-keys_free (struct keys *keys)
-{
-  if (keys == NULL)
-    return;
-  for (size_t i = 0; i < keys->count; i++) {
-    explicit_bzero (keys->items[i].secret, sizeof keys->items[i].secret);
-    identity_free (&keys->items[i].user);
-  }
-  free (keys->items);
-  free (keys);
-}
-
-static int
-compare_name (const void *name, const void *key)
-{
-  return strcmp (name, ((const struct key *)key)->name);
-}
-
-const struct key *
-keys_find (const struct keys *keys, struct span name)
+struct pass *
+keys_find (struct roster *keys, struct span name)
 {
   char text[ACCESS_KEY_LIMIT + 1];
 
   if (name.length > ACCESS_KEY_LIMIT)
     return NULL;
   *(char *)mempcpy (text, name.start, name.length) = '\0';
-  return bsearch (text, keys->items, keys->count, sizeof *keys->items,
-                  compare_name);
+  return roster_find (keys, text, NULL, NULL);
 }

@@ -14,7 +14,7 @@
 
 struct s3_rules {
   struct endpoint endpoint;
-  struct keys *keys;
+  struct roster *keys;
   bool allows_anonymous;
   bool is_async;
 };

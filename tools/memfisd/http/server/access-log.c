@@ -7,17 +7,37 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "tools/memfisd/http/server/client.h"
+
+#define OPEN_FLAGS (O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC)
+#define OPEN_MODE 0640
 
 int
 access_log_open (const char *path, struct error *error)
 {
-  const int fd =
-      strcmp (path, "-") == 0
-          ? fcntl (STDOUT_FILENO, F_DUPFD_CLOEXEC, 0)
-          : open (path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640);
+  const int fd = strcmp (path, "-") == 0
+                     ? fcntl (STDOUT_FILENO, F_DUPFD_CLOEXEC, 0)
+                     : open (path, OPEN_FLAGS, OPEN_MODE);
 
   return fd >= 0 ? fd
                  : error_set (error, errno, "%s: %s", path, strerror (errno));
+}
+
+int
+access_log_reopen (int fd, const char *path, struct error *error)
+{
+  int fresh, result = 0;
+
+  if (strcmp (path, "-") == 0)
+    return 0;
+  /* A pipe with no reader must fail rather than wait. */
+  fresh = open (path, OPEN_FLAGS | O_NONBLOCK, OPEN_MODE);
+  if (fresh < 0 || fcntl (fresh, F_SETFL, O_APPEND) < 0 ||
+      dup3 (fresh, fd, O_CLOEXEC) < 0)
+    result = error_set (error, errno, "%s: %s", path, strerror (errno));
+  if (fresh >= 0)
+    close (fresh);
+  return result;
 }
 
 /* Nothing that a client sends can end the field or the line. */
@@ -35,22 +55,14 @@ add_field (struct buffer *line, const char *text, const char *ending)
 void
 access_log_write (const struct request *request, int64_t duration)
 {
-  const struct sockaddr *peer =
-      MHD_get_connection_info (request->connection,
-                               MHD_CONNECTION_INFO_CLIENT_ADDRESS)
-          ->client_addr;
   const time_t now = time (NULL);
-  char address[NI_MAXHOST] = "-", date[40];
+  char address[INET6_ADDRSTRLEN], date[40];
   struct buffer line = { 0 };
   struct tm parts;
 
-  getnameinfo (peer,
-               peer->sa_family == AF_INET ? sizeof (struct sockaddr_in)
-                                          : sizeof (struct sockaddr_in6),
-               address, sizeof address, NULL, 0, NI_NUMERICHOST);
   strftime (date, sizeof date, " [%d/%b/%Y:%H:%M:%S +0000] \"",
             gmtime_r (&now, &parts));
-  add_field (&line, address, " - ");
+  add_field (&line, client_describe (request, address), " - ");
   add_field (&line, request->user_name == NULL ? "-" : request->user_name,
              date);
   add_field (&line, request->method_text, " ");

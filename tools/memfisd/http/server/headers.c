@@ -40,6 +40,7 @@ static const struct {
   [HEADER_SEC_FETCH_SITE] = NAME ("Sec-Fetch-Site"),
   [HEADER_TIMEOUT] = NAME ("Timeout"),
   [HEADER_TRANSFER_ENCODING] = NAME ("Transfer-Encoding"),
+  [HEADER_X_FORWARDED_FOR] = NAME ("X-Forwarded-For"),
   [HEADER_X_OC_MTIME] = NAME ("X-OC-Mtime"),
 };
 

@@ -66,7 +66,7 @@ refuse (const struct server *server, int fd)
                               "Content-Length: 21\r\n\r\n"
                               "too many connections\n";
 
-  if (!settings_use_tls (&server->settings)) {
+  if (!server->settings.uses_tls) {
     send (fd, reply, strlen (reply), MSG_NOSIGNAL);
     shutdown (fd, SHUT_WR);
   }
@@ -119,7 +119,7 @@ describe (struct listener *listener)
     getnameinfo ((struct sockaddr *)&address, length, NULL, 0, port,
                  sizeof port, NI_NUMERICSERV);
   snprintf (listener->url, sizeof listener->url, "%s://%.*s:%s/",
-            settings_use_tls (settings) ? "https" : "http",
+            settings->uses_tls ? "https" : "http",
             (int)(strrchr (text, ':') - text), text, port);
 }
 

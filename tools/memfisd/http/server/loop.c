@@ -14,6 +14,7 @@
 
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
+#include "tools/memfisd/http/server/certificate.h"
 #include "tools/memfisd/http/server/closing.h"
 #include "tools/memfisd/http/server/stages.h"
 
@@ -30,6 +31,8 @@ struct connection {
   bool has_request, has_large_target;
   const char *target_end;
   struct service *service;
+  struct certificate *certificate; /* NULL without TLS. */
+  uint64_t last_pass;
   struct request request;
   struct url url;
 };
@@ -67,6 +70,14 @@ socket_of (struct MHD_Connection *connection)
       ->connect_fd;
 }
 
+static gnutls_session_t
+session_of (struct MHD_Connection *connection)
+{
+  return MHD_get_connection_info (connection,
+                                  MHD_CONNECTION_INFO_GNUTLS_SESSION)
+      ->tls_session;
+}
+
 static void
 on_connection (void *context, struct MHD_Connection *mhd, void **state,
                enum MHD_ConnectionNotificationCode code)
@@ -80,6 +91,9 @@ on_connection (void *context, struct MHD_Connection *mhd, void **state,
       connection->service = loop->arriving;
       connection->fd = socket_of (mhd);
       connection->waiting_since = clock_monotonic ();
+      if (loop->server->settings.uses_tls)
+        connection->certificate =
+            certificate_present (loop->server, session_of (mhd));
       cds_list_add (&connection->link, &loop->connections);
     }
     closing_watch (loop->closing, socket_of (mhd));
@@ -88,6 +102,10 @@ on_connection (void *context, struct MHD_Connection *mhd, void **state,
   }
   closing_forget (loop->closing, socket_of (mhd),
                   connection != NULL && connection->request.left_body_unread);
+  if (connection != NULL && connection->certificate != NULL) {
+    gnutls_credentials_clear (session_of (mhd));
+    certificate_release (connection->certificate);
+  }
   if (connection != NULL)
     cds_list_del (&connection->link);
   free (connection);
@@ -156,6 +174,7 @@ on_request (void *context, struct MHD_Connection *mhd, const char *target,
                           .version = version,
                           .target_end = connection->target_end,
                           .has_large_target = connection->has_large_target,
+                          .last_pass = &connection->last_pass,
                           .url = &connection->url };
     connection->has_request = true;
     *state = &connection->request;
@@ -344,18 +363,27 @@ run (void *context)
   return NULL;
 }
 
+/* The library's own certificate could never be changed, so it gets none.  Each
+ * connection is given the server's as it starts.
+ */
+static int
+offer_no_certificate (void)
+{
+  return -1;
+}
+
 static struct MHD_Daemon *
 start_daemon (struct loop *loop)
 {
   const struct settings *settings = &loop->server->settings;
-  const bool uses_tls = settings_use_tls (settings);
+  const bool uses_tls = settings->uses_tls;
   /* When strict, 0.9.75 closes without a status on a space in the target, and
    * on cookies that fill its pool.  read_head makes its checks instead.
    */
   const int is_strict = !headers_may_be_mangled ();
   struct MHD_OptionItem tls[] = {
-    { MHD_OPTION_HTTPS_MEM_CERT, 0, settings->certificate.data },
-    { MHD_OPTION_HTTPS_MEM_KEY, 0, settings->key.data },
+    { MHD_OPTION_HTTPS_CERT_CALLBACK, 0,
+      __extension__(void *) offer_no_certificate },
     { MHD_OPTION_HTTPS_PRIORITIES, 0, (void *)TLS_PRIORITIES },
     { MHD_OPTION_END, 0, NULL },
   };

@@ -6,6 +6,7 @@
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
 #include "engine/store/admin.h"
+#include "tools/memfisd/http/server/certificate.h"
 
 #define STATUS_LIMIT 600
 
@@ -217,10 +218,17 @@ add_totals (struct buffer *out, struct server *server,
     { "http_received_bytes", "Bytes of request bodies", false,
       traffic.bytes_in },
     { "http_sent_bytes", "Bytes of reply bodies", false, traffic.bytes_out },
+    { "http_wrong_passwords", "Passwords and tokens that were not accepted",
+      false, server->wrong_passwords },
   };
 
   for (size_t i = 0; i < ARRAY_LENGTH (items); i++)
     add_counter (out, &items[i]);
+  if (server->settings.uses_tls)
+    add_counter (out, &(struct store_counter){
+                          "http_certificate_expiry_timestamp_seconds",
+                          "When the TLS certificate runs out", true,
+                          certificate_expiry (server) });
 }
 
 void

@@ -11,6 +11,7 @@
 
 #include "engine/base/size.h"
 #include "tools/memfisd/http/server/headers.h"
+#include "tools/memfisd/http/server/pass.h"
 #include "tools/memfisd/http/server/server.h"
 #include "tools/memfisd/http/text/url.h"
 #include "tools/memfisd/http/server/workers.h"
@@ -119,6 +120,8 @@ struct request {
   int64_t length; /* Of the body; -1 if it comes in chunks. */
   const struct store_user *user;
   const char *user_name; /* NULL unless signed in. */
+  struct pass *pass;     /* Which has both of these; held to the end. */
+  uint64_t *last_pass;   /* The serial that last signed in on the connection. */
   bool has_allowance;
   uint32_t allowance_uid;
   const struct handler *handler;
@@ -156,6 +159,13 @@ static inline bool
 request_is_anonymous (const struct request *request)
 {
   return request->user == &anonymous_user;
+}
+
+/* Whether a reload has taken away what it signed in with. */
+static inline bool
+request_is_disowned (const struct request *request)
+{
+  return request->pass != NULL && request->pass->is_withdrawn;
 }
 
 static inline const char *

@@ -1,5 +1,6 @@
-/* What all requests share.  But for its atomic members it is constant while the
- * loops run, and the parts that it points to do their own locking.
+/* What all requests share.  But for its atomic members and its certificate it
+ * is constant while the loops run, and the parts that it points to do their own
+ * locking.
  *
  * The files of this folder call each other in this order, and never back:
  * listener, loop, stages, stream, reply, request.  All calls up, to a protocol,
@@ -39,9 +40,10 @@ struct endpoint {
 };
 
 struct settings {
-  const char *host_names;         /* With commas between, or NULL. */
-  struct buffer certificate, key; /* PEM; empty without TLS. */
-  const char *log_path;           /* Or NULL. */
+  const char *host_names; /* With commas between, or NULL. */
+  bool uses_tls;
+  bool is_proxied;      /* X-Forwarded-For is to be believed. */
+  const char *log_path; /* Or NULL. */
   unsigned connection_limit, idle_seconds, loop_count;
 };
 
@@ -52,19 +54,16 @@ struct server {
   struct store_user owner;
   uint64_t volume_id;
   struct metrics *metrics;
-  int access_log; /* Or -1. */
+  pthread_mutex_t certificate_lock;
+  struct certificate *certificate; /* Under that lock. */
+  int access_log;                  /* Or -1. */
   struct workers *pools[POOL_COUNT];
   struct loop *loops[LOOP_LIMIT];
   atomic_uint connections;
   _Atomic int64_t crowded_at; /* When a connection was last refused. */
   struct allowance requests;  /* That are under way. */
+  _Atomic uint64_t wrong_passwords;
   atomic_bool stopping;
 };
-
-static inline bool
-settings_use_tls (const struct settings *settings)
-{
-  return settings->key.length > 0;
-}
 
 #endif

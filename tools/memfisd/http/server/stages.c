@@ -79,7 +79,7 @@ request_refuse_head (const struct server *server,
   const char *reply =
       blames_target ? "HTTP/1.1 414 URI Too Long" REFUSAL
                     : "HTTP/1.1 431 Request Header Fields Too Large" REFUSAL;
-  const bool has_tls = settings_use_tls (&server->settings);
+  const bool has_tls = server->settings.uses_tls;
   const union MHD_ConnectionInfo *info = MHD_get_connection_info (
       connection, has_tls ? MHD_CONNECTION_INFO_GNUTLS_SESSION
                           : MHD_CONNECTION_INFO_CONNECTION_FD);
@@ -306,6 +306,9 @@ request_advance (struct request *request, const char *data, size_t *size)
                    "memfisd is stopping");
       return send_reply (request);
     }
+    if (request->status == 0 && request_is_disowned (request))
+      reply_line (request, MHD_HTTP_FORBIDDEN,
+                  "these credentials have been withdrawn or changed");
     switch (request->stage) {
     case STAGE_NEW:
       request->stage = STAGE_IDENTIFIED;
@@ -367,5 +370,6 @@ request_finish (struct request *request)
     MHD_destroy_response (request->response);
   buffer_free (&request->body);
   headers_free (&request->headers);
+  pass_release (request->pass);
   return now;
 }

@@ -51,7 +51,9 @@ static ssize_t
 on_room (void *context, uint64_t position, char *out, size_t size)
 {
   struct request *request = context;
-  const ssize_t length = take (request->stream, out, size);
+  const ssize_t length = request_is_disowned (request)
+                             ? -EACCES
+                             : take (request->stream, out, size);
 
   (void)position;
   if (length == -EWOULDBLOCK && !request->server->stopping) {

@@ -319,8 +319,7 @@ document_add_object (struct buffer *out, const struct request *request,
   struct buffer url = { 0 };
 
   buffer_format (&url, "%s://%.*s",
-                 settings_use_tls (&request->server->settings) ? "https"
-                                                               : "http",
+                 request->server->settings.uses_tls ? "https" : "http",
                  (int)authority.length, authority.start);
   url_add_path (&url,
                 call->message.host_bucket != NULL ? call->name.key

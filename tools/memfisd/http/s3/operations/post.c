@@ -87,7 +87,7 @@ authorise (struct request *request)
 {
   struct call *call = call_of (request);
   const struct fields *fields = &call->form->fields;
-  const struct key *key;
+  const struct pass *key;
 
   if (!passes (request, read_key (call)) ||
       !passes (request, claim_read_form (&call->claim, fields)))
