@@ -160,6 +160,19 @@ save_inodes (struct walk *walk, bool only_folders)
 }
 
 static int
+save_receipts (struct walk *walk)
+{
+  int result = 0;
+
+  for (uint32_t slot = 0; slot < RECEIPT_SLOTS && result >= 0; slot++)
+    if (table_receipt (walk->table, slot) != NULL) {
+      record_receipt (&walk->records, walk->table, slot);
+      result = count_item (walk);
+    }
+  return MIN (result, 0);
+}
+
+static int
 save_table (struct journal *journal)
 {
   struct walk walk = { .journal = journal,
@@ -172,6 +185,8 @@ save_table (struct journal *journal)
     result = save_inodes (&walk, true);
   if (result == 0)
     result = save_inodes (&walk, false);
+  if (result == 0)
+    result = save_receipts (&walk);
   if (result == 0) {
     pthread_mutex_unlock (journal->lock);
     result = write_out (&walk, true);

@@ -183,6 +183,24 @@ record_birth (struct records *records, const struct table *table, uint32_t id)
 }
 
 void
+record_receipt (struct records *records, const struct table *table,
+                uint32_t slot)
+{
+  const struct receipt *receipt = table_receipt (table, slot);
+  uint8_t *record =
+      receipt != NULL ? add (records, RECORD_RECEIPT, slot, TABLE_RECEIPT_BYTES)
+                      : NULL;
+
+  if (record == NULL)
+    return;
+  store_le64 (record + 8, receipt->sender);
+  store_le64 (record + 16, receipt->stamp);
+  store_le64 (record + 24, (uint64_t)receipt->result);
+  store_le64 (record + 32, receipt->version);
+  store_le64 (record + 40, receipt->age);
+}
+
+void
 record_tag (struct records *records, const struct table *table, uint32_t id)
 {
   const struct tag *tag = table_tag_slot (table, id);

@@ -12,6 +12,7 @@
 
 #include "engine/base/bytes.h"
 #include "engine/table/names.h"
+#include "engine/table/receipts.h"
 
 enum record_type {
   RECORD_INODE = 1,
@@ -33,6 +34,7 @@ enum record_type {
   /* A reader may skip this type and higher ones. */
   RECORD_FIRST_OPTIONAL = 128,
   RECORD_BIRTH = 129,
+  RECORD_RECEIPT = 130,
 };
 
 /* Sizes before any name or value.  Every record starts with its type and
@@ -98,6 +100,9 @@ void record_tag (struct records *records, const struct table *table,
 /* Only if it has one. */
 void record_birth (struct records *records, const struct table *table,
                    uint32_t id);
+/* Likewise. */
+void record_receipt (struct records *records, const struct table *table,
+                     uint32_t slot);
 void record_unsum (struct records *records, uint32_t id);
 
 /* Returns where COUNT proofs are to go, or NULL. */

@@ -351,6 +351,22 @@ apply_birth (struct replay *replay, const struct record *record)
 }
 
 static int
+apply_receipt (struct replay *replay, const struct record *record)
+{
+  const struct receipt receipt = {
+    .sender = load_le64 (record->bytes + 8),
+    .stamp = load_le64 (record->bytes + 16),
+    .result = (int64_t)load_le64 (record->bytes + 24),
+    .version = load_le64 (record->bytes + 32),
+    .age = load_le64 (record->bytes + 40),
+  };
+
+  if (record->id >= RECEIPT_SLOTS || receipt.sender == 0)
+    return -EUCLEAN;
+  return table_set_receipt (replay->table, record->id, &receipt) ? 0 : -ENOMEM;
+}
+
+static int
 apply_tag (struct replay *replay, const struct record *record)
 {
   struct tag tag = { .kind = load_le16 (record->bytes + RECORD_HEAD_BYTES) };
@@ -382,6 +398,7 @@ static const struct handler {
   [RECORD_RULE] = { RECORD_HEAD_BYTES, NULL, edit_xattr },
   [RECORD_TAG] = { TABLE_TAG_BYTES, apply_tag, NULL },
   [RECORD_BIRTH] = { TABLE_BIRTH_BYTES, apply_birth, NULL },
+  [RECORD_RECEIPT] = { TABLE_RECEIPT_BYTES, apply_receipt, NULL },
 };
 
 static int
@@ -399,7 +416,8 @@ apply (struct replay *replay, const uint8_t *bytes, size_t length)
                : -EPROTONOSUPPORT;
   if (length < handler->fixed_bytes)
     return -EUCLEAN;
-  replay->last_id = record.id;
+  if (bytes[0] != RECORD_RECEIPT)
+    replay->last_id = record.id;
   replay->met_unfinished |= bytes[0] == RECORD_UNFINISHED;
   record.rest = (const char *)bytes + handler->fixed_bytes;
   record.rest_length = length - handler->fixed_bytes;

@@ -1,6 +1,7 @@
 shared_sources = \
 	%D%/acl.c %D%/acl.h \
 	%D%/at.h \
+	%D%/border.h \
 	%D%/desk.h \
 	%D%/extent.h \
 	%D%/image.c %D%/image.h \

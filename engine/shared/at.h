@@ -9,7 +9,11 @@
 
 #define STORE_ROOT 1
 
-struct store_ledger;
+/* In a stat's flags, beside the public ones: a sealed folder; see border.h. */
+#define STORE_STAT_SEALED 0x40000000U
+/* For the mount: in a shard of another node, whose changes it never hears of.
+ */
+#define STORE_STAT_ELSEWHERE 0x80000000U
 
 struct store_user {
   uint32_t uid, gid;
@@ -19,7 +23,7 @@ struct store_user {
   bool is_kernel;
   /* A client that reads by itself, and so cannot reach memfisd's own memory. */
   bool is_outside;
-  struct store_ledger *ledger; /* For a cluster; may be NULL. */
+  bool is_elsewhere; /* On another node, and so is its kernel. */
 };
 
 static inline bool

@@ -38,6 +38,8 @@ struct image_head {
   _Atomic uint64_t heap_end; /* These two only rise. */
   _Atomic uint64_t slot_count;
   uint32_t name_limit;
+  /* Of the folder whose shard this is; see border.h.  0 of 0 for the root's. */
+  uint16_t piece, piece_count;
   /* Robust, and held by a thread of memfisd: the kernel marks it at a death. */
   pthread_mutex_t life;
   _Alignas(128) _Atomic uint64_t clock;

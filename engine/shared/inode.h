@@ -64,6 +64,7 @@ struct inode_body {
   /* The kernel may have newer bytes.  No bool, since readers use it unchecked.
    */
   uint8_t is_kernel_owned;
+  uint8_t border; /* See border.h. */
   struct extent_map extents;
   struct xattrs *_Atomic xattrs; /* In memfisd's own memory, */
   const uint8_t *acl;            /* as is the access list among them. */

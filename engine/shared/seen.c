@@ -4,6 +4,9 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "engine/shared/at.h"
+#include "engine/shared/border.h"
+
 #define SEEK_STEPS 1024
 
 static void
@@ -75,6 +78,7 @@ seen_stat (const struct sight *sight, const struct seen *seen,
     .gid = inode->gid,
     .links = seen->body.links,
     .flags = (inode->flags & INODE_READ_ONLY ? MEMFIS_STAT_READ_ONLY : 0) |
+             (seen->body.border & BORDER_SEALED ? STORE_STAT_SEALED : 0) |
              (seen->body.leases > 0 ? MEMFIS_STAT_ATTACHED : 0) |
              (seen->body.is_kernel_owned ? MEMFIS_STAT_KERNEL_OWNED : 0),
   };

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "engine/shared/border.h"
 #include "engine/shared/node.h"
 #include "engine/shared/permission.h"
 
@@ -52,6 +53,17 @@ arrive (struct walk *walk, uint32_t id)
   return id == 0 || see_inode (walk->sight, id, walk->seen) ? 0 : -ESTALE;
 }
 
+static bool
+leaves_shard (const struct walk *walk, const char *name, size_t length)
+{
+  const struct image_head *head = walk->sight->image->head;
+  const uint8_t border = walk->seen->body.border;
+
+  return (border & BORDER_SEALED) != 0 ||
+         ((border & BORDER_TOP) != 0 &&
+          border_piece_of (name, length, head->piece_count) != head->piece);
+}
+
 /* Takes one name, from the folder that the walk has come to. */
 static int
 step (struct walk *walk)
@@ -62,10 +74,12 @@ step (struct walk *walk)
   const char *slash = memchr (name + 1, '/', (size_t)(rest->end - name - 1));
   const size_t length = (size_t)((slash != NULL ? slash : rest->end) - name);
   uint32_t id = folder->id;
-  const int result = S_ISDIR (folder->inode.mode)
-                         ? seen_check (walk->at->user, folder, X_OK)
-                         : -ENOTDIR;
+  int result = S_ISDIR (folder->inode.mode)
+                   ? seen_check (walk->at->user, folder, X_OK)
+                   : -ENOTDIR;
 
+  if (folder->body.border != 0 && leaves_shard (walk, name, length))
+    return -EREMOTE;
   if (result < 0)
     return result;
   if (length > walk->sight->image->head->name_limit)
@@ -84,7 +98,11 @@ step (struct walk *walk)
     if (!sight_check (walk->sight, folder->id))
       return -ESTALE;
   }
-  return arrive (walk, id);
+  result = arrive (walk, id);
+  return result == 0 && id != 0 &&
+                 (walk->seen->body.border & (BORDER_SEALED | BORDER_TOP)) != 0
+             ? -EREMOTE
+             : result;
 }
 
 static int
@@ -108,6 +126,8 @@ enter_symlink (struct walk *walk)
   if ((walk->at->flags & MEMFIS_INSIDE) != 0 &&
       (is_absolute || walk->is_in_sticky_folder))
     return -EXDEV;
+  if (is_absolute && walk->sight->image->head->piece_count > 0)
+    return -EREMOTE;
   *walk->spot = (struct spot){ 0 };
   return arrive (walk, is_absolute ? STORE_ROOT : folder);
 }

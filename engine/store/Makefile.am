@@ -7,11 +7,15 @@ engine_libengine_la_SOURCES += \
 	%D%/operations.h \
 	%D%/report.c \
 	%D%/scrub.c \
+	%D%/shard.h \
 	%D%/store.c %D%/store.h \
 	%D%/core/access.c %D%/core/access.h \
+	%D%/core/borders.c \
 	%D%/core/change.c %D%/core/change.h \
 	%D%/core/chores.c %D%/core/chores.h \
 	%D%/core/desks.c %D%/core/desks.h \
+	%D%/core/errand.c %D%/core/errand.h \
+	%D%/core/handles.c %D%/core/handles.h \
 	%D%/core/housekeeper.c %D%/core/housekeeper.h \
 	%D%/core/inherit.c %D%/core/inherit.h \
 	%D%/core/internal.h \

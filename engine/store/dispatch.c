@@ -1,11 +1,50 @@
 /* Hands each call to the kind of store that it is for. */
 
+#include <errno.h>
+
 #include "engine/store/operations.h"
 
 static const struct store_operations *
 operations_of (const void *store_or_file)
 {
   return *(const struct store_operations *const *)store_or_file;
+}
+
+bool
+store_is_cluster (const struct store *store)
+{
+  return operations_of (store)->is_near != NULL;
+}
+
+bool
+store_is_near (struct store *store, const struct store_at *at)
+{
+  return !store_is_cluster (store) ||
+         operations_of (store)->is_near (store, at);
+}
+
+size_t
+store_send_batch (struct store *store, struct store_batch *batch)
+{
+  if (store_is_cluster (store))
+    return operations_of (store)->send_batch (store, batch);
+  for (size_t i = 0; i < batch->count; i++)
+    batch->items[i].result = -EINPROGRESS;
+  return batch->count;
+}
+
+static _Thread_local struct store_ledger *current_ledger;
+
+void
+store_keep_ledger (struct store_ledger *ledger)
+{
+  current_ledger = ledger;
+}
+
+struct store_ledger *
+store_current_ledger (void)
+{
+  return current_ledger;
 }
 
 int
@@ -436,9 +475,9 @@ store_lease_describe (struct store *store, const struct store_user *user,
 }
 
 int
-store_commit (struct store *store, const struct store_user *user)
+store_commit (struct store *store, struct store_ledger *ledger)
 {
-  return operations_of (store)->commit (store, user);
+  return operations_of (store)->commit (store, ledger);
 }
 
 int

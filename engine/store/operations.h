@@ -93,7 +93,13 @@ int store_open_stage (struct store_file *file, int64_t offset, uint64_t length,
 #define STORE_MEMBER(name) __typeof__ (store_##name) *name;
 #define STORE_PLAIN(name) __typeof__ (store_##name) plain_##name;
 
+/* The thread's, or NULL. */
+struct store_ledger *store_current_ledger (void);
+
 struct store_operations {
+  /* These two are NULL for a plain store. */
+  __typeof__ (store_is_near) *is_near;
+  __typeof__ (store_send_batch) *send_batch;
   STORE_OPERATIONS (STORE_MEMBER)
 };
 

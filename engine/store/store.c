@@ -71,6 +71,7 @@ destroy (struct store *store)
   space_destroy (&store->space);
   free (store->untidy.ids);
   free (store->kept.ids);
+  free (store->sealed.ids);
   allowance_destroy (&store->descriptors);
   allowance_destroy (&store->attachments);
   pthread_rwlock_destroy (&store->watch_lock);

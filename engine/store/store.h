@@ -41,6 +41,8 @@
 #define STORE_WHITEOUT 0x40000U
 /* With MEMFIS_PARENTS: make none of them in the root. */
 #define STORE_NO_NEW_TOP 0x80000U
+/* For store_stat of a spread folder: its size and times may be one shard's. */
+#define STORE_BRIEF 0x1000000U
 /* For store_open, in FLAGS: the kernel writes to it, and trusts its own idea of
  * the pages and the size. */
 #define STORE_OPEN_KERNEL_OWNED 0x40000000
@@ -89,10 +91,29 @@ int store_stop (struct store *store, struct error *error);
  */
 int store_sync (struct store *store);
 
-/* The same, but in a cluster only for what USER's ledger has; or for a FILE,
- * what was written to it.  So they wait for no other shard.
+/* Whether it is a cluster's.  Then any call may wait for another node, unless
+ * store_is_near says otherwise for its AT.
  */
-int store_commit (struct store *store, const struct store_user *user);
+bool store_is_cluster (const struct store *store);
+bool store_is_near (struct store *store, const struct store_at *at);
+
+#define STORE_SHARD_LIMIT 256
+
+/* What a client of a cluster has changed, and a shard's crash could still take
+ * while that client stays connected.  Start it zeroed; threads may share it.
+ */
+struct store_ledger {
+  _Atomic uint64_t latest[STORE_SHARD_LIMIT];
+  _Atomic bool has_lost;
+};
+
+/* This thread's changes go into LEDGER from now on, or for NULL into none. */
+void store_keep_ledger (struct store_ledger *ledger);
+
+/* As store_sync.  But in a cluster they wait only for the changes in LEDGER, or
+ * for FILE's shard, and give EIO if one was lost.  For a file that is final.
+ */
+int store_commit (struct store *store, struct store_ledger *ledger);
 int store_sync_file (struct store_file *file);
 
 /* Does what an acknowledgement promises: waits for the mount to forget what
@@ -235,6 +256,33 @@ void store_keep_tags (struct store *store);
  */
 ssize_t store_get (struct store *store, const struct store_at *at, void *buffer,
                    size_t size, struct memfis_stat *stat);
+
+/* A put or a get, of several that a client has queued. */
+struct store_item {
+  struct store_at at;
+  const struct memfis_attributes *attributes;
+  const void *data; /* For a get, an output. */
+  size_t length;    /* For a get, the most that is wanted. */
+  int64_t result;
+  struct memfis_stat stat; /* Only for a get. */
+};
+
+#define STORE_BATCH_LIMIT 256
+
+struct store_batch {
+  bool puts; /* Otherwise it gets. */
+  size_t count;
+  struct store_item items[STORE_BATCH_LIMIT];
+  /* Holds what was got, until the next call.  The caller frees it at last. */
+  uint8_t *memory;
+  size_t capacity;
+};
+
+/* Does those items that are on other nodes, with one exchange for each node.
+ * The others get -EINPROGRESS, and the caller then does them in order.  Returns
+ * how many it has looked at, from the first: at least one.
+ */
+size_t store_send_batch (struct store *store, struct store_batch *batch);
 
 /* Starts fetching the file's first extent, if it is not cached. */
 void store_prefetch (struct store *store, const struct store_at *at);

@@ -7,5 +7,6 @@ engine_libengine_la_SOURCES += \
 	%D%/media.c %D%/media.h \
 	%D%/tag.h \
 	%D%/rcu.c %D%/rcu.h \
+	%D%/receipts.c %D%/receipts.h \
 	%D%/table.c %D%/table.h \
 	%D%/xattr.c %D%/xattr.h

@@ -98,6 +98,7 @@ table_destroy (struct table *table)
       table_drop_xattrs (table, inode_body (inode)->xattrs);
   }
   free_xattrs (table->retired_xattrs);
+  free (table->receipts);
   heap_destroy (&table->heap);
   region_destroy (&table->memory);
   region_destroy (&table->marks);

@@ -52,6 +52,7 @@ struct table {
   uint64_t memory_limit;
   bool keeps_ids; /* No id may be used again: a checkpoint is running. */
 
+  struct receipt *receipts; /* NULL outside a cluster; see receipts.h. */
   uint64_t last_version;
   uint64_t inode_count, entry_count, birth_count, tag_count;
   /* The most that a new inode can grow by inheriting.  Read it with no lock. */

@@ -1,5 +1,6 @@
 #include "engine/store/core/access.h"
 
+#include "engine/base/cause.h"
 #include "engine/store/core/desks.h"
 #include "engine/store/core/path.h"
 
@@ -28,6 +29,9 @@ check_removal (const struct store_user *user, const struct inode *folder,
   if (result == 0 && (folder->mode & S_ISVTX) != 0 &&
       user->uid != folder->uid && !is_owner (user, victim))
     return -EPERM;
+  if (result == 0 && S_ISDIR (victim->mode) && inode_body (victim)->border != 0)
+    return cause_refuse (EBUSY, "a shard lies in this folder, so it can be "
+                                "neither moved nor removed");
   return result;
 }
 

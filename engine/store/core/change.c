@@ -4,6 +4,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
 #include "engine/store/core/desks.h"
+#include "engine/store/core/errand.h"
 #include "engine/store/core/housekeeper.h"
 #include "engine/store/core/past.h"
 
@@ -49,6 +50,9 @@ change_end (struct change *change, int result)
 {
   struct store *store = change->store;
 
+  /* A change that the store makes on the way is not the errand. */
+  if (current_errand != NULL && current_errand->user == change->user)
+    errand_conclude (store, result);
   if (result >= 0 && store->journal.failure == -ENOMEM)
     result = -ENOMEM;
   housekeeper_poke (store);
@@ -142,7 +146,8 @@ notify (struct change *change, const struct inode *inode,
   struct store *store = change->store;
   char name[MEMFIS_NAME_MAX + 1];
 
-  if (store->watcher.changed == NULL || change->user->is_kernel ||
+  if (store->watcher.changed == NULL ||
+      (change->user->is_kernel && !change->user->is_elsewhere) ||
       !(is_held (inode) || id_of (store, inode) == ROOT_ID))
     return;
   if (place != NULL)

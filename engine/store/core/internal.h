@@ -64,6 +64,7 @@ struct store {
   bool is_stilling; /* A clone is making writers stand still. */
   bool is_gated;    /* It is waiting for the claims to end. */
   struct cds_list_head leases, pasts;
+  struct id_list sealed; /* Pinned folders; see shared/border.h. */
 
   struct cds_list_head seats;
   uint32_t seat_count;

@@ -1,6 +1,7 @@
 /* What an acknowledgement waits for: the journal, and the mount. */
 
 #include "engine/store/core/change.h"
+#include "engine/store/shard.h"
 
 int
 plain_sync (struct store *store)
@@ -13,10 +14,16 @@ plain_sync (struct store *store)
 }
 
 int
-plain_commit (struct store *store, const struct store_user *user)
+plain_commit (struct store *store, struct store_ledger *ledger)
 {
-  (void)user;
+  (void)ledger;
   return plain_sync (store);
+}
+
+bool
+store_settles_durably (struct store *store)
+{
+  return store->journal.durability == DURABILITY_SYNC;
 }
 
 static bool
@@ -61,19 +68,33 @@ plain_settle (struct store *store, const struct store_user *user)
   return result;
 }
 
+static void
+give_births (struct store *store)
+{
+  if (table_birth (&store->table, ROOT_ID) == 0 && !store->is_salvage &&
+      journal_admit (&store->journal, TABLE_BIRTH_BYTES, 0, true) >= 0) {
+    change_give_birth (store, ROOT_ID);
+    record_birth (&store->journal.pending, &store->table, ROOT_ID);
+    journal_wait_for_records (&store->journal);
+  }
+}
+
+void
+store_give_births (struct store *store)
+{
+  store_lock (store);
+  give_births (store);
+  store_unlock (store);
+}
+
 void
 plain_watch (struct store *store, const struct store_watcher *watcher)
 {
   pthread_rwlock_wrlock (&store->watch_lock);
   store_lock (store);
   store->watcher = watcher != NULL ? *watcher : (struct store_watcher){ 0 };
-  if (watcher != NULL && table_birth (&store->table, ROOT_ID) == 0 &&
-      !store->is_salvage &&
-      journal_admit (&store->journal, TABLE_BIRTH_BYTES, 0, true) >= 0) {
-    change_give_birth (store, ROOT_ID);
-    record_birth (&store->journal.pending, &store->table, ROOT_ID);
-    journal_wait_for_records (&store->journal);
-  }
+  if (watcher != NULL)
+    give_births (store);
   store_unlock (store);
   pthread_rwlock_unlock (&store->watch_lock);
 }

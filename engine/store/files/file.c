@@ -7,6 +7,8 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
 #include "engine/store/core/desks.h"
+#include "engine/store/core/errand.h"
+#include "engine/store/core/handles.h"
 #include "engine/store/core/housekeeper.h"
 #include "engine/store/core/inherit.h"
 #include "engine/store/core/look.h"
@@ -215,7 +217,8 @@ make_file (struct store *store, const struct store_user *user, int flags)
       .store = store,
       .user = { .uid = user->uid,
                 .gid = user->gid,
-                .is_kernel = user->is_kernel },
+                .is_kernel = user->is_kernel,
+                .is_elsewhere = user->is_elsewhere },
       .by.user = &file->user,
       .flags = flags,
     };
@@ -304,7 +307,33 @@ plain_open (struct store *store, const struct store_at *wanted, int flags,
   }
   if (result == 0)
     result = inode_report (store, file->inode, at.flags, stat);
+  if (result == 0)
+    errand_conclude (store,
+                     (int64_t)store_handle (store, id_of (store, file->inode)));
   return end_opening (file, &reserved, result, opened);
+}
+
+int
+store_reopen (struct store *store, const struct store_user *user,
+              uint64_t handle, int flags, struct store_file **opened)
+{
+  static const struct store_user root;
+  struct store_file *file;
+  struct patch nothing;
+  struct inode *inode;
+  int result =
+      new_file (store, user, flags & ~(O_CREAT | O_EXCL | O_TRUNC), &file);
+
+  if (result < 0)
+    return result;
+  patch_init (&nothing, store, NULL, 0);
+  store_lock (store);
+  inode = handle_find (store, handle);
+  result = inode != NULL ? check_existing (store, &root, inode, file->flags)
+                         : -ESTALE;
+  if (result == 0)
+    result = attach (file, inode);
+  return end_opening (file, &nothing, result, opened);
 }
 
 int
@@ -463,6 +492,7 @@ plain_write (struct store_file *file, const void *data, size_t length,
   store_lock (store);
   result = data_write (store, &file->by, file->inode, data, length,
                        file->flags & O_APPEND ? -1 : result, data_flags (file));
+  errand_conclude (store, result);
   store_unlock (store);
   if (result < 0)
     return result;
@@ -492,6 +522,7 @@ plain_truncate (struct store_file *file, uint64_t size)
     return -EBADF;
   store_lock (file->store);
   result = data_truncate (file->store, &file->by, file->inode, size);
+  errand_conclude (file->store, result);
   store_unlock (file->store);
   return result;
 }
@@ -507,6 +538,7 @@ plain_allocate (struct store_file *file, int mode, uint64_t offset,
   store_lock (file->store);
   result = data_fallocate (file->store, &file->by, file->inode, mode, offset,
                            length);
+  errand_conclude (file->store, result);
   store_unlock (file->store);
   return result;
 }

@@ -7,6 +7,7 @@
 
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
+#include "engine/store/core/errand.h"
 #include "engine/store/files/file.h"
 
 struct splice {
@@ -222,6 +223,7 @@ share (stager *stage, struct store_file *to, struct store_file *from,
          !inode_can_claim (store, from->inode))
     pthread_cond_wait (&store->released, &store->lock);
   result = splice_claimable (stage, to, from->inode, offset, length);
+  errand_conclude (store, result);
   store_unlock (store);
   if (result > 0 && (to->flags & O_DSYNC) != 0)
     synced = plain_sync (store);

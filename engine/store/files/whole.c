@@ -1,6 +1,7 @@
 /* Whole files by name: put, get and append. */
 
 #include "engine/store/core/access.h"
+#include "engine/store/core/errand.h"
 #include "engine/store/core/inherit.h"
 #include "engine/store/core/look.h"
 #include "engine/store/files/file.h"
@@ -200,6 +201,7 @@ append_to (struct store *store, const struct store_at *at, struct inode *inode,
   if (result < 0)
     return result;
   result = data_write (store, at, inode, data, length, -1, 0);
+  errand_conclude (store, result);
   inode_unpin (store, inode);
   return result;
 }

@@ -8,6 +8,8 @@
 
 #include <stdlib.h>
 
+#include "engine/base/cause.h"
+#include "engine/shared/border.h"
 #include "engine/store/core/access.h"
 #include "engine/store/core/parents.h"
 #include "engine/store/names/copy.h"
@@ -101,6 +103,8 @@ find_source (struct clone *clone)
   if (clone->is_folder && !clone->is_snapshot &&
       ((from->flags | clone->to->flags) & MEMFIS_RECURSIVE) == 0)
     return -EISDIR;
+  if (clone->is_folder && (inode_body (source)->border & BORDER_ABOVE) != 0)
+    return cause_refuse (EXDEV, "the folder spans several shards");
   /* A snapshot keeps its owner, who alone could remove it again. */
   if (clone->is_snapshot && !is_owner (from->user, source))
     return check_access (from->user, source, R_OK) < 0 ? -EACCES : -EPERM;
