@@ -274,3 +274,22 @@ journal_grow (struct journal *journal, uint64_t size, struct error *error)
   maintenance_end (journal);
   return result;
 }
+
+void
+journal_save_scrub (struct journal *journal, const struct scrub_record *scrub)
+{
+  maintenance_begin (journal);
+  /* On a full host the write might fail, and that is final. */
+  if (journal_failure (journal) == 0 && !device_is_short (journal->device)) {
+    struct superblock superblock = journal->superblock;
+    int result;
+
+    superblock.scrub = *scrub;
+    pthread_mutex_unlock (journal->lock);
+    result = volume_write_superblock (journal, &superblock);
+    pthread_mutex_lock (journal->lock);
+    if (result < 0)
+      journal_fail (journal, result);
+  }
+  maintenance_end (journal);
+}

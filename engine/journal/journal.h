@@ -202,6 +202,10 @@ void journal_write_zone_table (struct journal *journal);
 int journal_checkpoint (struct journal *journal);
 int journal_grow (struct journal *journal, uint64_t size, struct error *error);
 
+/* Puts SCRUB in the superblock, unless the volume takes no writes. */
+void journal_save_scrub (struct journal *journal,
+                         const struct scrub_record *scrub);
+
 /* Reads the superblocks, the checkpoint and the log again.  Returns how many of
  * them are damaged.
  */

@@ -22,6 +22,7 @@ enum {
   AT_CLASSES = 72,
   AT_CHECKPOINT = 136,
   AT_LOG = 168,
+  AT_SCRUB = 200,
   AT_CHECKSUM = 508,
 };
 
@@ -43,6 +44,32 @@ decode_start (const uint8_t *bytes)
                                .secret = load_le64 (bytes + 8),
                                .sequence = load_le64 (bytes + 16),
                                .previous_checksum = load_le32 (bytes + 24) };
+}
+
+static void
+encode_scrub (uint8_t *bytes, const struct scrub_record *scrub)
+{
+  store_le64 (bytes, (uint64_t)scrub->awaited_since);
+  store_le64 (bytes + 8, (uint64_t)scrub->began_at);
+  store_le64 (bytes + 16, (uint64_t)scrub->finished_at);
+  store_le64 (bytes + 24, scrub->damaged_files);
+  store_le64 (bytes + 32, scrub->repaired_tables);
+  store_le64 (bytes + 40, scrub->next_id);
+  store_le64 (bytes + 48, scrub->next_offset);
+  store_le64 (bytes + 56, scrub->damaged_so_far);
+}
+
+static struct scrub_record
+decode_scrub (const uint8_t *bytes)
+{
+  return (struct scrub_record){ .awaited_since = (int64_t)load_le64 (bytes),
+                                .began_at = (int64_t)load_le64 (bytes + 8),
+                                .finished_at = (int64_t)load_le64 (bytes + 16),
+                                .damaged_files = load_le64 (bytes + 24),
+                                .repaired_tables = load_le64 (bytes + 32) != 0,
+                                .next_id = load_le64 (bytes + 40),
+                                .next_offset = load_le64 (bytes + 48),
+                                .damaged_so_far = load_le64 (bytes + 56) };
 }
 
 void
@@ -67,6 +94,7 @@ superblock_encode (const struct superblock *superblock,
   }
   encode_start (bytes + AT_CHECKPOINT, &superblock->checkpoint);
   encode_start (bytes + AT_LOG, &superblock->log);
+  encode_scrub (bytes + AT_SCRUB, &superblock->scrub);
   store_le32 (bytes + AT_CHECKSUM, checksum_extend (0, bytes, AT_CHECKSUM));
 }
 
@@ -105,6 +133,7 @@ superblock_decode (struct superblock *superblock,
     .owner = load_le64 (bytes + AT_OWNER),
     .checkpoint = decode_start (bytes + AT_CHECKPOINT),
     .log = decode_start (bytes + AT_LOG),
+    .scrub = decode_scrub (bytes + AT_SCRUB),
   };
   for (size_t i = 0; i < MIN (geometry->class_count, CLASS_LIMIT); i++) {
     geometry->block_size[i] = load_le32 (bytes + AT_CLASSES + 8 * i);

@@ -17,6 +17,15 @@ struct chain_start {
   uint32_t previous_checksum;
 };
 
+/* The latest scrub.  Times are by the wall clock, and 0 for never. */
+struct scrub_record {
+  int64_t awaited_since, began_at, finished_at;
+  uint64_t damaged_files;
+  bool repaired_tables;
+  /* Of the one under way; NEXT_ID is 0 if there is none. */
+  uint64_t next_id, next_offset, damaged_so_far;
+};
+
 struct superblock {
   struct geometry geometry;
   uint64_t volume_id;  /* Random, fixed at format time. */
@@ -24,6 +33,7 @@ struct superblock {
   /* Random.  A manager writes a new one before anything else. */
   uint64_t owner;
   struct chain_start checkpoint, log;
+  struct scrub_record scrub;
 };
 
 static inline uint64_t

@@ -45,5 +45,7 @@ engine_libengine_la_SOURCES += \
 	%D%/names/names.c \
 	%D%/names/remove.c %D%/names/remove.h \
 	%D%/names/xattrs.c \
+	%D%/upkeep/inspect.c %D%/upkeep/inspect.h \
+	%D%/upkeep/scrubber.c %D%/upkeep/scrubber.h \
 	%D%/upkeep/tidy.c \
 	%D%/upkeep/upkeep.c %D%/upkeep/upkeep.h

@@ -40,7 +40,7 @@ struct store_counter {
   uint64_t value;
 };
 
-#define STORE_COUNTER_LIMIT 48
+#define STORE_COUNTER_LIMIT 64
 
 /* Returns how many it filled in. */
 size_t store_counters (struct store *store,
@@ -68,6 +68,7 @@ struct store_scrub {
 /* Checks some more data against its checksums, past the cache: about 64 MiB,
  * or up to the next damaged file.  Returns 1 with that file's PATH, otherwise
  * 0.  The last step checks the tables, and rewrites them if they are damaged.
+ * Its result then counts as the latest scrub's.
  */
 int store_scrub (struct store *store, const struct store_user *user,
                  struct store_scrub *scrub, char path[MEMFIS_PATH_MAX + 1]);

@@ -4,6 +4,7 @@
 #include "engine/base/cause.h"
 #include "engine/store/core/change.h"
 #include "engine/store/core/desks.h"
+#include "engine/store/upkeep/scrubber.h"
 
 /* What a file is taken to cost, until there are enough to tell. */
 #define USUAL_FILE_BYTES 100
@@ -155,9 +156,11 @@ list_counters (struct store *store, const struct cache_counters *cache,
       files_that_fit (store) },
   };
 
-  _Static_assert(ARRAY_LENGTH (list) <= STORE_COUNTER_LIMIT, "they all fit");
+  _Static_assert(ARRAY_LENGTH (list) + SCRUBBER_COUNTERS <= STORE_COUNTER_LIMIT,
+                 "they all fit");
   memcpy (counters, list, sizeof list);
-  return ARRAY_LENGTH (list);
+  scrubber_count (store, counters + ARRAY_LENGTH (list));
+  return ARRAY_LENGTH (list) + SCRUBBER_COUNTERS;
 }
 
 size_t

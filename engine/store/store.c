@@ -5,6 +5,7 @@
 
 #include "engine/base/ram.h"
 #include "engine/store/core/housekeeper.h"
+#include "engine/store/upkeep/scrubber.h"
 #include "engine/store/upkeep/upkeep.h"
 
 /* About a millisecond's work. */
@@ -217,10 +218,12 @@ store_start (struct store **started, const struct store_config *config,
       store_load (&store, config, config->salvage ? &problems : NULL, error);
   if (result < 0)
     return result;
+  scrubber_prepare (store, config);
   if (!config->salvage)
     result = journal_start (&store->journal, error);
   if (result == 0 && (housekeeper_start (store) < 0 ||
-                      (!config->salvage && upkeep_start (store) < 0)))
+                      (!config->salvage && upkeep_start (store) < 0) ||
+                      scrubber_start (store) < 0))
     result = error_set (error, EAGAIN, "cannot start a thread");
   if (result < 0)
     store_stop (store, NULL);
@@ -234,6 +237,7 @@ store_stop (struct store *store, struct error *error)
 {
   int result;
 
+  scrubber_stop (store);
   upkeep_stop (store);
   housekeeper_stop (store);
   result = journal_stop (&store->journal);

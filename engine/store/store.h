@@ -66,14 +66,16 @@ struct store_config {
   const struct profile *profile; /* NULL: the volume's, or the default. */
   const char *classes;           /* For a new volume; NULL: the profile's. */
   enum durability durability;
-  uint64_t cache_bytes;  /* 0: the profile's. */
-  uint64_t log_bytes;    /* Log that starts a checkpoint; 0: by table size. */
-  uint64_t memory_bytes; /* For the table; 0: half of what the cache leaves. */
-  uint32_t slice_items;  /* Of long work, in one hold of the lock; 0: some
-                            thousands. */
-  bool keep_space;       /* Never trim. */
-  bool salvage;          /* Read-only, with whatever is intact. */
-  bool is_shared;        /* Clients may map the table and the cache. */
+  uint64_t cache_bytes;   /* 0: the profile's. */
+  uint64_t log_bytes;     /* Log that starts a checkpoint; 0: by table size. */
+  uint64_t memory_bytes;  /* For the table; 0: half of what the cache leaves. */
+  uint32_t slice_items;   /* Of long work, in one hold of the lock; 0: some
+                             thousands. */
+  int64_t scrub_interval; /* From one scrub to the next; 0: there are none. */
+  uint64_t scrub_rate;    /* In bytes a second; 0: 32 MiB. */
+  bool keep_space;        /* Never trim. */
+  bool salvage;           /* Read-only, with whatever is intact. */
+  bool is_shared;         /* Clients may map the table and the cache. */
   struct logger logger;
 };
 

@@ -3,9 +3,11 @@ http_tests = \
 	%D%/test-corners.py \
 	%D%/test-faults.py \
 	%D%/test-reload.py \
+	%D%/test-scrub.py \
 	%D%/test-semantics.py \
 	%D%/test-webdav.py
 http_heavy_tests = \
+	%D%/test-alerts.py \
 	%D%/test-bench.sh \
 	%D%/test-clients.sh \
 	%D%/test-load.py \

@@ -1,6 +1,7 @@
 #include "tools/memfisd/option.h"
 
 #include <errno.h>
+#include <string.h>
 
 #include "engine/base/duration.h"
 #include "engine/base/number.h"
@@ -47,6 +48,20 @@ option_timeout (const struct front_option *option, const char *text,
   struct error cause;
 
   if (text != NULL && duration_parse (text, range, timeout, &cause) < 0)
+    return refuse (option, &cause, error);
+  return 0;
+}
+
+int
+option_interval (const struct front_option *option, const char *text,
+                 int64_t *interval, struct error *error)
+{
+  const struct duration_range range = { SECOND, 3650 * DAY, 0 };
+  struct error cause;
+
+  if (text != NULL && strcmp (text, "never") == 0)
+    *interval = 0;
+  else if (text != NULL && duration_parse (text, range, interval, &cause) < 0)
     return refuse (option, &cause, error);
   return 0;
 }

@@ -29,6 +29,10 @@ int option_count (const struct front_option *option, const char *text,
 int option_timeout (const struct front_option *option, const char *text,
                     int64_t *timeout, struct error *error);
 
+/* In nanoseconds, from a second to ten years; or "never", which gives 0. */
+int option_interval (const struct front_option *option, const char *text,
+                     int64_t *interval, struct error *error);
+
 /* Fails if any of LIST's options from FIRST to LAST was given without NEEDED.
  */
 int options_need (const struct front_option *list, const char *const *values,

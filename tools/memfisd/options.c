@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "engine/base/array.h"
+#include "engine/base/duration.h"
 #include "engine/base/takeover.h"
 #include "engine/layout/geometry.h"
 
@@ -43,6 +44,10 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
   [OPTION_LOG_SIZE] = { "log-size", "SIZE",
                         "Take a checkpoint after this much log (default: by "
                         "the size of the tables)." },
+  [OPTION_SCRUB_EVERY] = { "scrub-every", "TIME|never",
+                           "Check all data this often (default 30d)." },
+  [OPTION_SCRUB_RATE] = { "scrub-rate", "SIZE",
+                          "Bytes a second for that (default 32M)." },
   [OPTION_TIMEOUT] = { "timeout", "TIME",
                        "Give up on a silent device (default 30s)." },
   [OPTION_SALVAGE] = { "salvage", NULL,
@@ -180,7 +185,13 @@ read_store_config (struct options *options, struct error *error)
   const int durability = read_choice (options, OPTION_DURABILITY, "async",
                                       "sync", "shutdown", error);
 
+  store->scrub_interval = 30 * DAY;
   if (durability < 0 ||
+      option_interval (&own_options[OPTION_SCRUB_EVERY],
+                       values[OPTION_SCRUB_EVERY], &store->scrub_interval,
+                       error) < 0 ||
+      read_size (options, OPTION_SCRUB_RATE, 64 * KIB, &store->scrub_rate,
+                 error) < 0 ||
       read_size (options, OPTION_CACHE, MIB, &store->cache_bytes, error) < 0 ||
       read_size (options, OPTION_MAX_MEMORY, MIB, &store->memory_bytes, error) <
           0 ||

@@ -3,6 +3,7 @@ sysusersdir = $(prefix)/lib/sysusers.d
 
 systemdunit_DATA = %D%/memfisd.service
 dist_sysusers_DATA = %D%/memfis.conf
+dist_pkgdata_DATA = %D%/alerts.yml
 
 # Made by make, not configure, so that "make prefix=..." is honoured.
 %D%/memfisd.service: %D%/memfisd.service.in Makefile

@@ -36,6 +36,16 @@ struct id_list {
   size_t count, capacity;
 };
 
+struct scrubber {
+  int64_t interval;
+  uint64_t rate;
+  struct scrub_record record; /* The superblock's may be a minute behind. */
+  uint64_t finished, checked_bytes;
+  pthread_t thread;
+  pthread_cond_t woken;
+  bool has_thread, is_dismissed;
+};
+
 struct store {
   /* What lookups read. */
   const struct store_operations *operations;
@@ -90,6 +100,8 @@ struct store {
   uint64_t sweeps_wanted, sweeps_begun, sweeps_done;
   uint64_t swept_at; /* space.releases when a sweep last found nothing. */
   uint64_t impatient_bytes; /* To give out before a writer waits for zones. */
+
+  struct scrubber scrubber;
 
   _Atomic uint64_t moved_bytes; /* Rises before a tidied extent moves. */
   _Atomic uint64_t checksum_errors;

@@ -1,5 +1,6 @@
 /* The health, metrics and status routes. */
 
+#include <inttypes.h>
 #include <string.h>
 
 #include "engine/base/array.h"
@@ -13,19 +14,41 @@
 /* On a larger volume, each cell of the map stands for several zones. */
 #define CELL_LIMIT 1024
 
+static uint64_t
+count_damaged_files (struct store *store)
+{
+  struct store_counter counters[STORE_COUNTER_LIMIT];
+  const size_t count = store_counters (store, counters);
+
+  for (size_t i = 0; i < count; i++)
+    if (strcmp (counters[i].name, "scrub_damaged_files") == 0)
+      return counters[i].value;
+  return 0;
+}
+
+/* One damaged file must not make a proxy drop a store that serves all others.
+ */
 static void
 report_health (struct request *request)
 {
-  const int health = store_health (request->server->store);
-  const char *shortage = store_shortage (request->server->store);
+  struct store *store = request->server->store;
+  const int health = store_health (store);
+  const char *shortage = store_shortage (store);
+  const uint64_t damaged = count_damaged_files (store);
 
-  if (health == 0 && shortage != NULL)
-    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "%s", shortage);
-  else if (health == 0)
-    reply_line (request, MHD_HTTP_OK, "ok");
-  else
+  if (health < 0)
     reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "read-only: %s",
                 strerror (-health));
+  else if (shortage != NULL)
+    reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "%s", shortage);
+  else if (damaged > 0)
+    reply_line (request,
+                request_flag (request, "strict") ? MHD_HTTP_SERVICE_UNAVAILABLE
+                                                 : MHD_HTTP_OK,
+                "damaged: a scrub has found %" PRIu64 " damaged file%s",
+                damaged, damaged == 1 ? "" : "s");
+  else
+    reply_line (request, MHD_HTTP_OK, "ok");
 }
 
 static void
