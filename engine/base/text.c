@@ -30,11 +30,20 @@ text_character_length (const char *text)
   return length;
 }
 
+/* Of a well-formed character: whether it steers a terminal, breaks the line, or
+ * changes the direction of the text round it.
+ */
 static bool
-is_control (const unsigned char *bytes)
+is_control (const unsigned char *bytes, size_t length)
 {
-  return bytes[0] < 0x20 || bytes[0] == 0x7f ||
-         (bytes[0] == 0xc2 && bytes[1] < 0xa0);
+  uint32_t code = length == 1 ? bytes[0] : bytes[0] & (0x7fU >> length);
+
+  for (size_t i = 1; i < length; i++)
+    code = code << 6 | (bytes[i] & 0x3fU);
+  return code < 0x20 || (code >= 0x7f && code < 0xa0) || code == 0x61c ||
+         code == 0x200e || code == 0x200f ||
+         (code >= 0x2028 && code <= 0x202e) ||
+         (code >= 0x2066 && code <= 0x2069);
 }
 
 const char *
@@ -46,7 +55,7 @@ text_escape (const char *text, char *out, size_t size)
     const unsigned char *bytes = (const unsigned char *)text;
     const size_t length = text_character_length (text);
 
-    if (length == 0 || is_control (bytes)) {
+    if (length == 0 || is_control (bytes, length)) {
       used += (size_t)snprintf (out + used, size - used, "\\x%02x", bytes[0]);
       text++;
       continue;

@@ -13,8 +13,9 @@
  */
 size_t text_character_length (const char *text);
 
-/* Copies TEXT, writing control characters and bytes that are not UTF-8 as
- * \xNN and doubling backslashes.  Cuts what does not fit.  Returns OUT.
+/* Copies TEXT, writing control characters, those of direction too, and bytes
+ * that are not UTF-8 as \xNN, and doubling backslashes.  Cuts what does not
+ * fit.  Returns OUT.
  */
 const char *text_escape (const char *text, char *out, size_t size);
 

@@ -56,6 +56,9 @@ names_stay_text (void **state)
                        "a\\x0a\\x1b[1m\\\\");
   assert_string_equal (text_escape ("\xc3\xa9\xff\xc2\x9b", out, sizeof out),
                        "\xc3\xa9\\xff\\xc2\\x9b");
+  /* NOLINTNEXTLINE(misc-misleading-bidirectional): that is the point. */
+  assert_string_equal (text_escape ("a\xe2\x80\xaegpj\u05d0", out, sizeof out),
+                       "a\\xe2\\x80\\xaegpj\u05d0");
   assert_string_equal (text_escape ("\n\n\n", out, 10), "\\x0a\\x0a");
 }
 
