@@ -1,5 +1,6 @@
 http_tests = \
 	%D%/test-access.py \
+	%D%/test-archive.py \
 	%D%/test-corners.py \
 	%D%/test-faults.py \
 	%D%/test-reload.py \

@@ -9,7 +9,9 @@ import subprocess
 from web import DEADLINE, wait_until
 
 KEY_CODES = {"Enter": 13, "Escape": 27, "Backspace": 8, "Delete": 46, "ArrowDown": 40,
-             "ArrowUp": 38, "F2": 113, "/": 191}
+             "ArrowUp": 38, "ArrowLeft": 37, "ArrowRight": 39, "F2": 113, "/": 191, " ": 32,
+             "a": 65, "d": 68, "m": 77}
+CONTROL, SHIFT = 2, 8
 
 
 class Browser:
@@ -80,19 +82,24 @@ class Browser:
         return self.evaluate(f"[...document.querySelectorAll({selector!r})]"
                              ".map(element => element.textContent)")
 
-    def click(self, selector):
+    def is_shown(self, selector):
+        return self.evaluate(f"[...document.querySelectorAll({selector!r})]"
+                             ".some(element => element.getClientRects().length > 0)")
+
+    def click(self, selector, modifiers=0):
         x, y = self.evaluate(f"""{{
             const element = document.querySelector({selector!r});
             element.scrollIntoView({{block: "center"}});
             const box = element.getBoundingClientRect();
             [box.x + box.width / 2, box.y + box.height / 2] }}""")
         for kind in ("mousePressed", "mouseReleased"):
-            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+            self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1,
+                      modifiers=modifiers)
 
-    def press(self, *keys):
+    def press(self, *keys, modifiers=0):
         for key in keys:
             for kind in ("keyDown", "keyUp"):
-                self.call("Input.dispatchKeyEvent", type=kind, key=key,
+                self.call("Input.dispatchKeyEvent", type=kind, key=key, modifiers=modifiers,
                           windowsVirtualKeyCode=KEY_CODES[key],
                           text="\r" if key == "Enter" else "")
 

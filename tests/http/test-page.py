@@ -1,10 +1,14 @@
 """The page, in a real browser, by mouse and by keyboard."""
 
 import os
+import tarfile
 import unittest
 
-from browser import Browser
+from browser import CONTROL, SHIFT, Browser
 from web import MIB, SharedStore, empty_files, noise, quote, wait_until
+
+PICTURE = """<svg xmlns="http://www.w3.org/2000/svg" width="{}" height="20">
+    <script>top.document.title = "run"</script><rect width="9" height="9"/></svg>"""
 
 
 class Page(SharedStore):
@@ -132,8 +136,115 @@ class Page(SharedStore):
         self.browser.click("#previous")
         self.await_text("#count", "1–200 ")
         self.browser.press("/")
-        self.browser.type("001999")
+        self.browser.type("001")
+        self.await_text("#count", "1–200 of 10,000 matches")
+        self.browser.type("999")
         self.await_rows(*(f"{number:07}" for number in range(19990, 20000)))
+        self.assertEqual(self.browser.texts("#count"), ["10 matches"])
+
+    def test_selecting_moving_and_deleting_many(self):
+        browser = self.browser
+        self.open("a", "b", "c", "d", "e", "to/c", "to/deep/x")
+        browser.click("#rows tr:nth-child(2) input")
+        browser.click("#rows tr:nth-child(4) input", SHIFT)
+        self.await_text("#selected", "3 selected · 3 B")
+        browser.click("#move-selected")
+        wait_until(lambda: browser.texts("#move-folders bdi") == ["Up", "to"])
+        browser.click("#move-folders button:last-child")
+        wait_until(lambda: browser.texts("#move-folders bdi") == ["Up", "deep"])
+        browser.click("#move-confirm")
+        self.await_text("#notice", "Cannot move c: the destination exists")
+        self.await_rows("a", "c", "e", "to")
+        self.assertEqual(self.client.names(self.top + "/to"), ["b", "c", "d", "deep"])
+        self.assertEqual(self.client.get(self.top + "/to/c"), b"to/c")
+        browser.press("m")
+        browser.type("to/deep")
+        browser.press("Enter")
+        self.await_rows("a", "e", "to")
+        self.assertEqual(self.client.get(self.top + "/to/deep/c"), b"c")
+        browser.press("a", modifiers=CONTROL)
+        browser.click("#rows tr:nth-child(2) input")
+        browser.click("#delete-selected")
+        self.await_text("#dialog-title", "Delete 2 items?")
+        browser.click("#dialog-confirm")
+        self.await_rows("e")
+
+    def test_archives(self):
+        browser, downloads = self.browser, self.store.path("archives")
+
+        def names(name):
+            wait_until(lambda: os.path.exists(downloads) and os.listdir(downloads) == [name] and
+                       os.path.getsize(f"{downloads}/{name}") > 0)
+            with tarfile.open(f"{downloads}/{name}") as archive:
+                found = archive.getnames()
+            os.unlink(f"{downloads}/{name}")
+            return found
+
+        self.open("a&b+c", "left out", "ö/inner")
+        browser.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=downloads)
+        browser.click(".folder .download")
+        self.assertEqual(names("ö.tar"), ["ö", "ö/inner"])
+        browser.click("#select-all")
+        browser.click("#rows tr:nth-child(2) input")
+        browser.click("#download-selected")
+        self.assertEqual(names("test_archives.tar"),
+                         ["test_archives" + name for name in ("", "/a&b+c", "/ö", "/ö/inner")])
+
+    def test_pictures(self):
+        browser = self.browser
+        self.client.create(self.top + "/a.svg", PICTURE.format(30).encode())
+        self.client.create(self.top + "/c.SVG", PICTURE.format(40).encode())
+        self.open("b.txt", "d.png")
+        wait_until(lambda: len(browser.texts(".icon.loaded")) == 2)
+        browser.click(".name a")
+        self.await_text("#viewer-facts", "30 × 20")
+        browser.press("ArrowRight")
+        self.await_text("#viewer-facts", "40 × 20")
+        self.await_text("#viewer-facts", "2 of 3")
+        browser.press("ArrowRight")
+        self.await_text("#stage", "cannot show")
+        browser.press("Escape")
+        browser.wait("document.activeElement.querySelector('bdi')?.textContent == 'd.png'")
+        self.assertEqual(browser.evaluate("document.title"), "test_pictures · MEMFiS")
+
+    def test_snapshots_and_symlinks(self):
+        browser = self.browser
+        self.client.create(self.top + "/live/file")
+        self.store.ctl("snapshot", self.top + "/live", self.top + "/then")
+        self.store.ctl("ln", "-s", "live", self.top + "/link")
+        self.store.ctl("ln", "-s", "gone", self.top + "/broken")
+        self.open()
+        self.await_rows("broken", "link", "live", "then")
+        self.assertEqual(browser.texts("#rows .tag:not([hidden]), #rows .target:not([hidden])"),
+                         ["Broken link", "gone", "Link", "live", "Snapshot"])
+        self.assertTrue(browser.is_shown("#upload") and not browser.is_shown("#frozen"))
+        browser.click("#rows tr:nth-child(2) .delete")
+        self.await_text("#dialog-text", "What a link leads to stays")
+        browser.click("#dialog-confirm")
+        self.await_rows("broken", "live", "then")
+        self.assertEqual(self.client.names(self.top + "/live"), ["file"])
+
+        browser.click("#rows tr:last-child .name a")
+        self.await_rows("file")
+        self.assertTrue(browser.is_shown("#frozen"))
+        self.assertFalse(browser.is_shown("#upload, #new-folder, .delete, .rename, #rows .move"))
+        browser.press("ArrowDown", " ", "Delete", "F2", "m")
+        self.await_text("#selected", "1 selected")
+        browser.drag("dragEnter", self.store.write("dropped", b""))
+        self.assertFalse(browser.is_shown("dialog, #drop, #delete-selected, #move-selected"))
+        browser.drag("dragCancel")
+
+    def test_a_name_shows_in_its_true_order(self):
+        browser = self.browser
+        self.open("photo\u202egpj.exe")
+        self.await_rows("photo<U+202E>gpj.exe")
+        browser.click(".rename")
+        browser.evaluate("document.querySelector('#dialog-input').value += '2'")
+        browser.click("#dialog-confirm")
+        self.await_rows("photo<U+202E>gpj.exe2")
+        self.assertEqual(self.client.names(self.top), ["photo\u202egpj.exe2"])
+        browser.click(".delete")
+        self.await_text("#dialog-title", "Delete photo<U+202E>gpj.exe2?")
 
     def test_names_stay_text(self):
         name = "<img src=x onerror=document.title='run'>"
@@ -155,7 +266,11 @@ class Page(SharedStore):
         self.open()
         self.await_text("#health", "Healthy")
         self.assertEqual(len(self.browser.texts("#map i")), self.store.status()["zones"])
-        self.assertRegex(self.browser.texts("#memory")[0], r"^RAM: \d.* of \d.* \d[\d,]* more")
+        self.assertRegex(self.browser.texts("#memory")[0], r"^RAM for names\d.* of \d")
+        self.assertRegex(self.browser.texts("#room")[0], r"^About \d[\d,]* more files")
+        self.await_text("#scrub", "None yet")
+        self.store.ctl("scrub")
+        self.await_text("#scrub", "No damage")
         self.assertIn("4 KiB blocks", self.browser.evaluate(
             "document.querySelector('#map .use-1').title"))
 

@@ -14,6 +14,7 @@ memfisd_SOURCES += \
 	%D%/access/site.h \
 	%D%/access/throttle.c %D%/access/throttle.h \
 	%D%/access/users.c %D%/access/users.h \
+	%D%/files/archive.c %D%/files/archive.h \
 	%D%/files/content-md5.c %D%/files/content-md5.h \
 	%D%/files/dead-properties.c %D%/files/dead-properties.h \
 	%D%/files/delete.c \
@@ -49,6 +50,7 @@ memfisd_SOURCES += \
 	%D%/text/encoding.c %D%/text/encoding.h \
 	%D%/text/media.c %D%/text/media.h \
 	%D%/text/range.c %D%/text/range.h \
+	%D%/text/tar.c %D%/text/tar.h \
 	%D%/text/url.c %D%/text/url.h \
 	%D%/text/xml.c %D%/text/xml.h \
 	%D%/webdav/body.c %D%/webdav/body.h \
@@ -65,14 +67,21 @@ memfisd_LDADD += $(HTTP_LIBS) $(JANSSON_LIBS)
 include tools/memfisd/http/s3/Makefile.am
 
 page_files = \
+	$(srcdir)/%D%/page/assets/actions.js \
 	$(srcdir)/%D%/page/assets/api.js \
+	$(srcdir)/%D%/page/assets/cluster.js \
 	$(srcdir)/%D%/page/assets/dom.js \
 	$(srcdir)/%D%/page/assets/files.js \
 	$(srcdir)/%D%/page/assets/index.html \
 	$(srcdir)/%D%/page/assets/logo.svg \
 	$(srcdir)/%D%/page/assets/main.js \
+	$(srcdir)/%D%/page/assets/paths.js \
+	$(srcdir)/%D%/page/assets/picker.js \
+	$(srcdir)/%D%/page/assets/quota.js \
+	$(srcdir)/%D%/page/assets/rows.js \
 	$(srcdir)/%D%/page/assets/style.css \
 	$(srcdir)/%D%/page/assets/uploads.js \
+	$(srcdir)/%D%/page/assets/viewer.js \
 	$(srcdir)/%D%/page/assets/volume.js
 EXTRA_DIST += %D%/page/embed.sh $(page_files)
 nodist_memfisd_SOURCES = %D%/page/assets.c

@@ -8,6 +8,7 @@
 
 #include "engine/base/clock.h"
 #include "tools/memfisd/http/access/conditions.h"
+#include "tools/memfisd/http/files/archive.h"
 #include "tools/memfisd/http/files/entries.h"
 #include "tools/memfisd/http/files/files.h"
 #include "tools/memfisd/http/server/reply.h"
@@ -33,9 +34,29 @@ type_name (uint32_t mode)
   return S_ISLNK (mode) ? "symlink" : "special";
 }
 
+/* NULL if PATH is no symlink any more. */
+static json_t *
+describe_link (const struct request *request, const char *path)
+{
+  const struct store_at at = request_at (request, path, MEMFIS_NOFOLLOW);
+  char target[MEMFIS_PATH_MAX + 1];
+  struct buffer text = { 0 };
+
+  if (store_read_link (request->server->store, &at, target) <= 0)
+    return NULL;
+  buffer_add_unicode (&text, target);
+  return json_from (&text);
+}
+
+static bool
+is_in_snapshot (const struct memfis_stat *stat)
+{
+  return (stat->flags & MEMFIS_STAT_READ_ONLY) != 0;
+}
+
 static json_t *
 describe_entry (const struct request *request, const struct memfis_entry *entry,
-                const char *path)
+                const char *path, bool is_link)
 {
   const struct memfis_stat *stat = &entry->stat;
   struct buffer name = { 0 }, href = { 0 };
@@ -45,12 +66,14 @@ describe_entry (const struct request *request, const struct memfis_entry *entry,
   url_add_path (&href, path, S_ISDIR (stat->mode));
   snprintf (mode, sizeof mode, "%04o", stat->mode & ALLPERMS);
   return json_pack (
-      "{so so ss sI ss ss sI sI ss*}", "name", json_from (&name), "href",
-      json_from (&href), "type", type_name (stat->mode), "size",
+      "{so so ss sI ss ss sI sI ss* so* so*}", "name", json_from (&name),
+      "href", json_from (&href), "type", type_name (stat->mode), "size",
       (json_int_t)stat->size, "modified",
       date_format_iso (stat->mtime / SECOND, date), "mode", mode, "uid",
       (json_int_t)stat->uid, "gid", (json_int_t)stat->gid, "etag",
-      S_ISREG (stat->mode) ? etag_format (request->server, stat, etag) : NULL);
+      S_ISREG (stat->mode) ? etag_format (request->server, stat, etag) : NULL,
+      "link", is_link ? describe_link (request, path) : NULL, "snapshot",
+      is_in_snapshot (stat) ? json_true () : NULL);
 }
 
 static json_t *
@@ -59,13 +82,17 @@ describe_entries (const struct request *request, struct entries *entries)
   json_t *list = json_array ();
   char path[MEMFIS_PATH_MAX + 1];
 
-  for (size_t i = 0; i < entries->count; i++)
-    if (entry_resolve (&entries->items[i], request, path) &&
+  for (size_t i = 0; i < entries->count; i++) {
+    struct memfis_entry *entry = &entries->items[i];
+    const bool is_link = S_ISLNK (entry->stat.mode);
+
+    if (entry_resolve (entry, request, path) &&
         json_array_append_new (
-            list, describe_entry (request, &entries->items[i], path)) < 0) {
+            list, describe_entry (request, entry, path, is_link)) < 0) {
       json_decref (list);
       return NULL;
     }
+  }
   return list;
 }
 
@@ -96,13 +123,32 @@ read_name (const struct request *request, const char *parameter,
                      MEMFIS_NAME_MAX + 1) >= 0;
 }
 
+/* Returns how many names start with PREFIX. */
+static int64_t
+count_matches (const struct request *request, const char *prefix)
+{
+  struct entries entries = { .prefix = prefix, .limit = ENTRY_LIMIT };
+  int64_t count = 0;
+  int result;
+
+  do {
+    result = request->server->stopping ? -ESHUTDOWN
+                                       : entries_read (&entries, request);
+    count += (int64_t)entries.count;
+  } while (result == 0 && entries.has_more);
+  free (entries.items);
+  return result < 0 ? result : count;
+}
+
 static void
 list_page (struct request *request, const struct memfis_stat *folder)
 {
   const char *limit_text = request_parameter (request, "limit");
   char prefix[MEMFIS_NAME_MAX + 1];
   struct entries entries = { .prefix = prefix };
+  const bool counts = request_flag (request, "count");
   uint64_t limit = ENTRY_LIMIT;
+  int64_t matches = (int64_t)folder->size;
   int result;
 
   if (!read_name (request, "after", entries.after) ||
@@ -114,14 +160,19 @@ list_page (struct request *request, const struct memfis_stat *folder)
     return;
   }
   entries.limit = MIN (limit, ENTRY_LIMIT);
-  result = entries_read (&entries, request);
+  if (counts && prefix[0] != '\0')
+    matches = count_matches (request, prefix);
+  result = matches < 0 ? (int)matches : entries_read (&entries, request);
   if (result < 0)
     reply_errno (request, result);
   else
     reply_json (request,
-                json_pack ("{sI so so}", "total", (json_int_t)folder->size,
-                           "entries", describe_entries (request, &entries),
-                           "next", describe_next (request, &entries)));
+                json_pack ("{sI so* sb so so}", "total",
+                           (json_int_t)folder->size, "matches",
+                           counts ? json_integer (matches) : NULL, "snapshot",
+                           is_in_snapshot (folder), "entries",
+                           describe_entries (request, &entries), "next",
+                           describe_next (request, &entries)));
   free (entries.items);
 }
 
@@ -144,7 +195,9 @@ list_folder (struct request *request, const struct memfis_stat *folder)
   const char *accept = request_header (request, HEADER_ACCEPT);
   const unsigned verdict = conditions_judge (request, folder);
 
-  if (accept != NULL && strncmp (accept, "text/html", 9) == 0)
+  if (request_flag (request, "archive"))
+    archive_send (request, folder);
+  else if (accept != NULL && strncmp (accept, "text/html", 9) == 0)
     lead_to_page (request);
   else if (verdict != 0)
     conditions_reply (request, verdict, folder);

@@ -2,8 +2,20 @@
 
 /**
  * @typedef {{name: string, href: string, type: string, size: number,
- *            modified: string}} Entry
- * @typedef {{total: number, entries: Entry[], next: string | null}} Listing
+ *            modified: string, etag?: string, link?: string,
+ *            snapshot?: boolean}} Entry
+ * @typedef {{total: number, matches?: number, snapshot: boolean,
+ *            entries: Entry[], next: string | null}} Listing
+ * @typedef {{path: string, bytes: number, files: number, evict: boolean,
+ *            byte_limit: number | null, file_limit: number | null}} Quota
+ * @typedef {{address: string, state: string, is_this: boolean, shards: number,
+ *            files: number, memory_bytes: number,
+ *            memory_limit_bytes: number}} ClusterNode
+ * @typedef {{shard: number, path: string | null, part: number, parts: number,
+ *            state: string, node: string | null, next_node: string | null,
+ *            files: number, memory_bytes: number, volume_bytes: number,
+ *            free_bytes: number, trouble: string | null}} Shard
+ * @typedef {{nodes: ClusterNode[], shards: Shard[]}} Cluster
  * @typedef {{block_size: number, zones: number, blocks: number,
  *            used_blocks: number, data_bytes: number}} SizeClass
  * @typedef {[use: number | "free" | "tables", fill: number]} Cell
@@ -14,14 +26,23 @@
  *            counters: Record<string, number>}} Status
  */
 
+/** @type {Record<number, string | undefined>} For XML, and for no body. */
+const CAUSES = {
+  207: "something in it cannot be removed",
+  401: "it is not public",
+  403: "permission denied",
+  404: "it is gone",
+  423: "it is locked",
+};
+
 export class HttpError extends Error {
   /**
    * @param {number} status
    * @param {string} body
    */
   constructor(status, body) {
-    const isXml = body.startsWith("<");
-    super(isXml && status === 423 ? "it is locked" : body.trim() || `${status}`);
+    const isOneLine = body !== "" && !body.startsWith("<");
+    super(isOneLine ? body.trim() : CAUSES[status] ?? `status ${status}`);
     this.status = status;
   }
 }
@@ -35,12 +56,21 @@ export async function send(method, path, headers = {}) {
   // With the origin spelled out, no path can name another host.
   const url = location.origin + path;
   const reply = await fetch(url, { method, headers, cache: "no-store" });
-  if (!reply.ok) throw new HttpError(reply.status, await reply.text());
+  if (!reply.ok || reply.status === 207)
+    throw new HttpError(reply.status, await reply.text());
   return reply;
 }
 
 /** @type {(path: string) => Promise<Listing>} */
 export const getListing = async (path) => (await send("GET", path)).json();
+
+/** @type {(folder: string) => Promise<{quota: Quota | null}>} */
+export const getQuota = async (folder) =>
+  (await send("GET", `${folder}?quota`)).json();
+
+/** @type {() => Promise<Cluster>} */
+export const getCluster = async () =>
+  (await send("GET", "/.memfis/cluster")).json();
 
 /** @type {() => Promise<Status>} */
 export const getStatus = async () =>

@@ -32,6 +32,55 @@ export function instantiate(id) {
   return find("*", HTMLElement, document.importNode(content, true));
 }
 
+// What turns text round or breaks its line, and cannot itself be seen.
+const UNSEEN = /([\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}])/gu;
+
+/** @param {string} letter */
+const codeOf = (letter) =>
+  `<U+${letter.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0")}>`;
+
+/** @param {string} text Any that may hold a name. */
+export const reveal = (text) => text.replace(UNSEEN, codeOf);
+
+/**
+ * Undoes reveal, for the letters that the ORIGINAL had.
+ * @param {string} text
+ * @param {string} original
+ */
+export const unreveal = (text, original) => (original.match(UNSEEN) ?? [])
+  .reduce((result, letter) => result.replaceAll(codeOf(letter), letter), text);
+
+/**
+ * @param {HTMLElement} element
+ * @param {string} name
+ */
+export function showName(element, name) {
+  element.title = reveal(name);
+  element.replaceChildren(...name.split(UNSEEN).map((piece, index) =>
+    index % 2 === 0 ? piece : make("mark", codeOf(piece))));
+}
+
+/** @param {number} milliseconds */
+export const pause = (milliseconds) =>
+  new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/**
+ * @param {string} label
+ * @param {number} used
+ * @param {number} limit
+ * @param {(amount: number) => string} format
+ */
+export function makeMeter(label, used, limit, format) {
+  const meter = instantiate("meter"), bar = find("i", HTMLElement, meter);
+  const share = limit > 0 ? Math.min(used / limit, 1) : 1;
+
+  find("b", HTMLElement, meter).textContent = label;
+  find("span", HTMLElement, meter).textContent = `${format(used)} of ${format(limit)}`;
+  bar.style.setProperty("--fill", `${100 * share}%`);
+  meter.classList.toggle("tight", share >= 0.9);
+  return meter;
+}
+
 /** @param {number} bytes */
 export function formatSize(bytes) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
@@ -45,7 +94,8 @@ export function formatSize(bytes) {
  * @param {string} noun
  */
 export const formatCount = (count, noun) =>
-  `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
+  `${count.toLocaleString()} ${noun}` +
+  (count === 1 ? "" : noun.endsWith("ch") ? "es" : "s");
 
 /**
  * @param {string} action What was tried, as in "Cannot rename a.txt".
@@ -53,7 +103,7 @@ export const formatCount = (count, noun) =>
  */
 export function showFailure(action, error) {
   const cause = error instanceof Error ? error.message : error;
-  byId("notice").textContent = `${action}: ${cause}`;
+  byId("notice").textContent = reveal(`${action}: ${cause}`);
 }
 
 export function clearFailure() {
@@ -71,7 +121,7 @@ export function ask({ title, verb, text = "", name }) {
   const confirm = byId("dialog-confirm");
 
   if (dialog.open) return Promise.resolve(null);
-  byId("dialog-title").textContent = title;
+  byId("dialog-title").textContent = reveal(title);
   byId("dialog-text").textContent = text;
   byId("dialog-cancel").onclick = () => dialog.close();
   confirm.textContent = verb;
@@ -83,6 +133,8 @@ export function ask({ title, verb, text = "", name }) {
   const dot = input.value.lastIndexOf(".");
   input.setSelectionRange(0, dot > 0 ? dot : input.value.length);
   return new Promise((resolve) => {
-    dialog.onclose = () => resolve(dialog.returnValue ? input.value : null);
+    // The event of an earlier question may come after this one has opened.
+    dialog.onclose = () =>
+      dialog.open || resolve(dialog.returnValue ? input.value : null);
   });
 }

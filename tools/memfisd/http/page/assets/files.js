@@ -1,206 +1,199 @@
 // The file browser.  It holds one page of names, however large the folder.
 
-import { getListing, send } from "./api.js";
+import { download, makeFolder, move, remove, rename } from "./actions.js";
+import { getListing } from "./api.js";
 import {
-  ask, byId, clearFailure, find, formatCount, formatSize, instantiate, make,
-  showFailure,
+  byId, clearFailure, find, formatCount, make, pause, reveal, showFailure, showName,
 } from "./dom.js";
+import { currentFolder, decode, folderPath, parentOf, segments } from "./paths.js";
+import { showQuota } from "./quota.js";
+import {
+  focusedRow, focusRow, selectAll, selection, selectRange, shownEntries, showRows, toggle,
+} from "./rows.js";
+import { isPicture, view } from "./viewer.js";
 
-/** @typedef {import("./api.js").Entry} Entry */
+/**
+ * @typedef {import("./api.js").Entry} Entry
+ * @typedef {{url: string, first: number}} Page FIRST names come before it.
+ */
 
 const PAGE_SIZE = 200;
-const dateFormat = new Intl.DateTimeFormat(undefined, {
-  dateStyle: "medium",
-  timeStyle: "short",
-});
-const rows = find("#rows", HTMLTableSectionElement);
+// Counting walks every match, so it waits for a pause in the typing.
+const COUNT_DELAY_MS = 250;
 const prefix = find("#prefix", HTMLInputElement);
 const previous = find("#previous", HTMLButtonElement);
 const next = find("#next", HTMLButtonElement);
 
-/** @type {string[]} The URLs of the pages up to the one that is shown. */
+/** @type {Page[]} Up to the one that is shown. */
 let pages = [];
 let latestLoad = 0;
+let shownFolder = "";
 
-const segments = () => location.hash.slice(1).split("/").filter(Boolean);
-
-/** @param {string[]} names */
-const folderPath = (names) => `/${names.map((name) => `${name}/`).join("")}`;
-
-export const currentFolder = () => folderPath(segments());
-
-/** @param {string} segment */
-function decode(segment) {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    return segment;
-  }
-}
+export const isReadOnly = () => document.body.classList.contains("read-only");
 
 function showCrumbs() {
   const names = segments();
   const labels = ["Store", ...names.map(decode)];
   const links = labels.map((label, depth) => {
-    const link = make("a", label);
+    const link = make("a");
+    showName(link, label);
     link.setAttribute("href", `#${folderPath(names.slice(0, depth))}`);
     if (depth === names.length) link.setAttribute("aria-current", "page");
     return link;
   });
   byId("crumbs").replaceChildren(
     ...links.flatMap((link) => [make("span", "/"), link]).slice(1));
-  document.title = `${labels[names.length]} · MEMFiS`;
+  document.title = `${reveal(labels[names.length])} · MEMFiS`;
 }
 
-/** @param {number} index Clamped to the rows that there are. */
-function focusRow(index) {
-  const row = rows.rows[Math.max(0, Math.min(index, rows.rows.length - 1))];
-  row?.querySelector("a")?.focus();
-}
+/** @param {string} href */
+const indexOf = (href) => shownEntries().findIndex((entry) => entry.href === href);
 
-const focusedRow = () =>
-  [...rows.rows].findIndex((row) => row.contains(document.activeElement));
-
-/**
- * @param {string} action For the message if it fails.
- * @param {() => Promise<unknown>} request
- */
-async function change(action, request) {
-  clearFailure();
-  try {
-    await request();
-  } catch (error) {
-    showFailure(action, error);
-  }
+/** @param {Promise<boolean>} action */
+async function perform(action) {
+  const focused = focusedRow();
+  if (!(await action)) return;
   await refresh();
+  if (document.activeElement === document.body) focusRow(focused);
 }
 
-/** @param {Entry} entry */
-async function rename(entry) {
-  const name = await ask({ title: "Rename", verb: "Rename", name: entry.name });
-  if (name === null || name === entry.name) return;
-  const destination = currentFolder() + encodeURIComponent(name);
-  await change(`Cannot rename ${entry.name}`, () =>
-    send("MOVE", entry.href, { Destination: destination, Overwrite: "F" }));
-}
+/** @type {import("./rows.js").Commands} */
+const commands = {
+  async view(entry) {
+    const pictures = shownEntries().filter(isPicture);
+    focusRow(indexOf((await view(pictures, pictures.indexOf(entry))).href));
+  },
+  download: (entry) => download([entry]),
+  move: (entry) => perform(move([entry])),
+  rename: (entry) => perform(rename(entry)),
+  remove: (entry) => perform(remove([entry])),
+};
 
-/** @param {Entry} entry */
-async function remove(entry) {
-  const answer = await ask({
-    title: `Delete ${entry.name}?`,
-    text: `${entry.type === "folder" ? "Everything in it goes too. " : ""}` +
-      "This cannot be undone.",
-    verb: "Delete",
-  });
-  if (answer !== null)
-    await change(`Cannot delete ${entry.name}`, () => send("DELETE", entry.href));
-}
+/** @param {number | null} total Null while it is not known. */
+function showCount(total) {
+  const { first } = pages[pages.length - 1], shown = shownEntries().length;
+  const range = [first + 1, first + shown].map((number) => number.toLocaleString());
+  const isPart = shown > 0 && shown !== total;
 
-async function makeFolder() {
-  const name = await ask({ title: "New folder", verb: "Create", name: "" });
-  if (name !== null)
-    await change(`Cannot create ${name}`, () =>
-      send("MKCOL", currentFolder() + encodeURIComponent(name)));
-}
-
-/** @param {Entry} entry */
-function makeRow(entry) {
-  const row = instantiate("row");
-  const part = (/** @type {string} */ selector) => find(selector, HTMLElement, row);
-  const isFolder = entry.type === "folder";
-
-  row.className = entry.type;
-  find(".name use", SVGElement, row)
-    .setAttribute("href", isFolder ? "#icon-folder" : "#icon-file");
-  part(".name a").setAttribute("href", (isFolder ? "#" : "") + entry.href);
-  part("bdi").textContent = part("bdi").title = entry.name;
-  part(".size").textContent =
-    isFolder ? formatCount(entry.size, "item") : formatSize(entry.size);
-  part(".date").textContent = dateFormat.format(new Date(entry.modified));
-  part(".download").setAttribute("href", `${entry.href}?download`);
-  part(".download").hidden = entry.type !== "file";
-  part(".rename").onclick = () => rename(entry);
-  part(".delete").onclick = () => remove(entry);
-  for (const control of row.querySelectorAll(".actions > *"))
-    control.setAttribute("aria-label",
-      `${control.getAttribute("title")} ${entry.name}`);
-  return row;
+  byId("count").textContent = (isPart ? `${range.join("–")} of ` : "") +
+    (total === null ? "…" : formatCount(total, prefix.value ? "match" : "item"));
 }
 
 /** @param {import("./api.js").Listing} listing */
-function showListing({ total, entries, next: nextUrl }) {
-  const first = (pages.length - 1) * PAGE_SIZE;
-  const range = [first + 1, first + entries.length]
-    .map((number) => number.toLocaleString()).join("–");
-  const isPart = entries.length > 0 && entries.length < total;
-  const focused = focusedRow();
+function showListing({ total, entries, snapshot, next: url }) {
+  const end = pages[pages.length - 1].first + entries.length;
 
-  rows.replaceChildren(...entries.map(makeRow));
-  if (focused >= 0) focusRow(focused);
-  byId("count").textContent =
-    (isPart ? `${range} of ` : "") + formatCount(total, "item");
+  document.body.classList.toggle("read-only", snapshot);
+  showRows(entries, snapshot, commands);
+  showCount(url === null ? end : prefix.value ? null : total);
   byId("empty").hidden = entries.length > 0;
-  byId("empty").textContent = prefix.value
-    ? "No name here starts like that."
-    : "Nothing here. Drop files or folders to upload them.";
+  byId("empty").textContent = prefix.value ? "No name here starts like that."
+    : `Nothing here.${snapshot ? "" : " Drop files or folders to upload them."}`;
   previous.disabled = pages.length === 1;
-  next.disabled = nextUrl === null;
-  next.onclick = () => nextUrl && turnTo([...pages, nextUrl]);
+  next.disabled = url === null;
+  next.onclick = () => url && turnTo([...pages, { url, first: end }]);
+}
+
+/** @param {number} load */
+async function countMatches(load) {
+  await pause(COUNT_DELAY_MS);
+  if (load !== latestLoad) return;
+  const listing = await getListing(`${filteredUrl(1)}&count`).catch(() => null);
+  if (load === latestLoad) showCount(listing?.matches ?? null);
 }
 
 export async function refresh() {
   const load = ++latestLoad;
+
+  showQuota(currentFolder());
   try {
-    const listing = await getListing(pages[pages.length - 1]);
-    if (load === latestLoad) showListing(listing);
+    const listing = await getListing(pages[pages.length - 1].url);
+    if (load !== latestLoad) return;
+    // The last names of the last page have gone.
+    if (listing.entries.length === 0 && pages.length > 1) {
+      pages.pop();
+      await refresh();
+      return;
+    }
+    showListing(listing);
+    if (prefix.value && listing.next) countMatches(load);
   } catch (error) {
     if (load !== latestLoad) return;
-    showListing({ total: 0, entries: [], next: null });
+    showListing({ total: 0, entries: [], snapshot: false, next: null });
     byId("empty").hidden = true;
     showFailure("Cannot list this folder", error);
   }
 }
 
-/** @param {string[]} newPages */
+/** @param {Page[]} newPages */
 async function turnTo(newPages) {
+  const hadFocus = focusedRow() >= 0;
+
   pages = newPages;
   next.onclick = previous.onclick = null;
   clearFailure();
   await refresh();
   previous.onclick = () => turnTo(pages.slice(0, -1));
   find(".scroller", HTMLElement).scrollTop = 0;
+  if (hadFocus) focusRow(0);
 }
 
-const showFirstPage = () => turnTo([
-  `${currentFolder()}?limit=${PAGE_SIZE}&prefix=${encodeURIComponent(prefix.value)}`,
-]);
+/** @param {number} limit */
+const filteredUrl = (limit) =>
+  `${currentFolder()}?limit=${limit}&prefix=${encodeURIComponent(prefix.value)}`;
+
+const showFirstPage = () => turnTo([{ url: filteredUrl(PAGE_SIZE), first: 0 }]);
 
 async function openFolder() {
-  const hadFocus = focusedRow() >= 0;
+  const cameFrom = shownFolder;
+
+  shownFolder = currentFolder();
   prefix.value = "";
+  selectAll(false);
   showCrumbs();
   await showFirstPage();
-  if (hadFocus) focusRow(0);
+  if (focusedRow() >= 0) focusRow(indexOf(cameFrom));
+}
+
+/**
+ * @param {KeyboardEvent} event
+ * @returns {Record<string, (() => unknown) | false | undefined>}
+ */
+function keysFor({ shiftKey, target }) {
+  const index = focusedRow(), entry = shownEntries()[index];
+  const chosen = selection().length > 0 ? selection() : entry ? [entry] : [];
+  const canChange = chosen.length > 0 && !isReadOnly();
+  const goTo = (/** @type {number} */ to) => () => {
+    focusRow(to);
+    if (shiftKey && entry) selectRange(index, focusedRow(), true);
+  };
+
+  return {
+    ArrowDown: goTo(index + 1),
+    ArrowUp: goTo(index - 1),
+    Home: goTo(0),
+    End: goTo(Infinity),
+    PageDown: () => next.click(),
+    PageUp: () => previous.click(),
+    Backspace: () => (location.hash = parentOf(currentFolder())),
+    " ": entry && target instanceof HTMLAnchorElement && (() => toggle(index, shiftKey)),
+    Escape: () => selectAll(false),
+    F2: canChange && entry && (() => perform(rename(entry))),
+    Delete: canChange && (() => perform(remove(chosen))),
+    m: canChange && (() => perform(move(chosen))),
+    d: chosen.length > 0 && (() => download(chosen)),
+    "/": () => prefix.focus(),
+  };
 }
 
 /** @param {KeyboardEvent} event */
 function onKey(event) {
-  const index = focusedRow();
-  const press = (/** @type {string} */ selector) =>
-    index >= 0 && find(selector, HTMLElement, rows.rows[index]).click();
-  /** @type {Record<string, (() => unknown) | undefined>} */
-  const keys = {
-    ArrowDown: () => focusRow(index + 1),
-    ArrowUp: () => focusRow(index - 1),
-    Backspace: () => (location.hash = folderPath(segments().slice(0, -1))),
-    F2: () => press(".rename"),
-    Delete: () => press(".delete"),
-    "/": () => prefix.focus(),
-  };
-  const action = keys[event.key];
+  const isCommand = event.ctrlKey || event.metaKey;
+  const action = isCommand
+    ? event.key === "a" && (() => selectAll(true))
+    : keysFor(event)[event.key.length === 1 ? event.key.toLowerCase() : event.key];
 
-  if (!action || event.altKey || event.ctrlKey || event.metaKey ||
-      document.querySelector("dialog[open]") ||
+  if (!action || event.altKey || document.querySelector("dialog[open]") ||
       (event.target === prefix && event.key !== "ArrowDown"))
     return;
   event.preventDefault();
@@ -211,6 +204,11 @@ export function startBrowser() {
   addEventListener("hashchange", openFolder);
   addEventListener("keydown", onKey);
   prefix.oninput = showFirstPage;
-  byId("new-folder").onclick = makeFolder;
+  byId("new-folder").onclick = () => perform(makeFolder());
+  byId("download-folder").onclick = () => download([]);
+  byId("download-selected").onclick = () => download(selection());
+  byId("move-selected").onclick = () => perform(move(selection()));
+  byId("delete-selected").onclick = () => perform(remove(selection()));
+  byId("select-none").onclick = () => selectAll(false);
   openFolder();
 }

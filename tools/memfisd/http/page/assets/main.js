@@ -1,3 +1,4 @@
+import { watchCluster } from "./cluster.js";
 import { startBrowser } from "./files.js";
 import { startUploads } from "./uploads.js";
 import { watchVolume } from "./volume.js";
@@ -5,3 +6,4 @@ import { watchVolume } from "./volume.js";
 startBrowser();
 startUploads();
 watchVolume();
+watchCluster();

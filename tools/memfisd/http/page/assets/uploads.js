@@ -1,9 +1,11 @@
 // Uploads, by dropping or picking: one queue, with one progress bar.
 
 import { HttpError, putFile, send } from "./api.js";
-import { ask, byId, clearFailure, find, formatCount, formatSize, showFailure }
-  from "./dom.js";
-import { currentFolder, refresh } from "./files.js";
+import {
+  ask, byId, clearFailure, find, formatCount, formatSize, reveal, showFailure,
+} from "./dom.js";
+import { isReadOnly, refresh } from "./files.js";
+import { currentFolder } from "./paths.js";
 
 /**
  * @typedef {{path: string, name: string, file?: File, replace?: boolean}} Item
@@ -75,7 +77,7 @@ async function transfer(items) {
         counted = bytes;
         showProgress();
       };
-      byId("transfer-name").textContent = `Uploading ${item.name}`;
+      byId("transfer-name").textContent = `Uploading ${reveal(item.name)}`;
       try {
         await putFile(item.path, item.file,
           { replace: !!item.replace, signal: cancel.signal, onProgress });
@@ -157,7 +159,8 @@ export function startUploads() {
     if (!event.dataTransfer?.types.includes("Files")) return;
     event.preventDefault();
     hovered = event.target;
-    overlay.hidden = false;
+    overlay.hidden = isReadOnly();
+    if (isReadOnly()) event.dataTransfer.dropEffect = "none";
   };
   addEventListener("dragenter", accept);
   addEventListener("dragover", accept);
@@ -168,7 +171,7 @@ export function startUploads() {
     overlay.hidden = true;
     if (!event.dataTransfer?.types.includes("Files")) return;
     event.preventDefault();
-    uploadDropped(event.dataTransfer);
+    if (!isReadOnly()) uploadDropped(event.dataTransfer);
   });
   addEventListener("beforeunload", (event) => {
     if (!byId("transfer").hidden) event.preventDefault();

@@ -1,7 +1,9 @@
 // The map of the volume and the live figures.
 
 import { getStatus } from "./api.js";
-import { byId, find, formatCount, formatSize, instantiate, make } from "./dom.js";
+import {
+  byId, find, formatCount, formatSize, instantiate, make, makeMeter, pause,
+} from "./dom.js";
 
 /** @typedef {import("./api.js").Status} Status */
 
@@ -37,17 +39,36 @@ function showMap({ map, classes, zone_size: zoneSize }) {
     `${formatSize(zoneSize)}. Slate grey is the journal.`;
 }
 
+/** @param {number} seconds */
+function formatAge(seconds) {
+  if (seconds >= 86400) return formatCount(Math.floor(seconds / 86400), "day");
+  return seconds >= 3600 ? formatCount(Math.floor(seconds / 3600), "hour")
+    : formatCount(Math.floor(seconds / 60), "minute");
+}
+
+/** @param {Status["counters"]} counters */
+function describeScrub(counters) {
+  const damaged = counters.scrub_damaged_files;
+
+  if (counters.scrub_running) return "Running now";
+  if (!counters.scrub_has_result)
+    return counters.scrub_interval_seconds > 0 ? "None yet" : "Turned off";
+  return `${damaged > 0 ? `${damaged.toLocaleString()} damaged` : "No damage"}, ` +
+    `${formatAge(counters.scrub_age_seconds)} ago`;
+}
+
 /** @param {Status} status */
 function showVolume(status) {
+  const { counters } = status;
   const data = status.classes.reduce((sum, item) => sum + item.data_bytes, 0);
 
   byId("used").textContent = formatSize(data);
   byId("capacity").textContent = `of ${formatSize(status.volume_bytes)}`;
   byId("files").textContent = formatCount(status.files, "file");
-  byId("memory").textContent =
-    `RAM: ${formatSize(status.counters.memory_bytes)} of ` +
-    `${formatSize(status.counters.memory_limit_bytes)}, with room for about ` +
-    `${formatCount(status.counters.free_files, "more file")}.`;
+  byId("memory").replaceChildren(makeMeter("RAM for names",
+    counters.memory_bytes, counters.memory_limit_bytes, formatSize));
+  byId("room").textContent = `About ${formatCount(counters.free_files, "more file")}`;
+  byId("scrub").textContent = describeScrub(counters);
   showMap(status);
   byId("classes").replaceChildren(...status.classes.map((item, index) => {
     const swatch = make("i");
@@ -133,7 +154,11 @@ export async function watchVolume() {
     /** @type {Status | null} */
     const status = document.hidden ? null : await getStatus().catch(() => null);
     if (status) {
-      showHealth(status.writable ? "Healthy" : "Read-only", status.writable);
+      const damaged = status.counters.scrub_damaged_files;
+      const trouble = !status.writable ? "Read-only"
+        : damaged > 0 ? formatCount(damaged, "damaged file") : null;
+
+      showHealth(trouble ?? "Healthy", trouble === null);
       byId("user").textContent = status.user;
       showVolume(status);
       if (before) showActivity(before, status);
@@ -141,6 +166,6 @@ export async function watchVolume() {
       showHealth("Unreachable", false);
     }
     before = status;
-    await new Promise((resolve) => setTimeout(resolve, PERIOD_MS));
+    await pause(PERIOD_MS);
   }
 }
