@@ -20,6 +20,7 @@ PKG_CHECK_MODULES([JANSSON], [jansson])
 PKG_CHECK_MODULES([ARCHIVE], [libarchive])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.12])
 PKG_CHECK_MODULES([HTTP], [libmicrohttpd expat libxcrypt gnutls nettle])
+PKG_CHECK_MODULES([GNUTLS], [gnutls])
 PKG_CHECK_MODULES([NETTLE], [nettle])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
   [AC_MSG_WARN([cmocka is missing: "make check" will not build])])

@@ -19,3 +19,4 @@ include engine/space/Makefile.am
 include engine/table/Makefile.am
 include engine/journal/Makefile.am
 include engine/store/Makefile.am
+include engine/cluster/Makefile.am

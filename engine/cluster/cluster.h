@@ -19,34 +19,15 @@
 #ifndef MEMFIS_CLUSTER_CLUSTER_H
 #define MEMFIS_CLUSTER_CLUSTER_H
 
-#include <stdatomic.h>
-
-#include "engine/store/store.h"
+#include "engine/cluster/host/tenure.h"
+#include "engine/cluster/router/view.h"
 
 #define CLUSTER_NODE_LIMIT 32
-#define CLUSTER_SHARD_LIMIT 256
 #define CLUSTER_ADDRESS_SIZE 272
 #define CLUSTER_KEY_LEAST 16
 #define CLUSTER_KEY_LIMIT 512
 
 struct cluster;
-
-/* A folder with shards of its own: COUNT of them, numbered from FIRST. */
-struct cluster_folder {
-  /* With no symlink, and no slash at either end; "" is the root. */
-  const char *path;
-  uint32_t first, count;
-  bool is_pending; /* It is being added: sealed, but not yet entered. */
-};
-
-struct cluster_view {
-  uint64_t epoch;
-  /* The root comes first, and has shard 0 alone. */
-  const struct cluster_folder *folders;
-  size_t folder_count;
-  /* By shard: HOST:PORT of the node that has it or is to get it, or NULL. */
-  const char *owners[CLUSTER_SHARD_LIMIT];
-};
 
 struct cluster_config {
   /* For other nodes: a listening socket, which stays the caller's, and how the
@@ -81,18 +62,6 @@ void cluster_stop (struct cluster *cluster);
 
 /* Copies VIEW, unless it is older than the last.  0 or -ENOMEM. */
 int cluster_show (struct cluster *cluster, const struct cluster_view *view);
-
-struct cluster_tenure {
-  struct store *store;
-  /* Above that of all earlier owners, unless the last one stopped the store
-   * cleanly; then the same as its.
-   */
-  uint64_t lineage;
-  /* Until when, by CLOCK_BOOTTIME, no successor can start.  The caller keeps
-   * moving it on.  Past it, calls wait.
-   */
-  const _Atomic int64_t *term;
-};
 
 /* Starts serving SHARD.  First show a map that was read after its lock was
  * taken.  What TENURE points to must last until cluster_unhost succeeds.

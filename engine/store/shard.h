@@ -46,8 +46,8 @@ int store_set_borders (struct store *store, uint32_t piece,
                        uint32_t piece_count, const struct store_seal *seals,
                        size_t count);
 
-/* Whether PATH is a sealed folder. */
-bool store_is_sealed (struct store *store, const char *path);
+/* The id of the sealed folder PATH; 0 if it is none. */
+uint32_t store_find_seal (struct store *store, const char *path);
 
 /* Whether AT is a folder that has other shards beneath it. */
 bool store_leads_to_shards (struct store *store, const struct store_at *at);

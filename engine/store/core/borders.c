@@ -98,17 +98,18 @@ store_set_borders (struct store *store, uint32_t piece, uint32_t piece_count,
   return result;
 }
 
-bool
-store_is_sealed (struct store *store, const char *path)
+uint32_t
+store_find_seal (struct store *store, const char *path)
 {
   const struct inode *folder;
-  bool result;
+  uint32_t id = 0;
 
   store_lock (store);
   folder = find_folder (store, path);
-  result = folder != NULL && (inode_body (folder)->border & BORDER_SEALED) != 0;
+  if (folder != NULL && (inode_body (folder)->border & BORDER_SEALED) != 0)
+    id = id_of (store, folder);
   store_unlock (store);
-  return result;
+  return id;
 }
 
 bool

@@ -1,0 +1,190 @@
+#include "engine/cluster/router/sync.h"
+
+#include "engine/base/cause.h"
+#include "engine/base/clock.h"
+
+#define SYNCER_LIMIT 8 /* Threads for one sync, so that its commits overlap.   \
+                        */
+
+struct sweep {
+  struct router *router;
+  int64_t deadline; /* 0 for the usual patience. */
+  size_t count, changed;
+  uint16_t shards[STORE_SHARD_LIMIT];
+  atomic_size_t next;
+  atomic_int result;
+};
+
+int
+sync_report_loss (void)
+{
+  return cause_refuse (EIO, "a node failed, and may have taken changes that "
+                            "were not yet durable");
+}
+
+int
+sync_shard (struct router *router, uint32_t shard, int64_t patience)
+{
+  struct rounds *rounds = &router->shards[shard].rounds;
+  struct call call = call_of (CALL_SYNC, 0, &router_user);
+  const uint64_t last = rounds_end (rounds);
+  int result;
+
+  call.patience = patience;
+  result = (int)router_send (router, shard, &call);
+  if (result == 0)
+    rounds_confirm (rounds, last);
+  return result;
+}
+
+static bool
+has_open_changes (const struct router *router, uint32_t shard)
+{
+  const struct rounds *rounds = &router->shards[shard].rounds;
+
+  return rounds_is_open (rounds, rounds->changed);
+}
+
+static void
+add_shard (struct sweep *sweep, uint32_t shard)
+{
+  sweep->shards[sweep->count++] = (uint16_t)shard;
+  sweep->changed += has_open_changes (sweep->router, shard);
+}
+
+static void *
+take_turns (void *context)
+{
+  struct sweep *sweep = context;
+
+  for (size_t i; (i = sweep->next++) < sweep->count;) {
+    const int64_t patience =
+        sweep->deadline != 0 ? (sweep->deadline - clock_monotonic ()) | 1 : 0;
+    const int result = sync_shard (sweep->router, sweep->shards[i], patience);
+
+    if (result < 0)
+      sweep->result = result;
+    if (result == -ETIMEDOUT && sweep->deadline == 0)
+      sweep->next = sweep->count;
+  }
+  return NULL;
+}
+
+static int
+run_sweep (struct sweep *sweep)
+{
+  pthread_t helpers[SYNCER_LIMIT];
+  size_t count = 0;
+
+  while (count + 1 < MIN (sweep->changed, SYNCER_LIMIT) &&
+         pthread_create (&helpers[count], NULL, take_turns, sweep) == 0)
+    count++;
+  take_turns (sweep);
+  while (count > 0)
+    pthread_join (helpers[--count], NULL);
+  return sweep->result;
+}
+
+static int
+sync_open_changes (struct router *router, int64_t deadline)
+{
+  struct sweep sweep = { .router = router, .deadline = deadline };
+
+  for (uint32_t shard = 0; shard < router->map->shard_end; shard++)
+    if (has_open_changes (router, shard))
+      add_shard (&sweep, shard);
+  return run_sweep (&sweep);
+}
+
+void
+sync_tend (struct router *router, int64_t deadline)
+{
+  sync_open_changes (router, deadline);
+}
+
+/* Other nodes' changes count too, so every shard is asked. */
+int
+router_sync (struct store *store)
+{
+  struct sweep sweep = { .router = router_of (store) };
+  const struct map *map = sweep.router->map;
+
+  for (uint32_t shard = 0; shard < map->shard_end; shard++)
+    if (map->by_shard[shard] != NULL && !map->by_shard[shard]->is_pending)
+      add_shard (&sweep, shard);
+  return run_sweep (&sweep);
+}
+
+static bool
+take_loss (struct router *router, struct store_ledger *ledger)
+{
+  bool has_lost = false;
+
+  for (uint32_t shard = 0; shard < router->map->shard_end; shard++) {
+    uint64_t latest = ledger->latest[shard];
+
+    if (rounds_is_lost (&router->shards[shard].rounds, latest)) {
+      atomic_compare_exchange_strong (&ledger->latest[shard], &latest, 0);
+      has_lost = true;
+    }
+  }
+  return atomic_exchange (&ledger->has_lost, false) || has_lost;
+}
+
+int
+router_commit (struct store *store, struct store_ledger *ledger)
+{
+  struct router *router = router_of (store);
+  struct sweep sweep = { .router = router };
+  int result;
+
+  if (ledger == NULL)
+    return sync_open_changes (router, 0);
+  for (uint32_t shard = 0; shard < router->map->shard_end; shard++)
+    if (rounds_is_open (&router->shards[shard].rounds, ledger->latest[shard]))
+      add_shard (&sweep, shard);
+  result = run_sweep (&sweep);
+  return result == 0 && take_loss (router, ledger) ? sync_report_loss ()
+                                                   : result;
+}
+
+/* Another node has settled its part before it answered. */
+int
+router_settle (struct store *store, const struct store_user *user)
+{
+  struct router *router = router_of (store);
+  const int result = router->settles_durably
+                         ? router_commit (store, store_current_ledger ())
+                         : 0;
+
+  for (uint32_t shard = 0; router->has_watcher && !user->is_kernel &&
+                           shard < router->map->shard_end;
+       shard++) {
+    struct host *host = &router->hosts[shard];
+
+    if (host_visit (host)) {
+      store_settle (host->tenure.store, user);
+      host_leave (host);
+    }
+  }
+  return result;
+}
+
+bool
+router_settle_may_wait (struct store *store)
+{
+  struct router *router = router_of (store);
+  bool may_wait = router->settles_durably;
+
+  for (uint32_t shard = 0;
+       router->has_watcher && !may_wait && shard < router->map->shard_end;
+       shard++) {
+    struct host *host = &router->hosts[shard];
+
+    if (host_visit (host)) {
+      may_wait = store_settle_may_wait (host->tenure.store);
+      host_leave (host);
+    }
+  }
+  return may_wait;
+}
