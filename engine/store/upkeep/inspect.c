@@ -116,8 +116,9 @@ check_files (struct store *store, struct store_scrub *scrub,
 static int
 check_tables (struct store *store, struct store_scrub *scrub)
 {
-  const int result =
-      plain_health (store) == 0 ? journal_verify (&store->journal) : 0;
+  const int result = journal_failure (&store->journal) == 0
+                         ? journal_verify (&store->journal)
+                         : 0;
 
   scrub->done = result >= 0;
   scrub->tables_damaged = result > 0;
