@@ -11,6 +11,7 @@ engine_libclient_la_SOURCES += \
 	%D%/mapping.c %D%/mapping.h \
 	%D%/names.c \
 	%D%/relative.c %D%/relative.h \
+	%D%/rules.c \
 	%D%/run-dir.c %D%/run-dir.h
 
 # Only these parts of base, so that libmemfis needs nothing but libc.

@@ -124,6 +124,71 @@ struct memfis_step {
   uint64_t reserved;
 };
 
+/* Quotas and expiry. */
+
+#define MEMFIS_NO_LIMIT UINT64_MAX
+#define MEMFIS_QUOTA_EVICT 0x1U /* Drop the least recently used files. */
+
+struct memfis_quota {
+  uint64_t byte_limit, file_limit; /* Either may be MEMFIS_NO_LIMIT. */
+  uint32_t flags;
+  uint32_t reserved[5];
+};
+
+#define MEMFIS_EXPIRY_PRUNE                                                    \
+  0x1U /* Also remove the folders that it empties.                             \
+        */
+/* These two are only reported. */
+#define MEMFIS_EXPIRY_LIFECYCLE 0x2U   /* It was set through S3. */
+#define MEMFIS_EXPIRY_AT_MIDNIGHT 0x4U /* Files stay to the day's end, UTC. */
+
+struct memfis_expiry {
+  int64_t after; /* Nanoseconds from a file's last write, or 0. */
+  int64_t date;  /* Only reported: when all files go, or 0. */
+  uint32_t flags;
+  uint32_t uid; /* Only reported: who set it. */
+  uint64_t reserved[2];
+};
+
+#define MEMFIS_USE_PARTIAL 0x1U /* It leaves out folders that were closed. */
+
+/* What is beneath a folder, as a quota counts it. */
+struct memfis_use {
+  uint64_t bytes; /* Lengths with their holes, and reserved room. */
+  uint64_t files; /* Names of every type. */
+  /* Under a rule: uploads in progress, and removed files that are open. */
+  uint64_t held_bytes;
+  uint32_t flags;
+  uint32_t reserved[5];
+};
+
+#define MEMFIS_PREFIX_MAX 1024
+
+enum memfis_rule_kind {
+  MEMFIS_RULE_QUOTA = 1,
+  MEMFIS_RULE_EXPIRY = 2,
+};
+
+struct memfis_rule {
+  uint64_t next; /* The cursor for the rule after it. */
+  uint32_t kind;
+  uint32_t reserved;
+  struct memfis_quota quota;
+  struct memfis_expiry expiry;
+  struct memfis_use use;
+  char path[MEMFIS_PATH_MAX + 8];
+  char prefix[MEMFIS_PREFIX_MAX + 8]; /* Of the paths in it that expire. */
+};
+
+struct memfis_room {
+  /* The least that the volume and every quota on the way leave. */
+  uint64_t free_bytes, free_files;
+  /* Of the nearest quota.  With none, PATH is empty. */
+  struct memfis_quota quota;
+  struct memfis_use use;
+  char path[MEMFIS_PATH_MAX + 8];
+};
+
 struct memfis_class_usage {
   uint64_t block_size;
   uint64_t zones;

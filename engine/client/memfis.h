@@ -250,6 +250,34 @@ ssize_t memfis_extents (struct memfis *store, const char *path, uint64_t offset,
                         struct memfis_extent *extents, size_t count,
                         uint32_t flags);
 
+/* Quotas and expiry.  A change that would pass a quota gives EDQUOT. */
+
+/* For the store's owner and root.  NULL removes the folder's quota, or gives
+ * ENODATA if it has none.
+ */
+int memfis_set_quota (struct memfis *store, const char *path,
+                      const struct memfis_quota *quota, uint32_t flags);
+
+/* Likewise, but the folder's owner may too, unless one of those has set it.
+ * NULL also removes the rules that were set through S3.
+ */
+int memfis_set_expiry (struct memfis *store, const char *path,
+                       const struct memfis_expiry *expiry, uint32_t flags);
+
+/* Describes the first rule from CURSOR on, which is 0 or an earlier rule's
+ * NEXT, whose folder the caller may list.  ENOENT past the last.
+ */
+int memfis_rule (struct memfis *store, uint64_t cursor,
+                 struct memfis_rule *rule);
+
+/* What a folder holds, or what a file counts for. */
+int memfis_du (struct memfis *store, const char *path, struct memfis_use *use,
+               uint32_t flags);
+
+/* What can still be added at PATH, which with MEMFIS_PARENTS need not exist. */
+int memfis_room (struct memfis *store, const char *path,
+                 struct memfis_room *room, uint32_t flags);
+
 /* The store as a whole. */
 
 /* Returns once every earlier change, by any client, is durable. */

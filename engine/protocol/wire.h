@@ -100,6 +100,11 @@ enum wire_operation {
   WIRE_FETCH = 53,
   WIRE_LOCATE = 54,
   WIRE_SPLICE = 55,
+  WIRE_SET_QUOTA = 56,
+  WIRE_SET_EXPIRY = 57,
+  WIRE_RULE = 58,
+  WIRE_DU = 59,
+  WIRE_ROOM = 60,
   WIRE_RELOAD = 72,
   WIRE_OPERATION_LIMIT, /* So keep them in order. */
 };
@@ -202,6 +207,11 @@ WIRE_FIX_SIZE (memfis_entry, 352);
 WIRE_FIX_SIZE (memfis_extent, 48);
 WIRE_FIX_SIZE (memfis_info, 64);
 WIRE_FIX_SIZE (memfis_usage, 424);
+WIRE_FIX_SIZE (memfis_quota, 40);
+WIRE_FIX_SIZE (memfis_expiry, 40);
+WIRE_FIX_SIZE (memfis_use, 48);
+WIRE_FIX_SIZE (memfis_rule, 5280);
+WIRE_FIX_SIZE (memfis_room, 4208);
 WIRE_FIX_SIZE (memfis_zone, 2);
 WIRE_FIX_SIZE (memfis_counter, 256);
 WIRE_FIX_SIZE (memfis_attachment, 4208);

@@ -77,6 +77,7 @@ struct inode_body {
   uint32_t opens, writers;
   uint32_t kernel_opens;
   _Atomic uint32_t overwrites; /* Rises before bytes that it has change. */
+  uint32_t guards; /* Folders at or beneath it that an operator has ruled. */
   bool is_untidy;
   bool is_kept; /* It has no name, but a desk had it open. */
   bool is_still_open;

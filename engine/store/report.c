@@ -5,6 +5,7 @@
 #include "engine/store/core/change.h"
 #include "engine/store/core/desks.h"
 #include "engine/store/upkeep/scrubber.h"
+#include "engine/store/core/policy.h"
 
 /* What a file is taken to cost, until there are enough to tell. */
 #define USUAL_FILE_BYTES 100
@@ -107,6 +108,29 @@ plain_zones (struct store *store, uint64_t first, struct store_zone *zones,
   return count;
 }
 
+static bool
+is_near (wide_sum used, uint64_t limit)
+{
+  return limit != MEMFIS_NO_LIMIT && used * 10 >= (wide_sum)limit * 9;
+}
+
+static uint64_t
+count_tight_quotas (const struct store *store)
+{
+  uint64_t count = 0;
+
+  for (size_t i = 0; i < store->rules.count; i++) {
+    const struct policy *policy = store->rules.policies[i];
+    const struct account *account = policy->account;
+
+    count += policy->has_quota && !policy_evicts (policy) &&
+             (is_near (account->bytes + account->held_bytes,
+                       policy->quota.byte_limit) ||
+              is_near (account->files, policy->quota.file_limit));
+  }
+  return count;
+}
+
 static size_t
 list_counters (struct store *store, const struct cache_counters *cache,
                const struct device_counters *device,
@@ -154,6 +178,17 @@ list_counters (struct store *store, const struct cache_counters *cache,
       store->table.memory_limit },
     { "free_files", "About how many more files fit in that", true,
       files_that_fit (store) },
+    { "ruled_folders", "Folders with a quota or expiry", true,
+      store->rules.count },
+    { "tight_quotas", "Quotas that are nine tenths used, and do not evict",
+      true, count_tight_quotas (store) },
+    { "quota_refusals", "Changes that a quota refused", false,
+      store->rules.refusals },
+    { "evicted_files", "Files dropped to keep within a quota", false,
+      store->rules.evicted_files },
+    { "evicted_bytes", "Their bytes", false, store->rules.evicted_bytes },
+    { "expired_files", "Files dropped by expiry", false,
+      store->rules.expired_files },
   };
 
   _Static_assert(ARRAY_LENGTH (list) + SCRUBBER_COUNTERS <= STORE_COUNTER_LIMIT,

@@ -7,6 +7,8 @@
 #include "engine/store/core/housekeeper.h"
 #include "engine/store/upkeep/scrubber.h"
 #include "engine/store/upkeep/upkeep.h"
+#include "engine/store/core/census.h"
+#include "engine/store/upkeep/expire.h"
 
 /* About a millisecond's work. */
 #define SLICE_ITEMS 2048
@@ -36,6 +38,8 @@ create (const struct store_config *config)
   pthread_cond_init (&store->recalled, NULL);
   pthread_cond_init (&store->upkeep_wanted, NULL);
   pthread_cond_init (&store->housekeeper_wanted, NULL);
+  pthread_cond_init (&store->rules.patrol_ended, NULL);
+  pthread_cond_init (&store->rules.warden_wanted, NULL);
   pthread_mutex_init (&store->readahead_lock, NULL);
   pthread_rwlock_init (&store->watch_lock, NULL);
   CDS_INIT_LIST_HEAD (&store->leases);
@@ -68,6 +72,7 @@ destroy (struct store *store)
     device_close (store->device);
   cache_destroy (store->cache);
   journal_destroy (&store->journal);
+  policies_destroy (store);
   table_destroy (&store->table);
   space_destroy (&store->space);
   free (store->untidy.ids);
@@ -77,6 +82,8 @@ destroy (struct store *store)
   allowance_destroy (&store->attachments);
   pthread_rwlock_destroy (&store->watch_lock);
   pthread_mutex_destroy (&store->readahead_lock);
+  pthread_cond_destroy (&store->rules.warden_wanted);
+  pthread_cond_destroy (&store->rules.patrol_ended);
   pthread_cond_destroy (&store->housekeeper_wanted);
   pthread_cond_destroy (&store->upkeep_wanted);
   pthread_cond_destroy (&store->recalled);
@@ -196,6 +203,8 @@ store_load (struct store **loaded, const struct store_config *config,
     result = make_parts (store, config, error);
   if (result == 0)
     result = journal_load (&store->journal, problems, error);
+  if (result == 0)
+    result = census_load (store, problems, error);
   if (result < 0)
     destroy (store);
   else
@@ -222,7 +231,8 @@ store_start (struct store **started, const struct store_config *config,
   if (!config->salvage)
     result = journal_start (&store->journal, error);
   if (result == 0 && (housekeeper_start (store) < 0 ||
-                      (!config->salvage && upkeep_start (store) < 0) ||
+                      (!config->salvage && (upkeep_start (store) < 0 ||
+                                            warden_start (store) < 0)) ||
                       scrubber_start (store) < 0))
     result = error_set (error, EAGAIN, "cannot start a thread");
   if (result < 0)
@@ -238,6 +248,7 @@ store_stop (struct store *store, struct error *error)
   int result;
 
   scrubber_stop (store);
+  warden_stop (store);
   upkeep_stop (store);
   housekeeper_stop (store);
   result = journal_stop (&store->journal);

@@ -1,4 +1,5 @@
 engine_libengine_la_SOURCES += \
+	%D%/accounts.c %D%/accounts.h \
 	%D%/extent.c %D%/extent.h \
 	%D%/folder.c %D%/folder.h \
 	%D%/heap.c %D%/heap.h \

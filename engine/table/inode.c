@@ -5,6 +5,7 @@
 
 #include "engine/shared/acl.h"
 #include "engine/table/folder.h"
+#include "engine/table/accounts.h"
 
 void
 inode_set_atime (struct table *table, struct inode *inode, int64_t time)
@@ -43,6 +44,8 @@ inode_destroy (struct table *table, struct inode *inode)
   struct inode_body *body = inode_body (inode);
   struct extent_map scratch;
 
+  if (accounts_are_used (table))
+    accounts_forget (table, inode);
   table_touch (table, inode);
   if (body != NULL) {
     inode_remove_extents (table, inode, 0, UINT64_MAX);

@@ -8,6 +8,7 @@
 #include "engine/base/memory.h"
 #include "engine/base/ram.h"
 #include "engine/table/rcu.h"
+#include "engine/table/accounts.h"
 
 /* As far as 32 bits reach, in units or in slots. */
 #define HALF_LIMIT (256 * GIB - HUGE_PAGE_BYTES)
@@ -38,7 +39,9 @@ open_slots (struct table *table, uint64_t count)
     if (heap_open_chunk (&table->memory, half,
                          head->slot_count * sizeof (struct inode)) < 0 ||
         open_items (&table->births, head->slot_count, sizeof (uint32_t)) < 0 ||
-        open_items (&table->tags, head->slot_count, sizeof (struct tag)) < 0)
+        open_items (&table->tags, head->slot_count, sizeof (struct tag)) < 0 ||
+        open_items (&table->postings, head->slot_count,
+                    sizeof (struct posting)) < 0)
       return -ENOMEM;
     head->slot_count += HUGE_PAGE_BYTES / sizeof (struct inode);
   }
@@ -66,6 +69,9 @@ table_init (struct table *table, uint32_t name_limit, uint64_t memory_limit,
                      half / sizeof (struct inode) * sizeof (uint32_t)) < 0 ||
       region_create (&table->tags, "memfis-tags", REGION_PRIVATE,
                      half / sizeof (struct inode) * sizeof (struct tag)) < 0 ||
+      region_create (&table->postings, "memfis-postings", REGION_PRIVATE,
+                     half / sizeof (struct inode) * sizeof (struct posting)) <
+          0 ||
       heap_init (&table->heap, &table->memory, half) < 0)
     return -ENOMEM;
   table->image = (struct image){ (void *)table->memory.base, half,
@@ -97,6 +103,7 @@ table_destroy (struct table *table)
     if (inode != NULL && inode_body (inode) != NULL)
       table_drop_xattrs (table, inode_body (inode)->xattrs);
   }
+  accounts_destroy (table);
   free_xattrs (table->retired_xattrs);
   free (table->receipts);
   heap_destroy (&table->heap);
@@ -104,6 +111,7 @@ table_destroy (struct table *table)
   region_destroy (&table->marks);
   region_destroy (&table->births);
   region_destroy (&table->tags);
+  region_destroy (&table->postings);
 }
 
 void
@@ -146,8 +154,8 @@ table_memory (const struct table *table)
 {
   const uint64_t retired = MAX (table->retired_slots.count, RETIRED_ALLOWANCE);
 
-  return table->heap.used_bytes + table->xattr_memory +
-         table->birth_count * sizeof (uint32_t) +
+  return table->heap.used_bytes + table->xattr_memory + table->accounts_memory +
+         table->policy_memory + table->birth_count * sizeof (uint32_t) +
          table->tag_count * sizeof (struct tag) +
          (table->slots_in_use + retired - RETIRED_ALLOWANCE) *
              sizeof (struct inode);

@@ -40,7 +40,7 @@ struct table {
   bool has_readers; /* If not, nothing waits for a grace period. */
 
   _Alignas(64) struct heap heap;
-  struct region memory, marks, births, tags;
+  struct region memory, marks, births, tags, postings;
   struct sight sight;
   bool is_touched;
 
@@ -49,6 +49,7 @@ struct table {
   struct slot_chain free_slots, retired_slots;
   struct xattrs *retired_xattrs;
   uint64_t xattr_memory, retired_memory;
+  uint64_t accounts_memory, policy_memory; /* See accounts.h. */
   uint64_t memory_limit;
   bool keeps_ids; /* No id may be used again: a checkpoint is running. */
 

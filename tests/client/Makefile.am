@@ -7,7 +7,7 @@ client_test_libraries = %D%/libfixture.la tests/model/libmodel.la \
 	engine/libclient.la engine/libcommon.la
 client_tests = %D%/test-calls %D%/test-corners %D%/test-direct \
 	%D%/test-leases %D%/test-memory %D%/test-model \
-	%D%/test-permissions %D%/test-protocol %D%/test-sharing
+	%D%/test-permissions %D%/test-protocol %D%/test-rules %D%/test-sharing
 
 %C%_test_calls_CFLAGS = $(TEST_CFLAGS)
 %C%_test_calls_LDADD = $(client_test_libraries)
@@ -25,6 +25,8 @@ client_tests = %D%/test-calls %D%/test-corners %D%/test-direct \
 %C%_test_permissions_LDADD = $(client_test_libraries)
 %C%_test_protocol_CFLAGS = $(TEST_CFLAGS)
 %C%_test_protocol_LDADD = $(client_test_libraries)
+%C%_test_rules_CFLAGS = $(TEST_CFLAGS)
+%C%_test_rules_LDADD = $(client_test_libraries)
 %C%_test_sharing_CFLAGS = $(TEST_CFLAGS)
 %C%_test_sharing_LDADD = $(client_test_libraries)
 

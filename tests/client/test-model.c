@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-#include "tests/model/model.h"
+#include "tests/model/rules.h"
 
 static uint64_t first_seed = 1, seed_count = 4, batch_count = 80;
 
@@ -116,11 +116,52 @@ test_store_agrees_with_model (void **state)
     run_seed (seed);
 }
 
+static void
+run_ruled_seed (uint64_t seed, struct model_rules *rules)
+{
+  struct memfis *store = start (seed);
+  uint64_t random = seed;
+  struct model model;
+
+  print_message ("seed %" PRIu64 "\n", seed);
+  model_init (&model);
+  memset (rules->items, 0, sizeof rules->items);
+  for (uint64_t batch = 0; batch < batch_count; batch++) {
+    const uint64_t choice = model_random (&random, 48);
+
+    for (int i = 0; i < 16; i++)
+      assert_true (model_run_ruled (&model, rules, store, &random));
+    if (choice <= 5)
+      store = disturb (&model, store, seed, choice);
+    if (choice >= 3 && choice <= 9)
+      assert_true (model_compare (&model, store));
+  }
+  assert_true (model_compare (&model, store));
+  memfis_disconnect (store);
+  model_free (&model);
+  fixture_reset (NULL);
+}
+
+static void
+test_rules_agree_with_model (void **state)
+{
+  struct model_rules rules = { 0 };
+
+  model_is_modest = true;
+  for (uint64_t seed = first_seed; seed < first_seed + seed_count; seed++)
+    run_ruled_seed (seed, &rules);
+  print_message ("%" PRIu64 " refused, %" PRIu64 " evicted, %" PRIu64
+                 " expired\n",
+                 rules.refusals, rules.evictions, rules.expiries);
+  assert_true (rules.refusals > 0 && rules.evictions > 0 && rules.expiries > 0);
+}
+
 int
 main (int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
     cmocka_unit_test (test_store_agrees_with_model),
+    cmocka_unit_test (test_rules_agree_with_model),
   };
 
   if (argc == 4) {

@@ -3,6 +3,7 @@ ctl_tests = \
 	%D%/confinement.sh \
 	%D%/files.sh \
 	%D%/names.sh \
+	%D%/rules.sh \
 	%D%/backup.sh %D%/tar.sh \
 	%D%/trees.sh \
 	%D%/usage.sh \

@@ -5,6 +5,7 @@ check_LTLIBRARIES += %D%/libmodel.la
 	%D%/files.c \
 	%D%/generate.c \
 	%D%/model.h \
+	%D%/rules.c %D%/rules.h \
 	%D%/tree.c \
 	%D%/trial.c %D%/trial.h
 %C%_libmodel_la_CFLAGS = $(TEST_CFLAGS)

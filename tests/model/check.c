@@ -112,6 +112,17 @@ perform (struct memfis *store, struct memfis *via, struct trial *trial)
   }
 }
 
+int64_t
+trial_run (struct trial *trial, struct memfis *store, struct memfis *via)
+{
+  int64_t result;
+
+  if (trial->operation.kind == OP_GET || trial->operation.kind == OP_READ)
+    trial->buffer = malloc (trial->operation.length + 1);
+  result = perform (store, via, trial);
+  return result < 0 ? -errno : result;
+}
+
 static int64_t
 collect (struct memfis *store, size_t call_count)
 {
@@ -145,11 +156,7 @@ model_run_batch (struct model *model, struct memfis *store, uint64_t *random,
       fputs (trial->expected.error_count > 0 ? "fails: " : "", stderr);
       operation_print (&trial->operation);
     }
-    if (trial->operation.kind == OP_GET || trial->operation.kind == OP_READ)
-      trial->buffer = malloc (trial->operation.length + 1);
-    results[i] = perform (store, via, trial);
-    if (results[i] < 0)
-      results[i] = -errno;
+    results[i] = trial_run (trial, store, via);
     trial->call_count = memfis_pending (store) - pending;
   }
   for (size_t i = 0; i < count; i++) {

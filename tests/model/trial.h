@@ -21,6 +21,10 @@ struct trial {
 void trial_fill_steps (struct trial *trial, const char *prefix,
                        uint64_t if_version);
 
+/* check.c: runs the operation, and returns a count or a negative errno. */
+int64_t trial_run (struct trial *trial, struct memfis *store,
+                   struct memfis *via);
+
 /* RESULT is a count or a negative errno. */
 bool trial_judge (const struct trial *trial, int64_t result);
 

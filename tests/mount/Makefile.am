@@ -15,6 +15,7 @@ mount_quick_scripts = \
 	%D%/test-coherence.sh \
 	%D%/test-life.sh \
 	%D%/test-posix.sh \
+	%D%/test-rules.sh \
 	%D%/test-stacked.sh \
 	%D%/test-unprivileged.sh
 mount_heavy_scripts = \

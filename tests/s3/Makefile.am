@@ -1,4 +1,5 @@
-s3_tests = %D%/test-access.py %D%/test-objects.py %D%/test-uploads.py
+s3_tests = %D%/test-access.py %D%/test-objects.py %D%/test-rules.py \
+	%D%/test-uploads.py
 s3_heavy_tests = %D%/test-bench.sh %D%/test-clients.sh
 
 TESTS += $(s3_tests)

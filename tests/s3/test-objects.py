@@ -200,7 +200,7 @@ class Objects(Case):
         signer = Signer(self.store)
         for query in "retention", "legal-hold", "unheard-of", "versionId=3", "partNumber=1":
             self.refused("NotImplemented", signer.send("PUT", f"/{self.bucket}/file?{query}", b"x"))
-        for query in "versioning", "policy", "encryption", "lifecycle", "object-lock":
+        for query in "versioning", "policy", "encryption", "object-lock":
             for method in "PUT", "DELETE":
                 self.refused("NotImplemented", signer.send(method, f"/{self.bucket}?{query}"))
         self.fails("NotImplemented", self.put, "file", b"x", ServerSideEncryption="AES256")

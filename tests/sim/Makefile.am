@@ -19,6 +19,7 @@ check_PROGRAMS += %D%/simulate
 	%D%/mishaps.c \
 	%D%/photographer.c \
 	%D%/scheduler.c %D%/scheduler.h \
+	%D%/tenant.c \
 	%D%/world.c %D%/world.h
 %C%_simulate_CFLAGS = $(TEST_CFLAGS)
 %C%_simulate_LDFLAGS = $(sim_wrapped:%=-Wl,--wrap=%)

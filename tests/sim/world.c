@@ -12,6 +12,7 @@
 #define QUIET_TIME (2 * SECOND)
 #define TIDY_TIME (20 * SECOND)
 #define ROOT_MEMORY 256
+#define ROOT_ACCOUNT_MEMORY 128
 
 struct world world;
 const struct store_user superuser;
@@ -19,7 +20,7 @@ const struct store_user superuser;
 static const struct actor *const actors[] = {
   &clients[0],    &clients[1],   &bank_writer,        &bank_reader,
   &heir,          &joiner,       &disk_holder,        &crowd_keeper,
-  &crowd_stirrer, &photographer, &bringer_of_mishaps,
+  &crowd_stirrer, &photographer, &bringer_of_mishaps, &tenant,
 };
 
 #define FOR_EACH_ACTOR(function, ...)                                          \
@@ -219,6 +220,7 @@ act (void)
     pthread_create (&threads[i], NULL, run_actor, (void *)actors[i]);
   for (size_t i = 0; i < ARRAY_LENGTH (actors); i++)
     pthread_join (threads[i], NULL);
+  FOR_EACH_ACTOR (inspect, actors[i]->self);
 }
 
 /* The start itself may be cut short. */
@@ -304,6 +306,7 @@ empty_store (void)
 {
   struct memfis_entry first;
   struct memfis_usage usage;
+  uint64_t accounted;
 
   takes_images = false;
   while (store_list (world.store, AT ("", 0), "", &first, 1) > 0)
@@ -311,7 +314,9 @@ empty_store (void)
              0);
   require (store_sync (world.store) == 0);
   store_usage (world.store, &usage);
-  require (usage.files == 0 && usage.memory_bytes <= ROOT_MEMORY);
+  accounted = world.store->table.accounts_memory;
+  require (usage.files == 0 && accounted <= ROOT_ACCOUNT_MEMORY &&
+           usage.memory_bytes - accounted <= ROOT_MEMORY);
   for (size_t i = 0; i < usage.class_count; i++)
     require (usage.classes[i].used_blocks == 0 &&
              world.store->table.data_bytes[i] == 0 &&
@@ -364,6 +369,7 @@ world_run (uint64_t seed)
   require (store_checkpoint (world.store, &superuser) == 0);
   scheduler_sleep (TIDY_TIME);
   require (world.store->untidy.count == 0);
+  FOR_EACH_ACTOR (finish, actors[i]->self);
   empty_store ();
   require (store_stop (world.store, NULL) == 0);
 }

@@ -32,10 +32,16 @@ struct actor {
   void (*settle) (void *self, uint64_t mark);
   /* Dies unless a store that was recovered just now is right. */
   void (*verify) (void *self, struct store *recovered);
+  /* Once all actors have left. */
+  void (*inspect) (void *self);
+  /* After the last life and a long rest: lets its part be removed. */
+  void (*finish) (void *self);
 };
 
 extern const struct actor clients[], bank_writer, bank_reader, disk_holder,
     crowd_keeper, crowd_stirrer, heir, joiner, photographer, bringer_of_mishaps;
+
+extern const struct actor tenant;
 
 #define CLIENT_COUNT 2
 

@@ -26,6 +26,7 @@ memfisctl_SOURCES += \
 	%D%/commands/plugin.c %D%/commands/plugin.h \
 	%D%/commands/range.c \
 	%D%/commands/report.c \
+	%D%/commands/rule.c \
 	%D%/commands/run.c \
 	%D%/commands/s3.c \
 	%D%/commands/transact.c \

@@ -66,6 +66,8 @@ extern const struct command_group file_commands, tree_commands, list_commands,
     transaction_commands, run_commands, disk_commands, s3_commands,
     report_commands, admin_commands;
 
+extern const struct command_group rule_commands;
+
 /* These two end with a null entry. */
 extern const struct command_group *const command_groups[];
 extern const struct flag common_flags[];

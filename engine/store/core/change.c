@@ -7,6 +7,7 @@
 #include "engine/store/core/errand.h"
 #include "engine/store/core/housekeeper.h"
 #include "engine/store/core/past.h"
+#include "engine/store/core/policy.h"
 
 #define CAPABILITY_XATTR "security.capability"
 
@@ -80,9 +81,11 @@ change_check_files (const struct store *store, uint64_t count)
 /* A mark counts as no earlier than the change time, so it goes before that
  * moves.
  */
-static void
-take_mark (struct table *table, uint32_t id)
+void
+change_take_mark (struct store *store, const struct inode *marked)
 {
+  struct table *table = &store->table;
+  const uint32_t id = id_of (store, marked);
   struct inode *inode = table_inode (table, id);
   int64_t said, now;
 
@@ -98,7 +101,7 @@ take_mark (struct table *table, uint32_t id)
 void
 change_touch (struct store *store, const struct inode *inode)
 {
-  take_mark (&store->table, id_of (store, inode));
+  change_take_mark (store, inode);
   pasts_keep (store, inode);
   table_touch (&store->table, inode);
 }
@@ -376,8 +379,10 @@ change_drop (struct change *change, struct inode *inode)
   struct inode_body *body;
 
   change_touch (store, inode);
-  if (is_folder)
+  if (is_folder) {
     pasts_keep_last (store, inode);
+    policies_note_end (store, inode);
+  }
   if (is_folder || inode_links (inode) == 1) {
     record_drop (&store->journal.pending, id_of (store, inode));
     change_require (store, desks_keep (store, inode) == 0);
@@ -459,6 +464,31 @@ clear_name (struct change *change, struct place *place)
   place->inode = NULL;
 }
 
+/* Accounts learn that a name goes before they learn what comes in its stead. */
+static void
+note_leaving (struct change *change, const struct place *place)
+{
+  if (accounts_are_used (&change->store->table) && place->inode != NULL)
+    policies_note_leaving (change->store, place);
+}
+
+static void
+note_arrival (struct change *change, const struct place *place,
+              const struct inode *inode)
+{
+  if (accounts_are_used (&change->store->table))
+    policies_note_arrival (change->store, place, inode);
+}
+
+static void
+drop_from (struct change *change, const struct inode *folder,
+           struct inode *inode)
+{
+  change_drop (change, inode);
+  if (accounts_are_used (&change->store->table))
+    policies_note_drop (change->store, folder, inode);
+}
+
 void
 change_link (struct change *change, struct place *place, struct inode *inode,
              bool is_new)
@@ -466,9 +496,11 @@ change_link (struct change *change, struct place *place, struct inode *inode,
   struct inode *old = place->inode;
 
   inode_settle (&change->store->table, inode);
+  note_leaving (change, place);
+  note_arrival (change, place, inode);
   set_name (change, place, inode, is_new);
   if (old != NULL)
-    change_drop (change, old);
+    drop_from (change, place->folder, old);
 }
 
 void
@@ -485,8 +517,9 @@ change_unlink (struct change *change, struct place *place)
 {
   struct inode *inode = place->inode;
 
+  note_leaving (change, place);
   clear_name (change, place);
-  change_drop (change, inode);
+  drop_from (change, place->folder, inode);
 }
 
 static void
@@ -504,7 +537,11 @@ change_rename (struct change *change, struct place *from, struct place *to,
 
   change->store->folder_moves += exchange || S_ISDIR (moved->mode);
 
+  note_leaving (change, from);
   if (exchange) {
+    note_leaving (change, to);
+    note_arrival (change, to, moved);
+    note_arrival (change, from, other);
     set_name (change, to, moved, false);
     set_name (change, from, other, false);
     note_move (change, other);

@@ -30,6 +30,16 @@ struct made_parent {
   uint64_t version;
 };
 
+/* What keeps a change from fitting, and can be helped; see quota.h.  These are
+ * ids, or 0.
+ */
+struct obstacle {
+  uint32_t uncounted; /* A folder whose contents are not known yet. */
+  uint32_t full;      /* One that has to evict BYTES and FILES, */
+  uint32_t spared[2]; /* but not these. */
+  uint64_t bytes, files;
+};
+
 struct change {
   struct store *store;
   const struct store_user *user;
@@ -38,6 +48,7 @@ struct change {
   struct made_parent *made;
   size_t made_count, made_capacity;
   size_t log_length; /* Before the first of them. */
+  struct obstacle obstacle;
 };
 
 /* Whether the table's RAM has room for GROWTH more. */
@@ -58,6 +69,9 @@ bool change_require (struct store *store, bool ok);
 
 /* Whether the store may have COUNT more inodes. */
 int change_check_files (const struct store *store, uint64_t count);
+
+/* Turns a client's mark of having read the inode into its access time. */
+void change_take_mark (struct store *store, const struct inode *marked);
 
 /* Comes before any change to an inode that exists, but for tidying. */
 void change_touch (struct store *store, const struct inode *inode);

@@ -46,6 +46,20 @@ struct scrubber {
   bool has_thread, is_dismissed;
 };
 
+/* Quotas and expiry; see policy.h. */
+struct rules {
+  struct policy **policies; /* By the ids of their folders. */
+  size_t count, capacity, expiring_count;
+  struct id_list excused; /* Lodgers that count for nothing as yet. */
+  pthread_cond_t patrol_ended;
+
+  pthread_t warden;
+  pthread_cond_t warden_wanted;
+  bool has_warden, dismisses_warden;
+
+  uint64_t refusals, evicted_files, evicted_bytes, expired_files;
+};
+
 struct store {
   /* What lookups read. */
   const struct store_operations *operations;
@@ -102,6 +116,8 @@ struct store {
   uint64_t impatient_bytes; /* To give out before a writer waits for zones. */
 
   struct scrubber scrubber;
+
+  struct rules rules;
 
   _Atomic uint64_t moved_bytes; /* Rises before a tidied extent moves. */
   _Atomic uint64_t checksum_errors;

@@ -135,9 +135,3 @@ parents_conclude (struct change *change, int result)
   change->made_count = change->made_capacity = 0;
   return result;
 }
-
-int
-parents_end (struct change *change, int result)
-{
-  return change_end (change, parents_conclude (change, result));
-}

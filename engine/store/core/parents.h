@@ -27,7 +27,4 @@ int parents_prepare (struct change *change, const struct store_at *at,
  */
 int parents_conclude (struct change *change, int result);
 
-/* That, and then change_end. */
-int parents_end (struct change *change, int result);
-
 #endif

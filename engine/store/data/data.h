@@ -42,7 +42,8 @@ struct patch {
   const struct store_user *writer; /* Needed to overwrite in place. */
   uint32_t flags;
   uint64_t size;
-  bool has_cut; /* An extent became shorter. */
+  uint64_t reach; /* How far a quota has to let the file go. */
+  bool has_cut;   /* An extent became shorter. */
   bool is_promised;
   struct edit *edits;
   size_t count, capacity;
@@ -187,11 +188,12 @@ int patch_write (struct patch *patch, uint64_t offset, const void *data,
 int patch_take_out (struct patch *patch, const struct extent *old,
                     uint8_t **bytes);
 
-/* With the lock: claims a pinned inode for a change to its data, starts a patch
- * and releases the lock.  On failure it keeps the lock and claims nothing.
+/* With the lock: claims a pinned inode for a change to LENGTH bytes at OFFSET,
+ * or for -1 at its end, starts a patch and releases the lock.  On failure it
+ * keeps the lock and claims nothing.
  */
 int data_begin (struct patch *patch, struct store *store, struct inode *inode,
-                uint32_t flags);
+                int64_t offset, uint64_t length, uint32_t flags);
 
 /* Takes the lock and applies the patch, or discards it if RESULT is an error.
  * Ends the claim, and returns with the lock.  BY has no path for a change

@@ -4,6 +4,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
 #include "engine/store/data/data.h"
+#include "engine/store/core/quota.h"
 
 /* Other writers may take what one round of reclaiming frees. */
 #define RECLAIM_ROUNDS 16
@@ -42,6 +43,7 @@ patch_init (struct patch *patch, struct store *store, struct inode *inode,
   patch->writer = NULL;
   patch->flags = flags;
   patch->size = inode != NULL ? inode->size : 0;
+  patch->reach = 0;
   patch->has_cut = patch->is_promised = false;
   patch->edits = patch->few;
   patch->count = 0;
@@ -376,6 +378,7 @@ void
 patch_edit (struct patch *patch, struct inode *inode)
 {
   make_edits (patch, inode, records_for (patch->store, inode));
+  accounts_settle (&patch->store->table, inode);
   inode_settle (&patch->store->table, inode);
 }
 
@@ -428,16 +431,31 @@ patch_apply_new (struct patch *patch, struct inode *inode)
 
 int
 data_begin (struct patch *patch, struct store *store, struct inode *inode,
-            uint32_t flags)
+            int64_t offset, uint64_t length, uint32_t flags)
 {
+  struct change change = { .store = store };
+  uint64_t start;
+  int result;
+
   inode_claim (store, inode);
-  if (is_leased (inode) || journal_failure (&store->journal) < 0) {
-    inode_unclaim (store, inode);
-    return is_leased (inode) ? -EBUSY : -EROFS;
-  }
   patch_init (patch, store, inode, flags);
-  store_unlock (store);
-  return 0;
+  start = offset < 0 ? inode->size : (uint64_t)offset;
+  patch->reach = start + length;
+  if (is_leased (inode))
+    result = -EBUSY;
+  else if (journal_failure (&store->journal) < 0)
+    result = -EROFS;
+  else if (start > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - start)
+    result = -EFBIG;
+  else
+    do
+      result = quota_grant (&change, inode, patch->reach);
+    while (quota_makes_way (&change, &result));
+  if (result < 0)
+    inode_unclaim (store, inode);
+  else
+    store_unlock (store);
+  return result;
 }
 
 /* A claim keeps out other writers, but not a rename or a replacement. */
@@ -451,6 +469,22 @@ check_name (const struct patch *patch, const struct store_at *at)
   return check_condition (inode, at->if_version);
 }
 
+/* The file may have come under a quota meanwhile.  Bytes that were overwritten
+ * in place cannot be taken back.
+ */
+static int
+check_patch (struct change *change, const struct patch *patch,
+             const struct store_at *by)
+{
+  int result = patch_admit (change, patch, 0);
+
+  if (result >= 0 && by->path != NULL)
+    result = check_name (patch, by);
+  return result < 0 || patch->is_promised
+             ? result
+             : quota_grant (change, patch->inode, patch->reach);
+}
+
 int
 data_end (struct patch *patch, const struct store_at *by, int result)
 {
@@ -458,13 +492,15 @@ data_end (struct patch *patch, const struct store_at *by, int result)
 
   store_lock (patch->store);
   if (result >= 0)
-    result = patch_admit (&change, patch, 0);
-  if (result >= 0 && by->path != NULL)
-    result = check_name (patch, by);
+    do
+      result = check_patch (&change, patch, by);
+    while (quota_makes_way (&change, &result));
   if (result >= 0)
     patch_apply (&change, patch);
-  else
+  else {
     patch_discard (patch);
+    accounts_settle (&patch->store->table, patch->inode);
+  }
   /* A clone or a new checksum in the same commit would rest on those bytes. */
   if (patch->is_promised)
     journal_flush_data_first (&patch->store->journal);

@@ -129,7 +129,7 @@ data_truncate (struct store *store, const struct store_at *by,
 
   if (size > FILE_SIZE_LIMIT)
     return -EFBIG;
-  result = data_begin (&patch, store, inode, 0);
+  result = data_begin (&patch, store, inode, 0, size, 0);
   if (result < 0)
     return result;
   if (size <= patch.size)
@@ -154,7 +154,7 @@ data_fallocate (struct store *store, const struct store_at *by,
     return -EINVAL;
   if (offset > FILE_SIZE_LIMIT || length > FILE_SIZE_LIMIT - offset)
     return -EFBIG;
-  result = data_begin (&patch, store, inode, 0);
+  result = data_begin (&patch, store, inode, 0, punches ? 0 : end, 0);
   if (result < 0)
     return result;
   patch.writer = by->user;

@@ -438,7 +438,7 @@ data_write (struct store *store, const struct store_at *by, struct inode *inode,
 
   if (length == 0)
     return offset < 0 ? (int64_t)inode->size : offset;
-  result = data_begin (&patch, store, inode, flags);
+  result = data_begin (&patch, store, inode, offset, length, flags);
   if (result < 0)
     return result;
   patch.writer = by->user;

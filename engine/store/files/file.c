@@ -13,6 +13,7 @@
 #include "engine/store/core/inherit.h"
 #include "engine/store/core/look.h"
 #include "engine/store/direct.h"
+#include "engine/store/core/quota.h"
 
 static void
 count_mapper (struct store_file *file, struct inode *inode, uint32_t more)
@@ -90,6 +91,8 @@ open_existing (struct store_file *file, const struct store_at *at,
 
   if (result == 0)
     result = attach (file, inode);
+  if (result == 0 && (file->flags & O_NOATIME) == 0)
+    policies_note_open (file->store, inode);
   if (result == 0 && (file->flags & O_TRUNC) != 0)
     result = data_truncate (file->store, &file->by, inode, 0);
   return result;
@@ -101,6 +104,8 @@ create (struct store_file *file, struct change *change, struct place *place,
 {
   int result = change_check_place (change, place);
 
+  if (result == 0)
+    result = quota_check_new (change, place, reserved->reach);
   if (result == 0)
     result = data_create (change, place, attributes, reserved);
   if (result < 0)
@@ -124,6 +129,7 @@ create_unnamed (struct store_file *file, const struct store_user *user,
   struct change change = { .store = store, .user = user };
   struct place place = { 0 };
   struct inode *inode = NULL;
+  struct account *account;
   int result = patch_admit (&change, reserved, new_name_growth (store));
 
   if (result >= 0 && at != NULL)
@@ -144,17 +150,20 @@ create_unnamed (struct store_file *file, const struct store_user *user,
     return result;
   inode_body (inode)->links = 0;
   inode_body (inode)->awaits_link = at != NULL && (file->flags & O_EXCL) == 0;
-  return 0;
+  account = at != NULL ? account_of (&store->table, place.folder) : NULL;
+  return account != NULL ? accounts_lodge (&store->table, account, inode,
+                                           &(struct terms){ 0 })
+                         : 0;
 }
 
 static int
-open_or_create (struct store_file *file, struct store_at at,
-                const struct memfis_attributes *attributes,
-                struct patch *reserved)
+try_open_or_create (struct store_file *file, struct change *change,
+                    struct store_at at,
+                    const struct memfis_attributes *attributes,
+                    struct patch *reserved)
 {
-  struct change change = { .store = file->store, .user = at.user };
   const bool is_exclusive = (file->flags & O_EXCL) != 0;
-  const int admitted = patch_admit (&change, reserved,
+  const int admitted = patch_admit (change, reserved,
                                     new_name_growth (file->store) +
                                         parents_growth (file->store, &at));
   const bool wants_parents = (at.flags & MEMFIS_PARENTS) != 0;
@@ -164,29 +173,44 @@ open_or_create (struct store_file *file, struct store_at at,
   /* With no room for a new file, one that exists can still be opened. */
   if (admitted < 0)
     at.flags &= ~MEMFIS_PARENTS;
-  result = parents_prepare (&change, &at, !is_exclusive, &place);
+  result = parents_prepare (change, &at, !is_exclusive, &place);
   if (admitted < 0 &&
       (result == 0 ? place.inode == NULL : place.is_short && wants_parents))
     return admitted;
   if (result == 0 && place.inode == NULL)
     return parents_conclude (
-        &change, create (file, &change, &place, attributes, reserved));
+        change, create (file, change, &place, attributes, reserved));
   if (result == 0)
     result = is_exclusive ? -EEXIST
                           : check_existing (file->store, at.user, place.inode,
                                             file->flags);
-  if (parents_conclude (&change, result) < 0)
+  if (parents_conclude (change, result) < 0)
     return result;
   return open_existing (file, &at, place.inode);
 }
 
+static int
+open_or_create (struct store_file *file, const struct store_at *at,
+                const struct memfis_attributes *attributes,
+                struct patch *reserved)
+{
+  struct change change = { .store = file->store, .user = at->user };
+  int result;
+
+  do
+    result = try_open_or_create (file, &change, *at, attributes, reserved);
+  while (quota_makes_way (&change, &result));
+  return result;
+}
+
 /* Whether a put could succeed now; it makes no parents.  It comes before any
- * reservation, which would keep space from others.
+ * reservation, which would keep space from others.  Returns 1 if the place is
+ * under a rule.
  */
 static int
-check_put (struct store *store, const struct store_at *at)
+check_put (struct store *store, const struct store_at *at, uint64_t size)
 {
-  const struct change change = { .store = store, .user = at->user };
+  struct change change = { .store = store, .user = at->user };
   struct place place;
   int result;
 
@@ -194,6 +218,10 @@ check_put (struct store *store, const struct store_at *at)
   result = parents_foresee (store, at, &place);
   if (result == 0)
     result = change_check_place (&change, &place);
+  if (result == 0)
+    result = quota_foresee (&change, &place, size, 1);
+  if (result == 0)
+    result = account_of (&store->table, place.folder) != NULL;
   store_unlock (store);
   return result;
 }
@@ -203,7 +231,8 @@ static int
 check_reservation (struct store *store, struct store_at at, int64_t size)
 {
   at.flags |= MEMFIS_NOREPLACE;
-  return size > (int64_t)EXTENT_LIMIT ? check_put (store, &at) : 0;
+  return size > (int64_t)EXTENT_LIMIT ? check_put (store, &at, (uint64_t)size)
+                                      : 0;
 }
 
 static struct store_file *
@@ -289,7 +318,8 @@ plain_open (struct store *store, const struct store_at *wanted, int flags,
   if (result < 0)
     return result;
   patch_init (&reserved, store, NULL, 0);
-  result = patch_add (&reserved, 0, NULL, 0, (uint64_t)MAX (size, 0), 0);
+  reserved.reach = (uint64_t)MAX (size, 0);
+  result = patch_add (&reserved, 0, NULL, 0, reserved.reach, 0);
 
   store_lock (store);
   if (result < 0 && path_find (store, &at, &inode) == 0)
@@ -297,7 +327,7 @@ plain_open (struct store *store, const struct store_at *wanted, int flags,
   if (result == 0 && is_unnamed)
     result = create_unnamed (file, at.user, &at, attributes, &reserved);
   else if (result == 0 && (file->flags & O_CREAT) != 0)
-    result = open_or_create (file, at, attributes, &reserved);
+    result = open_or_create (file, &at, attributes, &reserved);
   else if (result == 0) {
     result = path_find (store, &at, &inode);
     if (result == 0)
@@ -378,15 +408,76 @@ file_open_unnamed (struct store *store, const struct store_user *user,
   return end_opening (file, &reserved, result, opened);
 }
 
+static int
+lodge_draft (struct store_file *file, const struct store_at *at, uint64_t size)
+{
+  struct change change = { .store = file->store, .user = at->user };
+  struct place place;
+  int result;
+
+  store_lock (file->store);
+  do {
+    result = parents_foresee (file->store, at, &place);
+    if (result == 0)
+      result = change_check_place (&change, &place);
+    if (result == 0)
+      result = quota_lodge_draft (&change, file->inode, &place, size);
+  } while (quota_makes_way (&change, &result));
+  store_unlock (file->store);
+  return result;
+}
+
 int
 plain_open_draft (struct store *store, const struct store_at *at, int64_t size,
                   struct store_file **opened)
 {
-  const int result = size < -1 ? -EINVAL : check_put (store, at);
+  const uint64_t bytes = (uint64_t)MAX (size, 0);
+  const int is_ruled = size < -1 ? -EINVAL : check_put (store, at, bytes);
+  struct store_file *file = NULL;
+  int result = is_ruled < 0
+                   ? is_ruled
+                   : file_open_unnamed (store, at->user, 0, bytes, &file);
 
-  return result < 0 ? result
-                    : file_open_unnamed (store, at->user, 0,
-                                         (uint64_t)MAX (size, 0), opened);
+  if (result < 0)
+    return result;
+  result = is_ruled ? lodge_draft (file, at, bytes) : 0;
+  if (result < 0)
+    plain_close (file);
+  else
+    *opened = file;
+  return result;
+}
+
+static int
+try_publish (struct store_file *file, struct change *change,
+             const struct store_at *at,
+             const struct memfis_attributes *attributes,
+             struct memfis_stat *stat)
+{
+  struct store *store = file->store;
+  struct inode *inode = file->inode;
+  struct place place;
+  int result = change_admit (change, record_whole_bytes (inode),
+                             TABLE_ENTRY_BYTES + MEMFIS_NAME_MAX +
+                                 store->table.inherited_bytes +
+                                 parents_growth (store, at));
+
+  if (result >= 0)
+    result = parents_prepare (change, at, false, &place);
+  if (result == 0)
+    result = change_check_place (change, &place);
+  if (result == 0)
+    result = quota_check_link (change, &place, inode);
+  if (result == 0) {
+    result = place.inode != NULL;
+    file->is_draft = false;
+    change_init_inode (change, inode, place.folder, attributes);
+    inherit_permissions (change, inode, &place, attributes);
+    inode_body (inode)->links = 1;
+    change_link (change, &place, inode, true);
+    inode_report (store, inode, at->flags, stat);
+  }
+  return parents_conclude (change, result);
 }
 
 int
@@ -396,34 +487,18 @@ plain_publish (struct store_file *file, const struct store_at *at,
 {
   struct store *store = file->store;
   struct change change = { .store = store, .user = at->user };
-  struct inode *inode = file->inode;
-  struct place place;
   int result;
 
   store_lock (store);
-  inode_claim (store, inode);
+  inode_claim (store, file->inode);
   result =
       file->is_draft ? check_new_attributes (at->user, attributes) : -EINVAL;
   if (result == 0)
-    result = change_admit (&change, record_whole_bytes (inode),
-                           TABLE_ENTRY_BYTES + MEMFIS_NAME_MAX +
-                               store->table.inherited_bytes +
-                               parents_growth (store, at));
-  if (result >= 0)
-    result = parents_prepare (&change, at, false, &place);
-  if (result == 0)
-    result = change_check_place (&change, &place);
-  if (result == 0) {
-    result = place.inode != NULL;
-    file->is_draft = false;
-    change_init_inode (&change, inode, place.folder, attributes);
-    inherit_permissions (&change, inode, &place, attributes);
-    inode_body (inode)->links = 1;
-    change_link (&change, &place, inode, true);
-    inode_report (store, inode, at->flags, stat);
-  }
-  inode_unclaim (store, inode);
-  return parents_end (&change, result);
+    do
+      result = try_publish (file, &change, at, attributes, stat);
+    while (quota_makes_way (&change, &result));
+  inode_unclaim (store, file->inode);
+  return change_end (&change, result);
 }
 
 void

@@ -15,6 +15,7 @@ struct store_file {
   struct store_at by;     /* That user, and no path. */
   int flags;
   bool is_draft;
+  bool is_stage;       /* A draft that ends with its one splice. */
   bool is_adopted;     /* It is not counted against the limit on descriptors. */
   uint32_t overwrites; /* The inode's, at store_file_mark. */
   uint64_t position;

@@ -4,6 +4,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
 #include "engine/store/data/data.h"
+#include "engine/store/core/policy.h"
 
 /* Cache that costs as much to search as one item of other work. */
 #define FORGOTTEN_PER_ITEM (128 * KIB)
@@ -360,6 +361,7 @@ store_lease_close (struct store_lease *lease, bool clean)
   }
   else
     change_notify (&change, lease->inode);
+  policies_note_time (store, lease->inode);
   tidy_now (store, lease->inode);
   inode_unpin (store, lease->inode);
   pthread_cond_broadcast (&store->released);

@@ -9,6 +9,7 @@
 #include "engine/store/core/chores.h"
 #include "engine/store/core/errand.h"
 #include "engine/store/files/file.h"
+#include "engine/store/core/quota.h"
 
 struct splice {
   struct patch patch; /* Of the target. */
@@ -196,7 +197,9 @@ splice_claimable (stager *stage, struct store_file *to, struct inode *source,
     return 0;
   splice.end = offset + MIN (length, source->size - offset);
   inode_claim (to->store, source);
-  result = data_begin (&splice.patch, to->store, to->inode, 0);
+  result = data_begin (&splice.patch, to->store, to->inode,
+                       stage == stage_join ? -1 : (int64_t)offset,
+                       splice.end - offset, 0);
   if (result == 0) {
     result = data_end (&splice.patch, &to->by, stage (&splice));
     tidy_postpone (to->inode);
@@ -222,6 +225,8 @@ share (stager *stage, struct store_file *to, struct store_file *from,
   while (!inode_can_claim (store, to->inode) ||
          !inode_can_claim (store, from->inode))
     pthread_cond_wait (&store->released, &store->lock);
+  if (from->is_stage)
+    accounts_forget (&store->table, from->inode);
   result = splice_claimable (stage, to, from->inode, offset, length);
   errand_conclude (store, result);
   store_unlock (store);
@@ -263,6 +268,43 @@ has_own_room (struct store_file *file, uint64_t offset, uint64_t end)
   return offset >= end;
 }
 
+static int
+open_stage (struct store_file *file, uint64_t start, uint64_t length,
+            struct store_file **opened)
+{
+  struct change change = { .store = file->store, .user = &file->user };
+  struct store_file *stage = NULL;
+  int result =
+      file_open_unnamed (file->store, &file->user, start, length, &stage);
+
+  if (result < 0)
+    return result;
+  stage->is_stage = true;
+  store_lock (file->store);
+  do
+    result = quota_lodge_stage (&change, stage->inode, file->inode, start,
+                                start + length);
+  while (quota_makes_way (&change, &result));
+  store_unlock (file->store);
+  if (result < 0)
+    plain_close (stage);
+  else
+    *opened = stage;
+  return result;
+}
+
+/* Whether the file counts as reaching END already. */
+static bool
+is_paid_up_to (struct store_file *file, uint64_t end)
+{
+  bool is_paid;
+
+  store_lock (file->store);
+  is_paid = end <= inode_weight (file->inode);
+  store_unlock (file->store);
+  return is_paid;
+}
+
 int
 plain_open_stage (struct store_file *file, int64_t offset, uint64_t length,
                   uint64_t *start, struct store_file **stage)
@@ -276,8 +318,9 @@ plain_open_stage (struct store_file *file, int64_t offset, uint64_t length,
     return -EFBIG;
   if (file->is_draft)
     return 0;
-  result = file_open_unnamed (file->store, &file->user, *start, length, stage);
-  if ((result == -ENOSPC || result == -EMFILE) &&
+  result = open_stage (file, *start, length, stage);
+  if ((result == -ENOSPC || result == -EMFILE ||
+       (result == -EDQUOT && is_paid_up_to (file, *start + length))) &&
       has_own_room (file, *start, *start + length))
     return 0;
   return result;

@@ -9,6 +9,7 @@
 #include "engine/store/core/chores.h"
 #include "engine/store/core/inherit.h"
 #include "engine/store/files/file.h"
+#include "engine/store/core/quota.h"
 
 #define NO_STEP SIZE_MAX
 
@@ -334,6 +335,93 @@ may_inherit (const struct transaction *transaction)
   return false;
 }
 
+/* Quotas. */
+
+/* Where FILE's staged data ends, or 0 if it has none. */
+static uint64_t
+staged_end (const struct transaction *transaction, struct file file)
+{
+  for (size_t i = 0; i < transaction->count; i++)
+    if (transaction->plans[i].has_patch &&
+        is_same (transaction->plans[i].staged, file))
+      return transaction->plans[i].patch.size;
+  return 0;
+}
+
+/* Only the outcome has to fit, whatever the steps on the way. */
+static int
+check_quotas (struct transaction *transaction)
+{
+  struct bill bill = { .change = &transaction->change };
+
+  if (!accounts_are_used (&transaction->change.store->table))
+    return 0;
+  for (size_t i = 0; i < transaction->count; i++) {
+    const struct plan *plan = &transaction->plans[i];
+
+    if (plan->has_patch && plan->staged.inode != NULL)
+      bill_grow (&bill, plan->staged.inode, plan->patch.size);
+  }
+  for (size_t i = 0; i < transaction->name_count; i++) {
+    const struct name *name = &transaction->names[i];
+    const struct file old = { name->place.inode, NO_STEP };
+
+    if (is_same (old, name->file))
+      continue;
+    if (exists (old))
+      bill_take (&bill, &name->place, old.inode, staged_end (transaction, old));
+    if (exists (name->file))
+      bill_give (&bill, &name->place, name->file.inode,
+                 staged_end (transaction, name->file));
+  }
+  return bill_close (&bill);
+}
+
+/* As quota_makes_way, and spares every file that a step names. */
+static bool
+makes_way (struct transaction *transaction, int *result)
+{
+  struct store *store = transaction->change.store;
+  const struct name *names = transaction->names;
+  size_t pinned = 0;
+  bool is_made;
+
+  if (*result != -EDQUOT)
+    return false;
+  for (; pinned < transaction->name_count; pinned++)
+    if (names[pinned].place.inode != NULL &&
+        inode_pin (store, names[pinned].place.inode) < 0) {
+      *result = -ENOMEM;
+      break;
+    }
+  is_made = quota_makes_way (&transaction->change, result);
+  while (pinned-- > 0)
+    if (names[pinned].place.inode != NULL)
+      inode_unpin (store, names[pinned].place.inode);
+  return is_made;
+}
+
+/* Making the steps. */
+
+/* Returns 1 if the names have changed too much since the data was staged. */
+static int
+check_again (struct transaction *transaction, bool inherits, uint64_t log_bytes,
+             uint64_t growth)
+{
+  int result = change_admit (&transaction->change, log_bytes + growth, growth);
+
+  if (result >= 0)
+    result = sketch (transaction);
+  if (result < 0)
+    return result;
+  if (!inherits && may_inherit (transaction))
+    return 1;
+  for (size_t i = 0; i < transaction->count; i++)
+    if (!is_same (transaction->plans[i].target, transaction->plans[i].staged))
+      return 1;
+  return check_quotas (transaction);
+}
+
 /* With the lock.  Returns 1 if the names changed too much meanwhile. */
 static int
 stage_and_make (struct transaction *transaction)
@@ -359,19 +447,12 @@ stage_and_make (struct transaction *transaction)
   }
   store_lock (store);
   if (result == 0)
-    result = change_admit (&transaction->change, log_bytes + growth, growth);
-  if (result >= 0)
-    result = sketch (transaction);
-  if (result < 0)
-    return result;
-  if (!inherits && may_inherit (transaction))
-    return 1;
-  for (size_t i = 0; i < transaction->count; i++)
-    if (!is_same (transaction->plans[i].target, transaction->plans[i].staged))
-      return 1;
-  for (size_t i = 0; i < transaction->count; i++)
+    do
+      result = check_again (transaction, inherits, log_bytes, growth);
+    while (makes_way (transaction, &result));
+  for (size_t i = 0; i < transaction->count && result == 0; i++)
     make_step (transaction, i);
-  return 0;
+  return result;
 }
 
 int

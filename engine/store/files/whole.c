@@ -5,6 +5,7 @@
 #include "engine/store/core/inherit.h"
 #include "engine/store/core/look.h"
 #include "engine/store/files/file.h"
+#include "engine/store/core/quota.h"
 
 /* A put that must not wait goes into the write buffer in one piece. */
 #define NOWAIT_PUT_LIMIT (256 * KIB)
@@ -45,6 +46,8 @@ publish (struct change *change, const struct store_at *at,
     result = parents_prepare (change, at, false, &place);
   if (result == 0)
     result = change_check_place (change, &place);
+  if (result == 0)
+    result = quota_check_new (change, &place, patch->size);
   if (result < 0)
     return result;
   replaces = place.inode != NULL;
@@ -52,6 +55,15 @@ publish (struct change *change, const struct store_at *at,
   if (result == 0 && place.inode != NULL)
     result = inode_report (change->store, place.inode, at->flags, stat);
   return result < 0 ? result : replaces;
+}
+
+/* Evicting may take long. */
+static bool
+makes_way (struct change *change, const struct store_at *at, int *result)
+{
+  if ((at->flags & STORE_NOWAIT) != 0 && change->obstacle.full != 0)
+    *result = -EWOULDBLOCK;
+  return quota_makes_way (change, result);
 }
 
 int
@@ -72,9 +84,12 @@ plain_put_labelled (struct store *store, const struct store_at *at,
   result = patch_add (&patch, 0, data, length, length, 0);
   store_lock (store);
   if (result == 0)
-    result = publish (&change, at, attributes, &patch, stat);
+    do
+      result = parents_conclude (
+          &change, publish (&change, at, attributes, &patch, stat));
+    while (makes_way (&change, at, &result));
   patch_discard (&patch);
-  return parents_end (&change, result);
+  return change_end (&change, result);
 }
 
 /* With the lock, which it releases meanwhile. */

@@ -2,6 +2,7 @@
 
 #include "engine/store/core/access.h"
 #include "engine/store/data/data.h"
+#include "engine/store/core/policy.h"
 
 /* Whether the kernel would be left with the old owner; see is_owner. */
 static bool
@@ -46,6 +47,8 @@ change_pinned (struct change *change, const struct store_at *at,
     inode->flags |= INODE_GIVEN_AWAY;
   change_set_attributes (change, inode, attributes);
   change_finish_attributes (change, inode);
+  if (set & MEMFIS_SET_MTIME)
+    policies_note_time (change->store, inode);
   return 0;
 }
 

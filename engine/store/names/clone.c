@@ -13,6 +13,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/parents.h"
 #include "engine/store/names/copy.h"
+#include "engine/store/core/quota.h"
 
 #define RECALL_TIMEOUT (10 * SECOND)
 
@@ -121,6 +122,39 @@ check_target (const struct clone *clone, const struct place *place)
              : check_new_name (clone->change.user, place->folder);
 }
 
+static int
+try_naming (struct clone *clone, struct copy *copy)
+{
+  struct place place;
+  int result = parents_prepare (&clone->change, clone->to, false, &place);
+
+  if (result == 0)
+    result = check_target (clone, &place);
+  if (result == 0)
+    result = quota_check_link (&clone->change, &place, copy->top);
+  if (result == 0)
+    copy_name (copy, &place);
+  clone->change.obstacle.spared[0] = clone->source;
+  return parents_conclude (&clone->change, result);
+}
+
+/* A copy that is recorded can wait for room in a quota. */
+static int
+name_copy (struct clone *clone, struct copy *copy)
+{
+  int result = try_naming (clone, copy);
+
+  while (result == -EDQUOT && copy->is_top_recorded) {
+    copy_pause (copy);
+    if (!quota_makes_way (&clone->change, &result))
+      break;
+    result = copy_resume (copy);
+    if (result == 0)
+      result = try_naming (clone, copy);
+  }
+  return result;
+}
+
 /* The copy gets its name last, so that it may lie within its source. */
 static int
 copy_and_name (struct clone *clone, const struct past *past)
@@ -142,16 +176,14 @@ copy_and_name (struct clone *clone, const struct past *past)
   if (result == 0)
     result = check_target (clone, &place);
   if (result == 0)
+    result = quota_foresee (&clone->change, &place, copy.weight, copy.inodes);
+  if (result == 0)
     result = copy_build (&copy, place.folder);
   if (result == 0)
-    result = parents_prepare (&clone->change, clone->to, false, &place);
-  if (result == 0)
-    result = check_target (clone, &place);
-  if (result == 0)
-    copy_name (&copy, &place);
-  parents_conclude (&clone->change, result);
+    result = name_copy (clone, &copy);
   copy_end (&copy);
-  return result;
+  /* Any other is small, and is made again. */
+  return quota_makes_way (&clone->change, &result) ? -EAGAIN : result;
 }
 
 static int

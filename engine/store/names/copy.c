@@ -7,6 +7,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/chores.h"
 #include "engine/store/names/remove.h"
+#include "engine/store/core/policy.h"
 
 /* Only looking is so many times as quick as copying. */
 #define MEASURE_SPEED 8
@@ -138,6 +139,8 @@ measure (struct copy *copy, const struct inode *source,
   int result = check_access (user, source, is_folder ? R_OK | X_OK : R_OK);
 
   copy->inodes++;
+  if (S_ISREG (source->mode))
+    copy->weight += MIN (source->size, UINT64_MAX - copy->weight);
   copy->bytes += record_whole_bytes (source) + name->length;
   if (S_ISCHR (source->mode) || S_ISBLK (source->mode))
     result = is_privileged (user) ? 0 : -EPERM;
@@ -194,6 +197,13 @@ is_anyones_to_set (const char *name)
          text_starts_with (name, ACL_XATTR_PREFIX);
 }
 
+/* Rules belong to a place, so a copy has none. */
+static bool
+is_no_rule (const char *name)
+{
+  return !is_rule_xattr (name);
+}
+
 static int
 copy_contents (struct copy *copy, const struct inode *source,
                struct inode *made)
@@ -212,7 +222,8 @@ copy_contents (struct copy *copy, const struct inode *source,
     made->size = 0;
     return -ENOMEM;
   }
-  if ((!takes_all && xattrs_select (xattrs, is_anyones_to_set, &xattrs) < 0) ||
+  if (xattrs_select (xattrs, takes_all ? is_no_rule : is_anyones_to_set,
+                     &xattrs) < 0 ||
       inode_copy_details (store, made, source, xattrs) < 0)
     return -ENOMEM;
   map = &inode_body (source)->extents;
@@ -440,6 +451,18 @@ copy_build (struct copy *copy, const struct inode *folder)
   if (copy->is_top_recorded)
     record_description (&store->journal.pending, &store->table, copy->top);
   return run_tasks (copy);
+}
+
+void
+copy_pause (struct copy *copy)
+{
+  hide_top (copy);
+}
+
+int
+copy_resume (struct copy *copy)
+{
+  return admit_slice (copy, RECORD_INODE_BYTES, 0);
 }
 
 void

@@ -24,6 +24,7 @@ struct copy {
   struct id_list *busy; /* Gets the files that were being written. */
 
   uint64_t inodes, bytes; /* To be made. */
+  uint64_t weight; /* What a quota will count them for, or the most there is. */
   struct inode *top;
   bool is_top_recorded;
 
@@ -40,7 +41,13 @@ int copy_measure (struct copy *copy);
 /* Follows at once.  FOLDER is where the copy is to go. */
 int copy_build (struct copy *copy, const struct inode *folder);
 
-/* Follows that at once, too. */
+/* For a copy whose top is recorded: these go on either side of anything else
+ * that releases the lock.
+ */
+void copy_pause (struct copy *copy);
+int copy_resume (struct copy *copy);
+
+/* Follows copy_build or copy_resume at once, too. */
 void copy_name (struct copy *copy, struct place *place);
 
 /* Removes the copy unless it has been named, and frees the rest. */

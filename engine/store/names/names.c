@@ -5,6 +5,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/inherit.h"
 #include "engine/store/core/parents.h"
+#include "engine/store/core/quota.h"
 
 #define LINK_LIMIT (UINT32_MAX / 2)
 
@@ -50,6 +51,8 @@ make (struct change *change, struct place *place, uint32_t type,
   int result = check_free_place (change->user, place, type == S_IFDIR);
 
   if (result == 0)
+    result = quota_check_new (change, place, 0);
+  if (result == 0)
     result =
         change_new_inode (change, place->folder, (uint16_t)(type | permissions),
                           attributes, &inode);
@@ -71,32 +74,46 @@ make (struct change *change, struct place *place, uint32_t type,
   return 0;
 }
 
+static int
+try_make (struct change *change, const struct store_at *at, uint32_t type,
+          const struct memfis_attributes *attributes, uint64_t rdev,
+          const char *target, struct memfis_stat *stat)
+{
+  struct store *store = change->store;
+  const uint64_t growth = new_name_growth (store) + parents_growth (store, at) +
+                          (type == S_IFLNK ? strlen (target) : 0);
+  struct place place;
+  struct inode *found;
+  int result = change_admit (change, growth, growth);
+
+  if (type == S_IFDIR &&
+      (at->flags & (MEMFIS_PARENTS | MEMFIS_NOREPLACE)) == MEMFIS_PARENTS &&
+      path_find (store, at, &found) == 0 && S_ISDIR (found->mode))
+    return inode_report (store, found, at->flags, stat);
+  if (result >= 0)
+    result = parents_prepare (change, at, false, &place);
+  if (result == 0)
+    result = make (change, &place, type, attributes, rdev, target);
+  if (result == 0 && place.inode != NULL)
+    result = inode_report (store, place.inode, at->flags, stat);
+  return parents_conclude (change, result);
+}
+
 int
 plain_make (struct store *store, const struct store_at *at, uint32_t type,
             const struct memfis_attributes *attributes, uint64_t rdev,
             const char *target, struct memfis_stat *stat)
 {
-  struct change change;
-  struct place place;
-  struct inode *found;
+  struct change change = { .store = store, .user = at->user };
   int result = check_kind (at->user, type, target);
 
   if (result < 0)
     return result;
-  result = change_begin (&change, store, at->user,
-                         new_name_growth (store) + parents_growth (store, at) +
-                             (type == S_IFLNK ? strlen (target) : 0));
-  if (type == S_IFDIR &&
-      (at->flags & (MEMFIS_PARENTS | MEMFIS_NOREPLACE)) == MEMFIS_PARENTS &&
-      path_find (store, at, &found) == 0 && S_ISDIR (found->mode))
-    return change_end (&change, inode_report (store, found, at->flags, stat));
-  if (result == 0)
-    result = parents_prepare (&change, at, false, &place);
-  if (result == 0)
-    result = make (&change, &place, type, attributes, rdev, target);
-  if (result == 0 && place.inode != NULL)
-    result = inode_report (store, place.inode, at->flags, stat);
-  return parents_end (&change, result);
+  store_lock (store);
+  do
+    result = try_make (&change, at, type, attributes, rdev, target, stat);
+  while (quota_makes_way (&change, &result));
+  return change_end (&change, result);
 }
 
 static int
@@ -137,7 +154,9 @@ find_link_places (struct change *change, const struct store_at *to,
 
   if (result == 0)
     result = parents_prepare (change, to, false, place);
-  return result < 0 ? result : check_free_place (to->user, place, false);
+  if (result == 0)
+    result = check_free_place (to->user, place, false);
+  return result < 0 ? result : quota_check_link (change, place, inode);
 }
 
 static int
@@ -176,28 +195,42 @@ add_first_link (struct change *change, const struct store_at *to,
   return result;
 }
 
-int
-plain_link (struct store *store, const struct store_at *from,
-            const struct store_at *to, struct memfis_stat *stat)
+static int
+try_link (struct change *change, const struct store_at *from,
+          const struct store_at *to, struct memfis_stat *stat)
 {
-  struct change change;
+  struct store *store = change->store;
+  const uint64_t growth = NEW_NAME_GROWTH + parents_growth (store, to);
   struct place source;
-  int result = change_begin (&change, store, to->user,
-                             NEW_NAME_GROWTH + parents_growth (store, to));
+  int result = change_admit (change, growth, growth);
 
-  if (result == 0)
+  if (result >= 0)
     result = find_source (store, from, &source);
   if (result == 0)
     result = inode_pin (store, source.inode);
   if (result != 0)
-    return change_end (&change, result);
+    return result;
   result = (inode_body (source.inode)->awaits_link
                 ? add_first_link
-                : add_link) (&change, to, source.inode);
+                : add_link) (change, to, source.inode);
   if (result == 0)
     result = inode_report (store, source.inode, to->flags, stat);
   inode_unpin (store, source.inode);
-  return parents_end (&change, result);
+  return parents_conclude (change, result);
+}
+
+int
+plain_link (struct store *store, const struct store_at *from,
+            const struct store_at *to, struct memfis_stat *stat)
+{
+  struct change change = { .store = store, .user = to->user };
+  int result;
+
+  store_lock (store);
+  do
+    result = try_link (&change, from, to, stat);
+  while (quota_makes_way (&change, &result));
+  return change_end (&change, result);
 }
 
 static bool
@@ -217,8 +250,10 @@ static int
 check_move (const struct change *change, const struct place *from,
             const struct place *to)
 {
-  const int result = check_removal (change->user, from->folder, from->inode);
+  int result = check_removal (change->user, from->folder, from->inode);
 
+  if (result == 0)
+    result = policy_check_move (change->store, change->user, from->inode);
   if (result < 0)
     return result;
   if (!S_ISDIR (from->inode->mode))
@@ -249,7 +284,9 @@ check_victim (const struct change *change, const struct place *from,
     return S_ISDIR (victim->mode) ? -EISDIR : -ENOTDIR;
   if (S_ISDIR (victim->mode) && victim->size > 0)
     return -ENOTEMPTY;
-  return check_not_busy (change->store, victim, MEMFIS_FORCE);
+  result = policy_check_removal (victim);
+  return result < 0 ? result
+                    : check_not_busy (change->store, victim, MEMFIS_FORCE);
 }
 
 static int
@@ -270,6 +307,8 @@ rename_places (struct change *change, struct place *from, struct place *to,
   if (result == 0)
     result = exchange ? check_move (change, to, from)
                       : check_victim (change, from, to);
+  if (result == 0)
+    result = quota_check_rename (change, from, to, flags);
   if (result == 0 && (flags & STORE_WHITEOUT) != 0)
     result = change_new_inode (change, from->folder, S_IFCHR, NULL, &whiteout);
   if (result < 0)
@@ -292,30 +331,42 @@ last_name_length (const char *path)
   return end - start;
 }
 
+static int
+try_rename (struct change *change, const struct store_at *from,
+            const struct store_at *to)
+{
+  struct store *store = change->store;
+  const bool may_grow =
+      (to->flags & MEMFIS_PARENTS) != 0 ||
+      last_name_length (to->path) > last_name_length (from->path);
+  const uint64_t growth =
+      (may_grow ? MEMFIS_NAME_MAX + parents_growth (store, to) : 0) +
+      (to->flags & STORE_WHITEOUT ? NEW_NAME_GROWTH : 0);
+  struct place source, place;
+  int result = change_admit (change, growth, growth);
+
+  if (result >= 0)
+    result = find_source (store, from, &source);
+  if (result == 0)
+    result = parents_prepare (change, to, false, &place);
+  if (result == 0)
+    result = rename_places (change, &source, &place, to->flags);
+  return parents_conclude (change, result);
+}
+
 int
 plain_rename (struct store *store, const struct store_at *from,
               const struct store_at *to)
 {
-  const bool exchange = (to->flags & MEMFIS_EXCHANGE) != 0;
-  const bool may_grow =
-      (to->flags & MEMFIS_PARENTS) != 0 ||
-      last_name_length (to->path) > last_name_length (from->path);
-  struct change change;
-  struct place source, place;
+  struct change change = { .store = store, .user = to->user };
   int result;
 
-  if (exchange &&
+  if ((to->flags & MEMFIS_EXCHANGE) != 0 &&
       (to->flags & (MEMFIS_NOREPLACE | MEMFIS_PARENTS | STORE_WHITEOUT)) != 0)
     return -EINVAL;
-  result = change_begin (
-      &change, store, to->user,
-      (may_grow ? MEMFIS_NAME_MAX + parents_growth (store, to) : 0) +
-          (to->flags & STORE_WHITEOUT ? NEW_NAME_GROWTH : 0));
-  if (result == 0)
-    result = find_source (store, from, &source);
-  if (result == 0)
-    result = parents_prepare (&change, to, false, &place);
-  if (result == 0)
-    result = rename_places (&change, &source, &place, to->flags);
-  return parents_end (&change, result);
+  store_lock (store);
+  do
+    result = try_rename (&change, from, to);
+  while (quota_makes_way (&change, &result));
+  return change_end (&change, result);
 }

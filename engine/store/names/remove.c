@@ -5,6 +5,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/change.h"
 #include "engine/store/core/housekeeper.h"
+#include "engine/store/core/policy.h"
 
 /* Looking at so many desks costs as much as removing a file. */
 #define DESKS_PER_ITEM 16
@@ -108,7 +109,8 @@ check_top (struct store *store, const struct store_at *at,
     return -ENOTDIR;
   if (has_names (place->inode) && (at->flags & MEMFIS_RECURSIVE) == 0)
     return -ENOTEMPTY;
-  return check_not_busy (store, place->inode, at->flags);
+  result = policy_check_removal (place->inode);
+  return result < 0 ? result : check_not_busy (store, place->inode, at->flags);
 }
 
 /* Returns 1 if more is left. */

@@ -7,6 +7,7 @@
 #include "engine/store/core/access.h"
 #include "engine/store/core/change.h"
 #include "engine/store/core/look.h"
+#include "engine/store/core/policy.h"
 
 #define XATTR_BYTES_LIMIT (128 * KIB)
 /* Beyond this, whoever retires a set also waits for the grace period. */
@@ -106,7 +107,8 @@ copy_names (const struct store_user *user, const struct seen *seen, char *names,
     const char *name = i < count ? xattrs_at (xattrs, i).name : MEDIA_XATTR;
     const size_t length = strlen (name) + 1;
 
-    if (user->uid != 0 && text_starts_with (name, "trusted."))
+    if ((user->uid != 0 && text_starts_with (name, "trusted.")) ||
+        is_rule_xattr (name))
       continue;
     if (size > 0 && used + length > size)
       return -ERANGE;

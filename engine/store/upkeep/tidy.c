@@ -88,7 +88,7 @@ apply_remedy (struct store *store, struct inode *inode, struct extent extent,
               enum remedy remedy)
 {
   struct patch patch;
-  int result = data_begin (&patch, store, inode, DATA_BACKGROUND);
+  int result = data_begin (&patch, store, inode, 0, 0, DATA_BACKGROUND);
 
   if (result < 0)
     return result;

@@ -9,6 +9,7 @@ control_session_sources = \
 	%D%/reads.c \
 	%D%/reply.c \
 	%D%/request.c \
+	%D%/rules.c \
 	%D%/session.c %D%/session.h \
 	%D%/tickets.c %D%/tickets.h \
 	%D%/transaction.c \

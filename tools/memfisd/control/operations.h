@@ -122,6 +122,10 @@ operation_handler serve_put, serve_append, serve_stat, serve_access, serve_list,
     serve_remove, serve_change, serve_get_xattr, serve_list_xattrs,
     serve_set_xattr, serve_remove_xattr, serve_extents, serve_locate;
 
+/* rules.c */
+operation_handler serve_set_quota, serve_set_expiry, serve_rule, serve_du,
+    serve_room;
+
 /* admin.c */
 operation_handler serve_sync, serve_info, serve_usage, serve_zones,
     serve_counters, serve_attachment, serve_checkpoint, serve_drop_cache,

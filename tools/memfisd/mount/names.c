@@ -11,6 +11,7 @@
 #include "tools/memfisd/mount/call.h"
 #include "tools/memfisd/mount/crew.h"
 #include "tools/memfisd/mount/notifier.h"
+#include "engine/store/rules.h"
 
 #define STATFS_BLOCK_SIZE 4096
 
@@ -293,16 +294,27 @@ on_removexattr (fuse_req_t fuse, fuse_ino_t id, const char *name)
   on_setxattr (fuse, id, name, NULL, 0, 0);
 }
 
+/* Under a quota, the file system seems to be as large as that. */
 static void
 on_statfs (fuse_req_t fuse, fuse_ino_t id)
 {
+  static const struct store_user superuser;
+  const struct store_at at = {
+    .user = &superuser, .base = id, .path = "", .flags = MEMFIS_NOFOLLOW
+  };
   const struct mount *mount = fuse_req_userdata (fuse);
   struct statvfs answer = { .f_bsize = STATFS_BLOCK_SIZE,
                             .f_frsize = STATFS_BLOCK_SIZE };
   struct memfis_usage usage;
+  struct memfis_room room;
 
-  (void)id;
   store_usage (mount->store, &usage);
+  if (store_room (mount->store, &at, &room) == 0 && room.path[0] != '\0') {
+    usage.volume_bytes = room.use.bytes + room.use.held_bytes + room.free_bytes;
+    usage.free_bytes = room.free_bytes;
+    usage.files = room.use.files;
+    usage.free_files = room.free_files;
+  }
   answer.f_blocks = usage.volume_bytes / STATFS_BLOCK_SIZE;
   answer.f_bfree = answer.f_bavail = usage.free_bytes / STATFS_BLOCK_SIZE;
   answer.f_files = usage.files + usage.free_files;

@@ -3,6 +3,7 @@ s3_wire_sources = \
 	%D%/wire/claim.c %D%/wire/claim.h \
 	%D%/wire/document.c %D%/wire/document.h \
 	%D%/wire/form.c %D%/wire/form.h \
+	%D%/wire/lifecycle.c %D%/wire/lifecycle.h \
 	%D%/wire/message.h \
 	%D%/wire/name.c %D%/wire/name.h \
 	%D%/wire/policy.c %D%/wire/policy.h \
@@ -23,6 +24,7 @@ memfisd_SOURCES += \
 	%D%/operations/cors.c \
 	%D%/operations/delete.c \
 	%D%/operations/get.c \
+	%D%/operations/lifecycle.c \
 	%D%/operations/list.c \
 	%D%/operations/multipart.c \
 	%D%/operations/objects.c %D%/operations/objects.h \

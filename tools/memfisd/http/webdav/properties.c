@@ -12,6 +12,7 @@
 #include "tools/memfisd/http/files/metadata.h"
 #include "tools/memfisd/http/text/date.h"
 #include "tools/memfisd/http/text/media.h"
+#include "engine/store/rules.h"
 
 static void
 add_type (struct buffer *out, const struct resource *resource)
@@ -87,22 +88,37 @@ add_locks (struct buffer *out, const struct resource *resource)
   locks_describe (resource->request, resource->path, NULL, out);
 }
 
+struct share {
+  uint64_t used_bytes, free_bytes;
+};
+
+/* Of the nearest quota, or else of the volume. */
+static struct share
+share_of (const struct resource *resource)
+{
+  const struct store_at at = request_at (resource->request, resource->path, 0);
+  struct store *store = resource->request->server->store;
+  struct memfis_usage usage;
+  struct memfis_room room;
+
+  if (store_room (store, &at, &room) == 0 && room.path[0] != '\0')
+    return (struct share){ room.use.bytes + room.use.held_bytes,
+                           room.free_bytes };
+  store_usage (store, &usage);
+  return (struct share){ usage.volume_bytes - usage.free_bytes,
+                         usage.free_bytes };
+}
+
 static void
 add_free_bytes (struct buffer *out, const struct resource *resource)
 {
-  struct memfis_usage usage;
-
-  store_usage (resource->request->server->store, &usage);
-  buffer_format (out, "%" PRIu64, usage.free_bytes);
+  buffer_format (out, "%" PRIu64, share_of (resource).free_bytes);
 }
 
 static void
 add_used_bytes (struct buffer *out, const struct resource *resource)
 {
-  struct memfis_usage usage;
-
-  store_usage (resource->request->server->store, &usage);
-  buffer_format (out, "%" PRIu64, usage.volume_bytes - usage.free_bytes);
+  buffer_format (out, "%" PRIu64, share_of (resource).used_bytes);
 }
 
 const struct live_property live_properties[] = {

@@ -74,18 +74,6 @@ write_rules (struct buffer *out, const struct xml *rules)
                                                  : MALFORMED_XML;
 }
 
-static bool
-is_bucket_owner (struct request *request)
-{
-  struct memfis_stat bucket;
-
-  return succeeds (request, subject_find (request, &bucket)) &&
-         succeeds (request,
-                   request->user->uid == 0 || request->user->uid == bucket.uid
-                       ? 0
-                       : -EACCES);
-}
-
 static void
 set (struct request *request)
 {
@@ -95,7 +83,7 @@ set (struct request *request)
   struct buffer text = { 0 };
   struct xml *rules = NULL;
 
-  if (is_bucket_owner (request) &&
+  if (owns_bucket (request) &&
       (!is_put ||
        (passes (request, document_parse (&request->body, ROOT, &rules)) &&
         passes (request, write_rules (&text, rules)))) &&
@@ -111,7 +99,7 @@ get (struct request *request)
 {
   struct buffer text = { 0 };
 
-  if (!is_bucket_owner (request))
+  if (!owns_bucket (request))
     return;
   load (request, &text);
   if (text.length > 0)

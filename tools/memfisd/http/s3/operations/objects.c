@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 
 #include "engine/base/bytes.h"
@@ -308,6 +309,35 @@ subject_find (const struct request *request, struct memfis_stat *stat)
   if (result == 0)
     *stat = edition.stat;
   return result;
+}
+
+bool
+owns_bucket (struct request *request)
+{
+  struct memfis_stat bucket;
+
+  return succeeds (request, subject_find (request, &bucket)) &&
+         succeeds (request,
+                   request->user->uid == 0 || request->user->uid == bucket.uid
+                       ? 0
+                       : -EACCES);
+}
+
+int
+bucket_load_lifecycle (const struct request *request,
+                       struct lifecycle **lifecycle)
+{
+  struct store_at at = call_at (request, call_of (request)->name.bucket, 0);
+  ssize_t count;
+
+  *lifecycle = malloc (sizeof **lifecycle);
+  if (*lifecycle == NULL)
+    return -ENOMEM;
+  at.user = &request->server->owner;
+  count =
+      store_get_lifecycle (request->server->store, &at, (*lifecycle)->rules);
+  (*lifecycle)->count = (size_t)MAX (count, 0);
+  return (int)MIN (count, 0);
 }
 
 void

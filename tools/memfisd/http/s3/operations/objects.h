@@ -8,6 +8,7 @@
 #include "tools/memfisd/http/files/download.h"
 #include "tools/memfisd/http/s3/call.h"
 #include "tools/memfisd/http/s3/wire/document.h"
+#include "tools/memfisd/http/s3/wire/lifecycle.h"
 
 #define OBJECT_ETAG_SIZE 48
 #define DOCUMENT_LIMIT (64 * KIB) /* Of settings. */
@@ -49,6 +50,13 @@ int object_remove (const struct request *request,
 /* The file or folder of the request's object, or of its bucket if it has no
  * key. */
 int subject_find (const struct request *request, struct memfis_stat *stat);
+
+/* Whether the user is root or owns the request's bucket; if not, it replies. */
+bool owns_bucket (struct request *request);
+
+/* Of the request's bucket.  The caller frees *LIFECYCLE either way. */
+int bucket_load_lifecycle (const struct request *request,
+                           struct lifecycle **lifecycle);
 
 /* The location, bucket, key and ETag of the request's object. */
 void document_add_object (struct buffer *out, const struct request *request,

@@ -12,6 +12,8 @@ extern const struct handler list_buckets, create_bucket, head_bucket,
     delete_bucket, get_location, get_versioning;
 /* cors.c */
 extern const struct handler get_cors, put_cors, delete_cors, preflight;
+/* lifecycle.c */
+extern const struct handler get_lifecycle, put_lifecycle, delete_lifecycle;
 /* tags.c and acl.c, for buckets and objects */
 extern const struct handler get_tags, put_tags, delete_tags, get_acl, put_acl;
 /* list.c */

@@ -11,11 +11,13 @@
 #include "engine/base/clock.h"
 #include "engine/base/number.h"
 #include "tools/memfisd/http/s3/operations/wishes.h"
+#include "engine/base/text.h"
 
 #define FOLDER OWN_FOLDER "/uploads"
 #define HEAD "head" /* Its text is "UID HOST MODE KEY". */
 #define PART_SUM_XATTR "user.memfis.checksum" /* NAME:VALUE */
 #define REMOVAL_ATTEMPTS 8
+#define READING_STEP 64
 
 int
 uploads_open (struct uploads *uploads, struct request *request, bool makes)
@@ -77,6 +79,35 @@ uploads_part_at (struct uploads *uploads, const char *id, uint64_t number)
   return uploads_at (uploads, id, name);
 }
 
+/* The store removes an upload's folder when its time has come. */
+static int
+schedule (struct uploads *uploads, const struct upload *upload, void *lifecycle)
+{
+  const struct store_lifecycle_rule rule = {
+    .expiry = { .date = lifecycle_abort_time (lifecycle, upload->key,
+                                              upload->began),
+                .flags = MEMFIS_EXPIRY_PRUNE | STORE_EXPIRY_ENDS_FOLDER }
+  };
+  const struct store_at at = uploads_at (uploads, upload->id, NULL);
+
+  return store_set_lifecycle (uploads->request->server->store, &at, &rule,
+                              rule.expiry.date > 0);
+}
+
+static int
+schedule_new (struct uploads *uploads, const struct upload *upload)
+{
+  struct lifecycle *lifecycle;
+  int result = bucket_load_lifecycle (uploads->request, &lifecycle);
+
+  if (result == 0 && lifecycle->count > 0)
+    result = schedule (uploads, upload, lifecycle);
+  free (lifecycle);
+  if (result < 0)
+    upload_remove (uploads, upload->id);
+  return result;
+}
+
 int
 upload_create (struct uploads *uploads, struct upload *upload)
 {
@@ -84,19 +115,22 @@ upload_create (struct uploads *uploads, struct upload *upload)
   uint64_t id[] = { htobe64 ((uint64_t)clock_wall ()), 0 };
   struct memfis_stat bucket;
   struct store_at at;
+  int result;
 
   if (bucket_stat (request, call_of (request)->name.bucket, &bucket) < 0)
     return -ENOENT;
   upload->host = bucket.uid;
+  upload->began = clock_wall ();
   arc4random_buf (&id[1], sizeof id[1]);
   at = uploads_at (uploads, hex_format (id, sizeof id, upload->id), HEAD);
   at.flags |= MEMFIS_PARENTS;
   buffer_free (&request->body);
   buffer_format (&request->body, "%" PRIu32 " %" PRIu32 " %" PRIo32 " %s",
                  upload->uid, upload->host, upload->mode, upload->key);
-  return request->body.failed
-             ? -ENOMEM
-             : draft_commit (request, &at, &call_of (request)->outfit, NULL);
+  result = request->body.failed
+               ? -ENOMEM
+               : draft_commit (request, &at, &call_of (request)->outfit, NULL);
+  return result < 0 ? result : schedule_new (uploads, upload);
 }
 
 static bool
@@ -111,8 +145,8 @@ may_see (const struct request *request, const struct upload *upload)
           (uid == bucket.uid && uid == upload->host));
 }
 
-int
-upload_read (struct uploads *uploads, const char *id, struct upload *upload)
+static int
+read_head (struct uploads *uploads, const char *id, struct upload *upload)
 {
   char text[KEY_LIMIT + 48], *rest = text;
   struct memfis_stat stat;
@@ -142,7 +176,60 @@ upload_read (struct uploads *uploads, const char *id, struct upload *upload)
                              .began = stat.mtime };
   stpcpy (upload->id, id);
   stpcpy (upload->key, rest);
-  return may_see (uploads->request, upload) ? 0 : -ENOENT;
+  return 0;
+}
+
+int
+upload_read (struct uploads *uploads, const char *id, struct upload *upload)
+{
+  const int result = read_head (uploads, id, upload);
+
+  return result < 0 || may_see (uploads->request, upload) ? result : -ENOENT;
+}
+
+typedef int upload_visitor (struct uploads *uploads,
+                            const struct upload *upload, void *context);
+
+/* Visits the bucket's uploads, whoever made them. */
+static int
+visit_all (struct request *request, upload_visitor *visit, void *context)
+{
+  struct memfis_entry entries[READING_STEP];
+  const char *after = "";
+  struct uploads uploads;
+  int result = uploads_open (&uploads, request, false);
+
+  for (ssize_t count = READING_STEP; result == 0 && count == READING_STEP;
+       after = entries[READING_STEP - 1].name) {
+    const struct store_at at = uploads_at (&uploads, NULL, NULL);
+
+    count =
+        store_list (request->server->store, &at, after, entries, READING_STEP);
+    result = (int)MIN (count, 0);
+    for (ssize_t i = 0; i < count && result == 0; i++) {
+      struct upload upload;
+
+      result = read_head (&uploads, entries[i].name, &upload);
+      if (result == 0)
+        result = visit (&uploads, &upload, context);
+      if (result == -ENOENT)
+        result = 0;
+    }
+  }
+  uploads_close (&uploads);
+  return result == -ENOENT ? 0 : result;
+}
+
+int
+uploads_schedule_all (struct request *request)
+{
+  struct lifecycle *lifecycle;
+  int result = bucket_load_lifecycle (request, &lifecycle);
+
+  if (result == 0)
+    result = visit_all (request, schedule, lifecycle);
+  free (lifecycle);
+  return result;
 }
 
 int
@@ -242,6 +329,80 @@ part_number_of (const struct request *request)
                                                                       : 0;
 }
 
+/* What the parts of uploads into a folder with a quota add up to. */
+struct parked {
+  const char *within; /* That folder's key, which for the bucket is "". */
+  uint64_t bytes;
+};
+
+static int
+add_parked (struct uploads *uploads, const struct upload *upload, void *context)
+{
+  struct parked *parked = context;
+  struct store *store = uploads->request->server->store;
+  const size_t length = strlen (parked->within);
+  struct store_at at = uploads_at (uploads, upload->id, NULL);
+  struct memfis_use all, one;
+  int result;
+
+  if (length > 0 && (!text_starts_with (upload->key, parked->within) ||
+                     upload->key[length] != '/'))
+    return 0;
+  result = store_du (store, &at, &all);
+  if (result < 0)
+    return result;
+  at = uploads_at (uploads, upload->id, HEAD);
+  if (store_du (store, &at, &one) == 0)
+    all.bytes -= MIN (all.bytes, one.bytes);
+  at = uploads_part_at (uploads, upload->id, part_number_of (uploads->request));
+  if (strcmp (upload->id, call_parameter (uploads->request, "uploadId")) == 0 &&
+      store_du (store, &at, &one) == 0)
+    all.bytes -= MIN (all.bytes, one.bytes);
+  parked->bytes += all.bytes;
+  return 0;
+}
+
+/* What a quota leaves for objects that are to come, beside the drafts that it
+ * holds.
+ */
+static uint64_t
+room_for_parts (const struct memfis_room *room, uint64_t replaced)
+{
+  const uint64_t limit = room->quota.byte_limit;
+  const bool evicts = (room->quota.flags & MEMFIS_QUOTA_EVICT) != 0;
+  const uint64_t staying =
+      evicts ? 0 : room->use.bytes - MIN (room->use.bytes, replaced);
+
+  return limit == MEMFIS_NO_LIMIT
+             ? room->free_bytes + replaced
+             : limit - MIN (limit, staying + room->use.held_bytes);
+}
+
+/* Parts lie outside their bucket, where only a quota on the root counts them.
+ */
+static int
+check_quota (struct request *request, uint64_t size)
+{
+  const struct object_name *name = &call_of (request)->name;
+  const struct store_at at = call_at (request, name->path, MEMFIS_PARENTS);
+  struct store *store = request->server->store;
+  struct parked parked = { .bytes = size };
+  struct memfis_use old = { 0 };
+  struct memfis_room room;
+  int result = store_room (store, &at, &room);
+
+  /* Opening the draft will tell what is wrong with the path. */
+  if (result < 0 || strlen (room.path) <= 1)
+    return 0;
+  parked.within = strchrnul (room.path + 1, '/');
+  parked.within += *parked.within == '/';
+  result = visit_all (request, add_parked, &parked);
+  store_du (store, &at, &old);
+  return result == 0 && parked.bytes > room_for_parts (&room, old.bytes)
+             ? -EDQUOT
+             : result;
+}
+
 /* As for the object itself, so that only who may store that may add a part. */
 bool
 part_open (struct request *request, int64_t size)
@@ -257,6 +418,8 @@ part_open (struct request *request, int64_t size)
   if (size > (int64_t)PART_BYTES_LIMIT)
     return passes (request, LARGE_PART);
   return upload_succeeds (request, result) &&
+         succeeds (request,
+                   check_quota (request, (uint64_t)(size < 0 ? 1 : size))) &&
          succeeds (request, object_open_draft (request, size));
 }
 

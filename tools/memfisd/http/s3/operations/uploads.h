@@ -82,6 +82,9 @@ enum sum_kind part_read_sum (const struct uploads *uploads,
 /* Those of the request's bucket. */
 void uploads_remove_all (struct request *request);
 
+/* Has them expire as the bucket's lifecycle rules now say. */
+int uploads_schedule_all (struct request *request);
+
 /* Opens the request's draft for the part that it names, or replies. */
 bool part_open (struct request *request, int64_t size);
 
