@@ -4,6 +4,7 @@ engine_libcluster_la_SOURCES = \
 	%D%/folders.c \
 	%D%/host/admin-jobs.c \
 	%D%/host/file-jobs.c \
+	%D%/host/folder-jobs.c \
 	%D%/host/guests.c \
 	%D%/host/guests.h \
 	%D%/host/host.c \
@@ -42,6 +43,7 @@ engine_libcluster_la_SOURCES = \
 	%D%/router/route.c \
 	%D%/router/route.h \
 	%D%/router/router.h \
+	%D%/router/rules.c \
 	%D%/router/send.c \
 	%D%/router/send.h \
 	%D%/router/spread.c \

@@ -37,6 +37,28 @@ check_folder (struct router *router, const char *path,
              : 0;
 }
 
+/* Its files would no longer come under the rule. */
+static int
+check_rules (struct store *store, const char *path, struct error *error)
+{
+  const size_t length = strlen (path);
+  struct memfis_rule rule = { 0 };
+  int result;
+
+  while ((result = store_next_rule (store, &router_user, rule.next, &rule)) ==
+         0) {
+    const size_t ruled = strlen (rule.path + 1);
+
+    if (ruled == 0 ||
+        (ruled <= length && memcmp (rule.path + 1, path, ruled) == 0 &&
+         (path[ruled] == '/' || path[ruled] == '\0')))
+      return error_set (
+          error, EXDEV, "%s has %s, and a rule cannot span shards", rule.path,
+          rule.kind == MEMFIS_RULE_QUOTA ? "a quota" : "an expiry");
+  }
+  return result == -ENOENT ? 0 : explain (store, result, path, error);
+}
+
 int
 cluster_prepare_folder (struct cluster *cluster, const struct store_at *at,
                         char path[MEMFIS_PATH_MAX + 1], struct error *error)
@@ -53,8 +75,10 @@ cluster_prepare_folder (struct cluster *cluster, const struct store_at *at,
     result = -ENOTDIR;
   if (result == 0)
     result = store_locate (store, at, true, path);
-  return result < 0 ? explain (store, result, at->path, error)
-                    : check_folder (&cluster->router, path, &stat, error);
+  if (result < 0)
+    return explain (store, result, at->path, error);
+  result = check_folder (&cluster->router, path, &stat, error);
+  return result < 0 ? result : check_rules (store, path, error);
 }
 
 /* ID is a sealed folder's, or STORE_ROOT. */

@@ -508,3 +508,52 @@ store_open_stage (struct store_file *file, int64_t offset, uint64_t length,
 {
   return operations_of (file)->open_stage (file, offset, length, start, stage);
 }
+
+int
+store_set_quota (struct store *store, const struct store_at *at,
+                 const struct memfis_quota *quota)
+{
+  return operations_of (store)->set_quota (store, at, quota);
+}
+
+int
+store_set_expiry (struct store *store, const struct store_at *at,
+                  const struct memfis_expiry *expiry)
+{
+  return operations_of (store)->set_expiry (store, at, expiry);
+}
+
+int
+store_set_lifecycle (struct store *store, const struct store_at *at,
+                     const struct store_lifecycle_rule *rules, size_t count)
+{
+  return operations_of (store)->set_lifecycle (store, at, rules, count);
+}
+
+ssize_t
+store_get_lifecycle (struct store *store, const struct store_at *at,
+                     struct store_lifecycle_rule rules[STORE_LIFECYCLE_LIMIT])
+{
+  return operations_of (store)->get_lifecycle (store, at, rules);
+}
+
+int
+store_next_rule (struct store *store, const struct store_user *user,
+                 uint64_t cursor, struct memfis_rule *rule)
+{
+  return operations_of (store)->next_rule (store, user, cursor, rule);
+}
+
+int
+store_du (struct store *store, const struct store_at *at,
+          struct memfis_use *use)
+{
+  return operations_of (store)->du (store, at, use);
+}
+
+int
+store_room (struct store *store, const struct store_at *at,
+            struct memfis_room *room)
+{
+  return operations_of (store)->room (store, at, room);
+}

@@ -12,6 +12,7 @@
 #include "engine/store/admin.h"
 #include "engine/store/direct.h"
 #include "engine/store/lease.h"
+#include "engine/store/rules.h"
 
 /* For a long write of LENGTH bytes at OFFSET, which is then at *START: opens a
  * draft to stage it in, or leaves *STAGE alone if it is to go in place.
@@ -84,6 +85,13 @@ int store_open_stage (struct store_file *file, int64_t offset, uint64_t length,
   EACH (regions) \
   EACH (lease_open) \
   EACH (lease_describe) \
+  EACH (set_quota) \
+  EACH (set_expiry) \
+  EACH (set_lifecycle) \
+  EACH (get_lifecycle) \
+  EACH (next_rule) \
+  EACH (du) \
+  EACH (room) \
   EACH (commit) \
   EACH (sync_file) \
   EACH (open_stage)

@@ -225,7 +225,7 @@ issue (struct store *store, const struct store_at *at, struct edict *edict)
 }
 
 int
-store_set_quota (struct store *store, const struct store_at *at,
+plain_set_quota (struct store *store, const struct store_at *at,
                  const struct memfis_quota *quota)
 {
   struct edict edict = { .draw_up = draw_up_quota, .quota = quota };
@@ -236,7 +236,7 @@ store_set_quota (struct store *store, const struct store_at *at,
 }
 
 int
-store_set_expiry (struct store *store, const struct store_at *at,
+plain_set_expiry (struct store *store, const struct store_at *at,
                   const struct memfis_expiry *expiry)
 {
   struct store_lifecycle_rule rule = { 0 };
@@ -256,7 +256,7 @@ store_set_expiry (struct store *store, const struct store_at *at,
 }
 
 int
-store_set_lifecycle (struct store *store, const struct store_at *at,
+plain_set_lifecycle (struct store *store, const struct store_at *at,
                      const struct store_lifecycle_rule *rules, size_t count)
 {
   struct edict edict = { .draw_up = draw_up_expiries,

@@ -91,7 +91,7 @@ add_contents (struct store *store, const struct store_user *user,
 }
 
 int
-store_du (struct store *store, const struct store_at *at,
+plain_du (struct store *store, const struct store_at *at,
           struct memfis_use *use)
 {
   struct account sum = { 0 };
@@ -168,7 +168,7 @@ find_room (struct store *store, const struct store_at *at,
 }
 
 int
-store_room (struct store *store, const struct store_at *at,
+plain_room (struct store *store, const struct store_at *at,
             struct memfis_room *room)
 {
   struct memfis_usage usage;
@@ -197,7 +197,7 @@ describe_expiry (const struct expiry *expiry)
 }
 
 ssize_t
-store_get_lifecycle (struct store *store, const struct store_at *at,
+plain_get_lifecycle (struct store *store, const struct store_at *at,
                      struct store_lifecycle_rule rules[STORE_LIFECYCLE_LIMIT])
 {
   const struct policy *policy = NULL;
@@ -282,7 +282,7 @@ may_know (struct store *store, const struct store_user *user,
 }
 
 int
-store_next_rule (struct store *store, const struct store_user *user,
+plain_next_rule (struct store *store, const struct store_user *user,
                  uint64_t cursor, struct memfis_rule *rule)
 {
   const struct rules *rules = &store->rules;

@@ -28,7 +28,8 @@ typedef int64_t job_step (struct job *job);
 #define JOB_FILE 0x04U
 #define JOB_OTHER_FILE 0x08U
 #define JOB_NAME 0x10U
-#define JOB_NO_TERM 0x20U /* It shows nothing, so it needs no term. */
+#define JOB_NO_TERM 0x20U   /* It shows nothing, so it needs no term. */
+#define JOB_ONE_SHARD 0x40U /* AT may have no other shards beneath it. */
 
 struct job_kind {
   job_step *run;
@@ -44,6 +45,7 @@ struct job_kind {
 extern const struct job_kind name_jobs[CALL_OPERATION_LIMIT];
 extern const struct job_kind file_jobs[CALL_OPERATION_LIMIT];
 extern const struct job_kind admin_jobs[CALL_OPERATION_LIMIT];
+extern const struct job_kind folder_jobs[CALL_OPERATION_LIMIT];
 
 /* Says that the output has RESULT items, if that is no error; returns it. */
 static inline int64_t

@@ -1,18 +1,21 @@
 #include "engine/cluster/host/perform.h"
 
+#include "engine/base/array.h"
+#include "engine/base/cause.h"
 #include "engine/cluster/host/job.h"
 #include "engine/store/admin.h"
 
 static const struct job_kind *
 find_kind (uint16_t operation)
 {
-  if (operation >= CALL_OPERATION_LIMIT)
-    return NULL;
-  if (name_jobs[operation].run != NULL)
-    return &name_jobs[operation];
-  if (file_jobs[operation].run != NULL)
-    return &file_jobs[operation];
-  return admin_jobs[operation].run != NULL ? &admin_jobs[operation] : NULL;
+  static const struct job_kind *const tables[] = { name_jobs, file_jobs,
+                                                   admin_jobs, folder_jobs };
+
+  for (size_t i = 0;
+       operation < CALL_OPERATION_LIMIT && i < ARRAY_LENGTH (tables); i++)
+    if (tables[i][operation].run != NULL)
+      return &tables[i][operation];
+  return NULL;
 }
 
 static struct store_at
@@ -66,6 +69,9 @@ run_once (struct job *job, const struct job_kind *kind, uint32_t ticket)
                                        call->user, job->stat };
   int64_t result;
 
+  if ((kind->needs & JOB_ONE_SHARD) != 0 &&
+      store_leads_to_shards (job->store, &job->at))
+    return cause_refuse (EXDEV, CAUSE_SPANS_SHARDS);
   if (call->head.stamp == 0)
     return run_with_files (job, kind);
   if (store_recall (job->store, &errand, &call->answer.result,

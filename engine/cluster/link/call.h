@@ -13,6 +13,8 @@
 #define CALL_GROUP_LIMIT 65536
 #define CALL_CAUSE_LIMIT 511
 
+#define CAUSE_SPANS_SHARDS "the folder spans several shards"
+
 /* An id that front ends see is a handle with its shard's number at this bit. */
 #define ID_SHARD_SHIFT 32
 
@@ -84,6 +86,13 @@ enum call_operation {
   CALL_DROP_CACHE,
   CALL_SCRUB,
   CALL_FIND_SEAL,
+  CALL_SET_QUOTA,
+  CALL_SET_EXPIRY,
+  CALL_SET_LIFECYCLE,
+  CALL_GET_LIFECYCLE,
+  CALL_NEXT_RULE,
+  CALL_DU,
+  CALL_ROOM,
   CALL_OPERATION_LIMIT,
 };
 

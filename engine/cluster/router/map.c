@@ -172,3 +172,23 @@ folder_write_path (const struct folder *folder, const char *path,
     out[folder->length] = '/';
   return 0;
 }
+
+int
+folder_amend_path (const struct folder *folder, char path[MEMFIS_PATH_MAX + 1])
+{
+  char *names = path + (path[0] == '/');
+
+  return folder->length > 0 &&
+                 folder->length + 1 + strlen (path) > MEMFIS_PATH_MAX
+             ? -ENAMETOOLONG
+             : folder_write_path (folder, names, names);
+}
+
+bool
+folder_is_beneath (const struct folder *folder, const char *path)
+{
+  const char *rest =
+      path[0] != '\0' ? skip_start (folder->path, path) : folder->path;
+
+  return rest != NULL && *rest != '\0';
+}

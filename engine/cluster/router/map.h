@@ -45,6 +45,22 @@ uint32_t folder_shard (const struct folder *folder, const char *path);
 uint32_t map_find_seal (const struct map *map, const struct folder *folder,
                         const char **path);
 
+/* Whether FOLDER lies beneath PATH, which is spelt as a folder's. */
+bool folder_is_beneath (const struct folder *folder, const char *path);
+
+static inline bool
+map_serves (const struct map *map, uint32_t shard)
+{
+  return shard < map->shard_end && map->by_shard[shard] != NULL &&
+         !map->by_shard[shard]->is_pending;
+}
+
+/* Makes a PATH that a shard reports the cluster's, with a leading slash if it
+ * had one.  0, or -ENAMETOOLONG with nothing changed.
+ */
+int folder_amend_path (const struct folder *folder,
+                       char path[MEMFIS_PATH_MAX + 1]);
+
 /* Writes FOLDER's path and then PATH, which may be OUT.  0 or -ENAMETOOLONG. */
 int folder_write_path (const struct folder *folder, const char *path,
                        char out[MEMFIS_PATH_MAX + 1]);

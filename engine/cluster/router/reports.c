@@ -85,7 +85,7 @@ router_usage (struct store *store, struct memfis_usage *sum)
   for (uint32_t shard = 0; shard < map->shard_end; shard++) {
     struct memfis_usage usage;
 
-    if (map->by_shard[shard] == NULL || map->by_shard[shard]->is_pending)
+    if (!map_serves (map, shard))
       continue;
     reports_ask_usage (router, shard, (deadline - clock_monotonic ()) | 1,
                        &usage);
@@ -205,7 +205,7 @@ router_lease_describe (struct store *store, const struct store_user *user,
          store_lease_describe (host->tenure.store, user, i, info) == 0; i++)
       if (index-- == 0) {
         host_leave (host);
-        return folder_write_path (folder, info->path, info->path);
+        return folder_amend_path (folder, info->path);
       }
   }
   return -ENOENT;

@@ -85,9 +85,8 @@ int64_t
 spread_refuse (struct router *router, const struct route *route,
                struct call *call)
 {
-  return route_is_spread (route)
-             ? cause_refuse (EXDEV, "the folder spans several shards")
-             : route_send (router, route, call);
+  return route_is_spread (route) ? cause_refuse (EXDEV, CAUSE_SPANS_SHARDS)
+                                 : route_send (router, route, call);
 }
 
 /* One shard's part of a listing. */

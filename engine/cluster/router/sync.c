@@ -3,8 +3,9 @@
 #include "engine/base/cause.h"
 #include "engine/base/clock.h"
 
-#define SYNCER_LIMIT 8 /* Threads for one sync, so that its commits overlap.   \
-                        */
+#define SYNCER_LIMIT                                                           \
+  8 /* Threads for one sync, so that its commits overlap.                      \
+     */
 
 struct sweep {
   struct router *router;
@@ -110,7 +111,7 @@ router_sync (struct store *store)
   const struct map *map = sweep.router->map;
 
   for (uint32_t shard = 0; shard < map->shard_end; shard++)
-    if (map->by_shard[shard] != NULL && !map->by_shard[shard]->is_pending)
+    if (map_serves (map, shard))
       add_shard (&sweep, shard);
   return run_sweep (&sweep);
 }

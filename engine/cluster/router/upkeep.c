@@ -5,12 +5,6 @@
 #include "engine/base/cause.h"
 #include "engine/cluster/router/trip.h"
 
-static bool
-is_serving (const struct map *map, uint32_t shard)
-{
-  return map->by_shard[shard] != NULL && !map->by_shard[shard]->is_pending;
-}
-
 static int
 send_to_all (struct store *store, struct call *call)
 {
@@ -19,7 +13,7 @@ send_to_all (struct store *store, struct call *call)
   int64_t result = 0;
 
   for (uint32_t shard = 0; result >= 0 && shard < map->shard_end; shard++)
-    if (is_serving (map, shard))
+    if (map_serves (map, shard))
       result = router_send (router, shard, call);
   return (int)result;
 }
@@ -83,7 +77,7 @@ router_scrub (struct store *store, const struct store_user *user,
   struct call_scrub step;
   int result;
 
-  if (!is_serving (map, shard))
+  if (!map_serves (map, shard))
     return -EINVAL;
   place.next_id = (uint32_t)place.next_id;
   call_set_in (&call, &place, sizeof place);
@@ -91,14 +85,15 @@ router_scrub (struct store *store, const struct store_user *user,
   result = (int)router_send (router_of (store), shard, &call);
   if (result < 0)
     return result;
-  if (folder_write_path (map->by_shard[shard], step.path, path) < 0)
-    memcpy (path, step.path, sizeof step.path);
+  if (result > 0)
+    folder_amend_path (map->by_shard[shard], step.path);
+  memcpy (path, step.path, sizeof step.path);
   step.scrub.total_bytes =
       scrub->total_bytes != 0 ? scrub->total_bytes : count_data_bytes (store);
   *scrub = step.scrub;
   while (scrub->done && ++shard < map->shard_end) {
     scrub->next_id = scrub->next_offset = 0;
-    scrub->done = !is_serving (map, shard);
+    scrub->done = !map_serves (map, shard);
   }
   scrub->next_id |= (uint64_t)shard << ID_SHARD_SHIFT;
   return result;
