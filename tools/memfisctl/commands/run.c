@@ -59,22 +59,27 @@ add_library (void)
   free (list);
 }
 
-static void
+/* False if every call must go to the mount. */
+static bool
 describe_store (struct call *call)
 {
   struct memfis *store = call_store (call);
   struct wire_mount mount;
   char run_dir[PATH_MAX];
 
-  if (memfis_find_mount (store, &mount) < 0)
+  if (memfis_find_mount (store, &mount) < 0) {
+    if (errno == EOPNOTSUPP)
+      return false;
     exit (
         errno == ENODEV
             ? fail ("the store is not mounted; start memfisd with --mount DIR")
             : fail ("cannot find the mount: %s", memfis_error (store)));
+  }
   if (realpath (memfis_run_dir (store), run_dir) == NULL)
     exit (fail_locally (memfis_run_dir (store), errno));
   setenv (RUN_DIR_VARIABLE, run_dir, 1);
   setenv (RUN_MOUNT_VARIABLE, mount.point, 1);
+  return true;
 }
 
 static _Noreturn void
@@ -179,8 +184,10 @@ run_program (struct call *call)
   const struct tally_row *rows = NULL;
   int status;
 
-  describe_store (call);
-  add_library ();
+  if (describe_store (call))
+    add_library ();
+  else
+    message_print ("in a cluster, all calls go to the mount");
   if (call_has (call, "stats"))
     rows = share_tally ();
   else if (!call_has (call, "sync"))

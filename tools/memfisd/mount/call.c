@@ -21,6 +21,7 @@ call_begin (struct call *call, fuse_req_t fuse, fuse_ino_t id, const char *name)
   call->fuse = fuse;
   call->mount = fuse_req_userdata (fuse);
   call->store = call->mount->store;
+  store_keep_ledger (&call->mount->ledger);
   call->user = (struct store_user){ .uid = caller->uid,
                                     .gid = caller->gid,
                                     .is_kernel = true };
@@ -71,16 +72,21 @@ call_finish (struct call *call, int result)
 }
 
 struct fuse_entry_param
-call_entry_of (const struct memfis_stat *stat)
+call_entry_of (const struct call *call, const struct memfis_stat *stat)
 {
+  const double seconds = store_is_cluster (call->store) ? MOUNT_CLUSTER_SECONDS
+                                                        : MOUNT_CACHE_SECONDS;
+  /* Each open then looks it up again, and so sees what was last closed. */
+  const bool is_far_file =
+      (stat->flags & STORE_STAT_ELSEWHERE) != 0 && !S_ISDIR (stat->mode);
   /* An attached disk changes without the store's knowledge. */
   bool attached = stat->flags & MEMFIS_STAT_ATTACHED;
 
   return (struct fuse_entry_param){
     .ino = stat->id,
     .generation = store_generation (stat),
-    .entry_timeout = MOUNT_CACHE_SECONDS,
-    .attr_timeout = attached ? 0 : MOUNT_CACHE_SECONDS,
+    .entry_timeout = is_far_file ? 0 : seconds,
+    .attr_timeout = attached ? 0 : seconds,
     .attr = {
       .st_ino = stat->id,
       .st_mode = stat->mode,
@@ -107,7 +113,7 @@ call_reply_entry (struct call *call, int result, const struct memfis_stat *stat)
     fuse_reply_err (call->fuse, -result);
     return;
   }
-  entry = call_entry_of (stat);
+  entry = call_entry_of (call, stat);
   if (fuse_reply_entry (call->fuse, &entry) != 0)
     store_release (call->store, stat->id, 1);
 }
@@ -122,6 +128,6 @@ call_reply_attributes (struct call *call, int result,
     fuse_reply_err (call->fuse, -result);
     return;
   }
-  entry = call_entry_of (stat);
+  entry = call_entry_of (call, stat);
   fuse_reply_attr (call->fuse, &entry.attr, entry.attr_timeout);
 }

@@ -17,6 +17,8 @@
  * once; this only bounds the wait after the notifier's queue overflows.
  */
 #define MOUNT_CACHE_SECONDS 10
+/* In a cluster, where it hears only of the shards that this node has. */
+#define MOUNT_CLUSTER_SECONDS 1
 
 /* The session's user data.  Constant while requests are served. */
 struct mount {
@@ -26,7 +28,10 @@ struct mount {
   struct crew *crew;
   struct notifier *notifier;
   struct handles *handles;
-  _Atomic unsigned flushing_workers; /* The one field that changes. */
+  /* Only these change. */
+  _Atomic unsigned flushing_workers;
+  _Atomic uint32_t losses; /* How often a sync has found a change lost. */
+  struct store_ledger ledger;
 };
 
 /* One request's caller and subject.  It points into itself: do not copy it. */
@@ -70,6 +75,7 @@ void call_reply_entry (struct call *call, int result,
 void call_reply_attributes (struct call *call, int result,
                             const struct memfis_stat *stat);
 
-struct fuse_entry_param call_entry_of (const struct memfis_stat *stat);
+struct fuse_entry_param call_entry_of (const struct call *call,
+                                       const struct memfis_stat *stat);
 
 #endif

@@ -64,6 +64,7 @@ add_handle (struct call *call, struct store_file *file,
   const struct handle wanted = {
     .id = stat->id,
     .file = file,
+    .losses = call->mount->losses,
     .is_direct = is_direct,
     .is_synced = (info->flags & O_DSYNC) != 0,
     .writes_pages = !is_direct && (info->flags & O_ACCMODE) != O_RDONLY,
@@ -180,7 +181,7 @@ on_create (fuse_req_t fuse, fuse_ino_t parent, const char *name, mode_t mode,
     fuse_reply_err (fuse, -result);
     return;
   }
-  entry = call_entry_of (&stat);
+  entry = call_entry_of (&call, &stat);
   result = call_settle (&call, 0);
   if (result < 0)
     fuse_reply_err (fuse, -result);
@@ -207,7 +208,7 @@ files_reply_reopened (struct call *call, const struct memfis_stat *held,
   if (result < 0)
     fuse_reply_err (call->fuse, -result);
   else {
-    entry = call_entry_of (&stat);
+    entry = call_entry_of (call, &stat);
     entry.generation = store_generation (held);
     entry.entry_timeout = 0;
     if (fuse_reply_create (call->fuse, &entry, info) == 0)
@@ -224,8 +225,11 @@ on_release (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
   struct handle *handle = handle_of (info);
 
   (void)id;
-  /* What a program has just written is worth keeping for its first reader. */
-  if (handle->is_new && !handle->is_direct) {
+  /* What a program has just written is worth keeping for its first reader,
+   * unless another node may have written too.
+   */
+  if (handle->is_new && !handle->is_direct &&
+      !store_is_cluster (mount->store)) {
     struct memfis_stat stat;
 
     store_file_stat (handle->file, &stat);
@@ -257,11 +261,22 @@ on_read (fuse_req_t fuse, fuse_ino_t id, size_t size, off_t offset,
     fuse_reply_buf (fuse, buffer, (size_t)length);
 }
 
+/* As Linux does with a failed write-back, every open file is told of a loss. */
 static int
-sync_store (const struct mount *mount)
+sync_handle (struct mount *mount, struct handle *handle)
 {
+  uint32_t losses;
+  int result = 0;
+
   crew_delegate (mount->crew);
-  return store_sync (mount->store);
+  if (store_is_cluster (mount->store) && handle->file != NULL)
+    result = store_sync_file (handle->file);
+  if (result == 0)
+    result = store_commit (mount->store, &mount->ledger);
+  if (!store_is_cluster (mount->store))
+    return result;
+  losses = mount->losses += result == -EIO;
+  return atomic_exchange (&handle->losses, losses) != losses ? -EIO : result;
 }
 
 static int64_t
@@ -277,7 +292,7 @@ static void
 on_write (fuse_req_t fuse, fuse_ino_t id, const char *data, size_t length,
           off_t offset, struct fuse_file_info *info)
 {
-  const struct handle *handle = handle_of (info);
+  struct handle *handle = handle_of (info);
   const int flags = info->writepage ? 0 : info->flags;
   struct call call;
   int64_t written_at;
@@ -297,7 +312,7 @@ on_write (fuse_req_t fuse, fuse_ino_t id, const char *data, size_t length,
   /* Only a write through the page cache is sure to be followed by an FSYNC. */
   if (result >= 0 && (handle->is_direct || (flags & O_DIRECT)) &&
       (flags & O_DSYNC))
-    result = sync_store (call.mount);
+    result = sync_handle (call.mount, handle);
   if (result < 0)
     fuse_reply_err (fuse, -result);
   else
@@ -310,8 +325,8 @@ on_fsync (fuse_req_t fuse, fuse_ino_t id, int data_only,
 {
   (void)id;
   (void)data_only;
-  (void)info;
-  fuse_reply_err (fuse, -sync_store (fuse_req_userdata (fuse)));
+  fuse_reply_err (fuse,
+                  -sync_handle (fuse_req_userdata (fuse), handle_of (info)));
 }
 
 static void
@@ -355,7 +370,7 @@ on_copy_range (fuse_req_t fuse, fuse_ino_t from_id, off_t offset,
     show_new_mode (&call);
   result = call_settle (&call, (int)MIN (count, 0));
   if (result == 0 && handle_of (to)->is_synced)
-    result = sync_store (call.mount);
+    result = sync_handle (call.mount, handle_of (to));
   if (result < 0)
     fuse_reply_err (fuse, -result);
   else

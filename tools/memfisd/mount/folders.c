@@ -59,7 +59,8 @@ choose_caching (const struct call *call, struct listing *listing,
   const int64_t era = clock_monotonic () / (MOUNT_CACHE_SECONDS * SECOND);
   struct memfis_stat folder;
 
-  info->cache_readdir = handles_is_alone (handles, call->at.base) &&
+  info->cache_readdir = !store_is_cluster (call->store) &&
+                        handles_is_alone (handles, call->at.base) &&
                         store_stat (call->store, &call->at, &folder) == 0 &&
                         folder.size <= LISTING_REPLY_LIMIT;
   info->keep_cache = !info->cache_readdir ||
@@ -73,7 +74,8 @@ on_opendir (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
   const struct mount *mount = fuse_req_userdata (fuse);
   const struct handle wanted = { .id = id,
                                  .listing = listing_new (),
-                                 .uid = fuse_req_ctx (fuse)->uid };
+                                 .uid = fuse_req_ctx (fuse)->uid,
+                                 .losses = mount->losses };
   const int result = wanted.listing != NULL
                          ? handles_open (mount->handles, &wanted, info)
                          : -ENOMEM;
@@ -155,7 +157,8 @@ add_page (struct reply *reply, struct listing *listing)
     if (position < 0)
       result = (int)position;
     if (position > 0) {
-      struct fuse_entry_param entry = call_entry_of (&listed->stat);
+      struct fuse_entry_param entry =
+          call_entry_of (&reply->call, &listed->stat);
 
       reply->used += encode (reply, reply->size - reply->used, listed->name,
                              &entry, position + DOT_ENTRIES);

@@ -18,8 +18,8 @@
 #define FOLDER_LIMIT 16384
 
 struct opened_version {
-  uint32_t id, era;
-  uint64_t version;
+  uint64_t id, version;
+  uint32_t era;
 };
 
 struct handles {
@@ -159,7 +159,7 @@ handles_note_version (struct handles *handles, const struct memfis_stat *stat,
   pthread_mutex_lock (&handles->lock);
   same = slot->id == stat->id && slot->version == stat->version &&
          slot->era == era;
-  *slot = (struct opened_version){ (uint32_t)stat->id, era, stat->version };
+  *slot = (struct opened_version){ stat->id, stat->version, era };
   pthread_mutex_unlock (&handles->lock);
   return same;
 }

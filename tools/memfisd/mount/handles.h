@@ -23,6 +23,7 @@ struct handle {
   bool is_new;       /* It made its file. */
   bool writes_pages; /* It is writable, through the page cache. */
   uint32_t uid;
+  _Atomic uint32_t losses; /* The mount's, as it has been told of them. */
 };
 
 struct handles;

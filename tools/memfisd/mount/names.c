@@ -31,6 +31,11 @@ on_lookup (fuse_req_t fuse, fuse_ino_t parent, const char *name)
     result = store_hold (call.store, parent, &stat);
   else
     result = store_stat (call.store, &call.at, &stat);
+  /* The name might be made on another node, which would not say so. */
+  if (result == -ENOENT && store_is_cluster (call.store)) {
+    fuse_reply_err (fuse, ENOENT);
+    return;
+  }
   if (result == -ENOENT) {
     notifier_expect_miss (call.mount->notifier, parent, name);
     result = store_stat (call.store, &call.at, &stat);
