@@ -4,6 +4,8 @@ engine_libengine_la_SOURCES += \
 	%D%/chain.c %D%/chain.h \
 	%D%/checkpoint.c \
 	%D%/commit.c \
+	%D%/entry.c %D%/entry.h \
+	%D%/history.c %D%/history.h \
 	%D%/internal.h \
 	%D%/journal.c %D%/journal.h \
 	%D%/load.c \

@@ -42,12 +42,15 @@ journal_admit (struct journal *journal, uint64_t log_bytes, uint64_t growth,
   int waits = 0, result;
 
   log_bytes += FRAME_ALIGNMENT;
+  if (journal->history.feed_count > 0 && log_bytes < HISTORY_ALLOWANCE)
+    log_bytes = HISTORY_ALLOWANCE;
   if (journal->pending.length >= COMMIT_BYTES)
     commit_request (journal, journal_ticket (journal));
   while ((result = room_weigh (journal, log_bytes, growth)) == 1) {
     if (!may_wait)
       return -EWOULDBLOCK;
-    if (journal->pending.length + journal->pending_frees.count > 0)
+    if (journal->pending.length + journal->pending_frees.count > 0 ||
+        journal->history.unsealed_bytes > 0)
       journal_wait (journal, journal_ticket (journal));
     else if (journal->durable < journal->sealed)
       journal_wait (journal, journal->sealed);

@@ -14,6 +14,7 @@
 #include "engine/space/bitmap.h"
 
 #define SLICE_ITEMS 128
+#define CHUNKS_PER_SLICE 16
 #define PAUSE_MICROSECONDS 50
 #define BUFFER_BYTES (4 * FRAME_LIMIT)
 
@@ -159,6 +160,41 @@ save_inodes (struct walk *walk, bool only_folders)
   return MIN (result, 0);
 }
 
+/* Entries that come later are wholly in the log. */
+static int
+save_feed (struct walk *walk, const struct feed *feed)
+{
+  const uint64_t id = feed->id, end = feed->end.number;
+  const uint32_t folder = feed->folder;
+  int result = 0;
+
+  history_record_feed (walk->journal, feed, &walk->records);
+  for (uint64_t number = 0;
+       result >= 0 && feed != NULL && feed->id == id && number < end;
+       feed = history_find (&walk->journal->history, folder)) {
+    number = history_record_entries (feed, number, &walk->records);
+    walk->items += SLICE_ITEMS / CHUNKS_PER_SLICE;
+    result = count_item (walk);
+  }
+  return MIN (result, 0);
+}
+
+static int
+save_feeds (struct walk *walk)
+{
+  const struct history *history = &walk->journal->history;
+  uint32_t folders[FEED_LIMIT];
+  const size_t count = history->feed_count;
+  int result = 0;
+
+  for (size_t i = 0; i < count; i++)
+    folders[i] = history->feeds[i]->folder;
+  for (size_t i = 0; i < count && result == 0; i++)
+    if (history_find (history, folders[i]) != NULL)
+      result = save_feed (walk, history_find (history, folders[i]));
+  return result;
+}
+
 static int
 save_receipts (struct walk *walk)
 {
@@ -187,6 +223,8 @@ save_table (struct journal *journal)
     result = save_inodes (&walk, false);
   if (result == 0)
     result = save_receipts (&walk);
+  if (result == 0)
+    result = save_feeds (&walk);
   if (result == 0) {
     pthread_mutex_unlock (journal->lock);
     result = write_out (&walk, true);

@@ -110,11 +110,17 @@ wants_guard (const struct journal *journal)
          room_for_frame (journal);
 }
 
+static bool
+gather_records (struct journal *journal)
+{
+  history_seal (journal);
+  return journal->pending.length > 0 || journal->pending.is_broken;
+}
+
 static void
 commit (struct journal *journal, bool even_if_empty)
 {
-  const bool has_records =
-      journal->pending.length > 0 || journal->pending.is_broken;
+  const bool has_records = gather_records (journal);
   const bool has_frames =
       has_records || even_if_empty ||
       (journal->is_tick_late && wants_guard (journal)) ||
@@ -198,7 +204,8 @@ free_if_empty (struct records *records, struct run_list *frees)
 static void
 tick (struct journal *journal)
 {
-  if (journal->pending.length + journal->pending_frees.count > 0)
+  if (journal->pending.length + journal->pending_frees.count > 0 ||
+      (journal->history.is_changed && !journal->pending.is_off))
     commit (journal, wants_guard (journal));
   else if (wants_guard (journal)) {
     commit (journal, true);

@@ -35,6 +35,11 @@ void maintenance_end (struct journal *journal);
 bool room_for_checkpoint (const struct journal *journal);
 bool room_for_frame (const struct journal *journal);
 
+/* Whether the feeds may keep GROWTH more, and the log take their new entries.
+ */
+bool room_for_history (const struct journal *journal, uint64_t growth);
+bool room_for_entries (const struct journal *journal);
+
 /* Whether the volume has the zones that its tables are due. */
 bool room_is_reserved (const struct journal *journal, uint64_t growth);
 

@@ -93,6 +93,8 @@ take_over (struct journal *journal)
   int result = 0;
 
   superblock.owner = random_token ();
+  if (superblock.lineage == 0)
+    superblock.lineage = random_token ();
   if (journal->pending.is_off) {
     superblock.checkpoint = superblock.log = (struct chain_start){ 0 };
     chain_return_zones (journal, &journal->checkpoint,
@@ -203,6 +205,7 @@ journal_stop (struct journal *journal)
 void
 journal_destroy (struct journal *journal)
 {
+  history_destroy (&journal->history);
   records_free (&journal->pending);
   records_free (&journal->sealed_records);
   free (journal->pending_frees.runs);

@@ -23,6 +23,7 @@
 #define MEMFIS_JOURNAL_JOURNAL_H
 
 #include "engine/cache/cache.h"
+#include "engine/journal/history.h"
 #include "engine/journal/proof.h"
 #include "engine/layout/superblock.h"
 #include "engine/space/space.h"
@@ -94,6 +95,7 @@ struct journal {
   pthread_cond_t commit_wanted, checkpoint_wanted, progress;
 
   uint64_t commits, checkpoints_done, bytes_written;
+  struct history history;
 };
 
 /* Life cycle.  These need no lock. */
@@ -163,6 +165,12 @@ int journal_wait (struct journal *journal, uint64_t ticket);
  * want the lock at once.
  */
 int journal_wait_and_unlock (struct journal *journal, uint64_t ticket);
+
+/* Asks for the commit TICKET, unless that is 0, and waits until any commit has
+ * been made or the monotonic DEADLINE has come.  It may return early.
+ */
+void journal_await_progress (struct journal *journal, uint64_t ticket,
+                             int64_t deadline);
 
 /* The commit that makes all records so far durable; perhaps one that is. */
 static inline uint64_t

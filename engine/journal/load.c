@@ -288,6 +288,7 @@ load_all (struct load *load)
       MAX (journal->table->last_version, superblock->generation << 32);
   if (result == 0)
     result = replay_finish (&load->replay);
+  history_finish_replay (journal, load->replay.problems > 0);
   if (result == 0 && load->replay.problems > 0 && !load->is_tolerant)
     return error_set (load->error, EUCLEAN,
                       "the tables contradict themselves; --salvage serves "
@@ -304,7 +305,8 @@ journal_load (struct journal *journal, uint64_t *problems, struct error *error)
                          .geometry = &journal->superblock.geometry };
   struct load load = {
     .journal = journal,
-    .replay = { .table = journal->table,
+    .replay = { .journal = journal,
+                .table = journal->table,
                 .space = journal->space,
                 .logger = journal->logger },
     .is_tolerant = problems != NULL,

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "engine/base/clock.h"
 #include "engine/journal/internal.h"
 
 /* On its thread's stack. */
@@ -106,6 +107,14 @@ commit_request (struct journal *journal, uint64_t ticket)
     return;
   journal->requested = ticket;
   pthread_cond_signal (&journal->commit_wanted);
+}
+
+void
+journal_await_progress (struct journal *journal, uint64_t ticket,
+                        int64_t deadline)
+{
+  commit_request (journal, ticket);
+  clock_wait_until (&journal->progress, journal->lock, deadline);
 }
 
 uint64_t

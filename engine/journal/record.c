@@ -228,6 +228,35 @@ record_unsum (struct records *records, uint32_t id)
   add (records, RECORD_UNSUM, id, RECORD_HEAD_BYTES);
 }
 
+void
+record_feed (struct records *records, uint32_t folder,
+             const struct feed_record *feed)
+{
+  uint8_t *record = add (records, RECORD_FEED, folder, RECORD_FEED_BYTES);
+
+  if (record == NULL)
+    return;
+  store_le64 (record + 8, feed->lineage);
+  store_le64 (record + 16, feed->id);
+  store_le64 (record + 24, feed->number);
+  store_le64 (record + 32, (uint64_t)feed->time);
+  store_le32 (record + 40, feed->uid);
+}
+
+void
+record_changes (struct records *records, uint32_t folder, uint64_t feed,
+                uint64_t number, const uint8_t *entries, size_t length)
+{
+  uint8_t *record =
+      add (records, RECORD_CHANGES, folder, RECORD_CHANGES_BYTES + length);
+
+  if (record == NULL)
+    return;
+  store_le64 (record + 8, feed);
+  store_le64 (record + 16, number);
+  memcpy (record + RECORD_CHANGES_BYTES, entries, length);
+}
+
 uint8_t *
 record_proofs (struct records *records, size_t count)
 {

@@ -35,6 +35,8 @@ enum record_type {
   RECORD_FIRST_OPTIONAL = 128,
   RECORD_BIRTH = 129,
   RECORD_RECEIPT = 130,
+  RECORD_FEED = 132,
+  RECORD_CHANGES = 133,
 };
 
 /* Sizes before any name or value.  Every record starts with its type and
@@ -50,6 +52,8 @@ enum {
   RECORD_EXTENT_BYTES = 32,
   RECORD_PUNCH_BYTES = 24,
   RECORD_PROOF_BYTES = 20, /* For each. */
+  RECORD_FEED_BYTES = 44,
+  RECORD_CHANGES_BYTES = 24,
 };
 
 struct records {
@@ -104,6 +108,20 @@ void record_birth (struct records *records, const struct table *table,
 void record_receipt (struct records *records, const struct table *table,
                      uint32_t slot);
 void record_unsum (struct records *records, uint32_t id);
+
+struct feed_record {
+  uint64_t lineage;
+  uint64_t id; /* 0: the folder has no feed. */
+  uint64_t number;
+  int64_t time;
+  uint32_t uid;
+};
+
+void record_feed (struct records *records, uint32_t folder,
+                  const struct feed_record *feed);
+/* Whole entries, of which the first has NUMBER. */
+void record_changes (struct records *records, uint32_t folder, uint64_t feed,
+                     uint64_t number, const uint8_t *entries, size_t length);
 
 /* Returns where COUNT proofs are to go, or NULL. */
 uint8_t *record_proofs (struct records *records, size_t count);

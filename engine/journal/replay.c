@@ -10,7 +10,7 @@
 #include <stdio.h>
 
 #include "engine/base/array.h"
-#include "engine/journal/record.h"
+#include "engine/journal/history.h"
 
 #define PROBLEMS_LOGGED 100
 #define PREFETCH_BYTES (2 * KIB)
@@ -410,6 +410,8 @@ apply (struct replay *replay, const uint8_t *bytes, size_t length)
   struct inode *inode;
   int result;
 
+  if (bytes[0] == RECORD_FEED || bytes[0] == RECORD_CHANGES)
+    return history_replay (replay->journal, bytes, length);
   if (handler->fixed_bytes == 0)
     return bytes[0] >= RECORD_FIRST_OPTIONAL || bytes[0] == RECORD_PROOF
                ? 0

@@ -9,7 +9,10 @@
 #include "engine/space/space.h"
 #include "engine/table/names.h"
 
+struct journal;
+
 struct replay {
+  struct journal *journal; /* For the feeds. */
   struct table *table;
   struct space *space;
   const struct logger *logger;

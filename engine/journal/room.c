@@ -50,8 +50,9 @@ zones_owed (const struct journal *journal, uint64_t growth)
 static uint64_t
 log_zones_owed (const struct journal *journal, uint64_t more_bytes)
 {
-  const uint64_t bytes =
-      journal->pending.length + journal->sealed_records.length + more_bytes;
+  const uint64_t bytes = journal->pending.length +
+                         journal->sealed_records.length +
+                         journal->history.unsealed_bytes + more_bytes;
 
   /* A large attribute can leave a sixteenth of a frame empty. */
   return bytes > 0 ? zones_for (journal, bytes + bytes / 16) : 0;
@@ -115,6 +116,23 @@ bool
 room_for_frame (const struct journal *journal)
 {
   return !journal->is_stalled && room_for_log (journal, FRAME_ALIGNMENT, 0);
+}
+
+bool
+room_for_history (const struct journal *journal, uint64_t growth)
+{
+  /* The change that asks has yet to take what it was admitted for. */
+  growth += HISTORY_ALLOWANCE;
+  return room_is_reserved (journal, growth) &&
+         (journal->pending.is_off || room_for_log (journal, 0, growth));
+}
+
+bool
+room_for_entries (const struct journal *journal)
+{
+  return journal->history.unsealed_bytes > HISTORY_ALLOWANCE
+             ? room_for_log (journal, 0, 0)
+             : journal->space->free_zones >= log_zones_owed (journal, 0);
 }
 
 bool

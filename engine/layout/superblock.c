@@ -23,6 +23,7 @@ enum {
   AT_CHECKPOINT = 136,
   AT_LOG = 168,
   AT_SCRUB = 200,
+  AT_LINEAGE = 496,
   AT_CHECKSUM = 508,
 };
 
@@ -95,6 +96,7 @@ superblock_encode (const struct superblock *superblock,
   encode_start (bytes + AT_CHECKPOINT, &superblock->checkpoint);
   encode_start (bytes + AT_LOG, &superblock->log);
   encode_scrub (bytes + AT_SCRUB, &superblock->scrub);
+  store_le64 (bytes + AT_LINEAGE, superblock->lineage);
   store_le32 (bytes + AT_CHECKSUM, checksum_extend (0, bytes, AT_CHECKSUM));
 }
 
@@ -134,6 +136,7 @@ superblock_decode (struct superblock *superblock,
     .checkpoint = decode_start (bytes + AT_CHECKPOINT),
     .log = decode_start (bytes + AT_LOG),
     .scrub = decode_scrub (bytes + AT_SCRUB),
+    .lineage = load_le64 (bytes + AT_LINEAGE),
   };
   for (size_t i = 0; i < MIN (geometry->class_count, CLASS_LIMIT); i++) {
     geometry->block_size[i] = load_le32 (bytes + AT_CLASSES + 8 * i);

@@ -34,6 +34,10 @@ struct superblock {
   uint64_t owner;
   struct chain_start checkpoint, log;
   struct scrub_record scrub;
+  /* Random.  A release that keeps no feeds of changes clears it, so that their
+   * histories, which then have a gap, no longer count.
+   */
+  uint64_t lineage;
 };
 
 static inline uint64_t

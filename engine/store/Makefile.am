@@ -1,5 +1,7 @@
 engine_libengine_la_SOURCES += \
 	%D%/admin.h \
+	%D%/await-changes.c \
+	%D%/changes.c %D%/changes.h \
 	%D%/direct.h \
 	%D%/dispatch.c \
 	%D%/lease.h \
@@ -20,11 +22,13 @@ engine_libengine_la_SOURCES += \
 	%D%/core/errand.c %D%/core/errand.h \
 	%D%/core/evict.c %D%/core/evict.h \
 	%D%/core/handles.c %D%/core/handles.h \
+	%D%/core/homes.c %D%/core/homes.h \
 	%D%/core/housekeeper.c %D%/core/housekeeper.h \
 	%D%/core/inherit.c %D%/core/inherit.h \
 	%D%/core/internal.h \
 	%D%/core/locate.c %D%/core/locate.h \
 	%D%/core/look.h \
+	%D%/core/news.c %D%/core/news.h \
 	%D%/core/parents.c %D%/core/parents.h \
 	%D%/core/past.c %D%/core/past.h \
 	%D%/core/path.c %D%/core/path.h \
@@ -34,6 +38,7 @@ engine_libengine_la_SOURCES += \
 	%D%/core/policy.c %D%/core/policy.h \
 	%D%/core/quota.c %D%/core/quota.h \
 	%D%/core/settle.c \
+	%D%/core/survey.c %D%/core/survey.h \
 	%D%/core/tour.c %D%/core/tour.h \
 	%D%/core/victims.c %D%/core/victims.h \
 	%D%/data/data.h \

@@ -5,6 +5,7 @@
 
 #include "engine/base/ram.h"
 #include "engine/store/core/housekeeper.h"
+#include "engine/store/core/survey.h"
 #include "engine/store/upkeep/scrubber.h"
 #include "engine/store/upkeep/upkeep.h"
 #include "engine/store/core/census.h"
@@ -71,6 +72,7 @@ destroy (struct store *store)
   if (store->device != NULL)
     device_close (store->device);
   cache_destroy (store->cache);
+  news_destroy (store);
   journal_destroy (&store->journal);
   policies_destroy (store);
   table_destroy (&store->table);
@@ -230,6 +232,8 @@ store_start (struct store **started, const struct store_config *config,
   scrubber_prepare (store, config);
   if (!config->salvage)
     result = journal_start (&store->journal, error);
+  if (result == 0 && !config->salvage)
+    survey_all (store);
   if (result == 0 && (housekeeper_start (store) < 0 ||
                       (!config->salvage && (upkeep_start (store) < 0 ||
                                             warden_start (store) < 0)) ||

@@ -155,7 +155,8 @@ table_memory (const struct table *table)
   const uint64_t retired = MAX (table->retired_slots.count, RETIRED_ALLOWANCE);
 
   return table->heap.used_bytes + table->xattr_memory + table->accounts_memory +
-         table->policy_memory + table->birth_count * sizeof (uint32_t) +
+         table->policy_memory + table->feed_memory +
+         table->birth_count * sizeof (uint32_t) +
          table->tag_count * sizeof (struct tag) +
          (table->slots_in_use + retired - RETIRED_ALLOWANCE) *
              sizeof (struct inode);

@@ -50,6 +50,7 @@ struct table {
   struct xattrs *retired_xattrs;
   uint64_t xattr_memory, retired_memory;
   uint64_t accounts_memory, policy_memory; /* See accounts.h. */
+  uint64_t feed_memory; /* See journal/history.h and store/core/homes.h. */
   uint64_t memory_limit;
   bool keeps_ids; /* No id may be used again: a checkpoint is running. */
 

@@ -14,6 +14,7 @@ check_PROGRAMS += %D%/simulate
 	%D%/crowd.c \
 	%D%/device.c %D%/device.h \
 	%D%/disk.c \
+	%D%/follower.c \
 	%D%/history.c %D%/history.h \
 	%D%/main.c \
 	%D%/mishaps.c \

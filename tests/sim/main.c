@@ -53,8 +53,8 @@ main (int argc, char **argv)
     world_run (seed);
   printf ("seeds %" PRIu64 " to %" PRIu64 ": %" PRIu64 " images, %" PRIu64
           " starts, %" PRIu64 " operations on the model, %" PRIu64
-          " of them refused\n",
+          " of them refused, %" PRIu64 " feeds checked\n",
           first, seed - 1, world.images, world.restarts, world.operations,
-          world.refusals);
+          world.refusals, world.feeds_checked);
   return 0;
 }

@@ -18,9 +18,10 @@ struct world world;
 const struct store_user superuser;
 
 static const struct actor *const actors[] = {
-  &clients[0],    &clients[1],   &bank_writer,        &bank_reader,
-  &heir,          &joiner,       &disk_holder,        &crowd_keeper,
-  &crowd_stirrer, &photographer, &bringer_of_mishaps, &tenant,
+  &clients[0],    &clients[1],   &bank_writer, &bank_reader,
+  &heir,          &joiner,       &disk_holder, &crowd_keeper,
+  &crowd_stirrer, &photographer, &follower,    &bringer_of_mishaps,
+  &tenant,
 };
 
 #define FOR_EACH_ACTOR(function, ...)                                          \
@@ -345,7 +346,8 @@ choose_settings (void)
     .keep_space = one_in (4),
     .logger = { trace_line, NULL },
   };
-  if (one_in (6))
+  world.lacks_memory = one_in (6);
+  if (world.lacks_memory)
     config.memory_bytes = 40 * KIB + world.crowd_limit * below (8 * KIB);
   image_one_in = is_crowded ? 64 : 2;
   cut_one_in = 400;
@@ -358,6 +360,7 @@ world_run (uint64_t seed)
 {
   scheduler_reset (seed);
   choose_settings ();
+  world.has_feed = seed % 2 == 1;
   takes_images = false;
   start ();
   FOR_EACH_ACTOR (create, actors[i]->self);

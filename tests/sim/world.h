@@ -39,7 +39,8 @@ struct actor {
 };
 
 extern const struct actor clients[], bank_writer, bank_reader, disk_holder,
-    crowd_keeper, crowd_stirrer, heir, joiner, photographer, bringer_of_mishaps;
+    crowd_keeper, crowd_stirrer, follower, heir, joiner, photographer,
+    bringer_of_mishaps;
 
 extern const struct actor tenant;
 
@@ -50,8 +51,8 @@ struct world {
   struct profile profile;
   uint64_t crowd_limit;
   bool is_ending; /* The actors are to return. */
-  bool is_tracing;
-  uint64_t operations, refusals, images, restarts;
+  bool is_tracing, lacks_memory, has_feed;
+  uint64_t operations, refusals, images, restarts, feeds_checked;
 };
 
 extern struct world world;

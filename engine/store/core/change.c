@@ -103,6 +103,8 @@ change_touch (struct store *store, const struct inode *inode)
 {
   change_take_mark (store, inode);
   pasts_keep (store, inode);
+  if (has_feeds (store))
+    news_of_touch (store, inode);
   table_touch (&store->table, inode);
 }
 
@@ -167,8 +169,8 @@ change_notify (struct change *change, const struct inode *inode)
   notify (change, inode, NULL);
 }
 
-void
-change_finish (struct change *change, struct inode *inode)
+static void
+finish (struct change *change, struct inode *inode, enum entry_kind kind)
 {
   struct store *store = change->store;
 
@@ -176,6 +178,14 @@ change_finish (struct change *change, struct inode *inode)
   inode_set_version (inode, ++store->table.last_version);
   record_inode (records_for (store, inode), id_of (store, inode), inode);
   change_notify (change, inode);
+  if (has_feeds (store))
+    news_of_inode (change, inode, kind);
+}
+
+void
+change_finish (struct change *change, struct inode *inode)
+{
+  finish (change, inode, ENTRY_WRITTEN);
 }
 
 static void
@@ -208,7 +218,7 @@ change_finish_attributes (struct change *change, struct inode *inode)
     store_le64 (tag.bytes, inode->version);
     set_tag (store, inode, &tag);
   }
-  change_finish (change, inode);
+  finish (change, inode, ENTRY_ATTRIBUTES);
 }
 
 static bool
@@ -489,9 +499,9 @@ drop_from (struct change *change, const struct inode *folder,
     policies_note_drop (change->store, folder, inode);
 }
 
-void
-change_link (struct change *change, struct place *place, struct inode *inode,
-             bool is_new)
+static void
+take_place (struct change *change, struct place *place, struct inode *inode,
+            bool is_new)
 {
   struct inode *old = place->inode;
 
@@ -501,6 +511,15 @@ change_link (struct change *change, struct place *place, struct inode *inode,
   set_name (change, place, inode, is_new);
   if (old != NULL)
     drop_from (change, place->folder, old);
+}
+
+void
+change_link (struct change *change, struct place *place, struct inode *inode,
+             bool is_new)
+{
+  if (has_feeds (change->store))
+    news_of_link (change, place, inode);
+  take_place (change, place, inode, is_new);
 }
 
 void
@@ -517,6 +536,8 @@ change_unlink (struct change *change, struct place *place)
 {
   struct inode *inode = place->inode;
 
+  if (has_feeds (change->store))
+    news_of_unlink (change, place);
   note_leaving (change, place);
   clear_name (change, place);
   drop_from (change, place->folder, inode);
@@ -536,6 +557,8 @@ change_rename (struct change *change, struct place *from, struct place *to,
   struct inode *moved = from->inode, *other = to->inode;
 
   change->store->folder_moves += exchange || S_ISDIR (moved->mode);
+  if (has_feeds (change->store))
+    news_of_rename (change, from, to, exchange);
 
   note_leaving (change, from);
   if (exchange) {
@@ -547,7 +570,7 @@ change_rename (struct change *change, struct place *from, struct place *to,
     note_move (change, other);
   }
   else {
-    change_link (change, to, moved, false);
+    take_place (change, to, moved, false);
     clear_name (change, from);
   }
   note_move (change, moved);

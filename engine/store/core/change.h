@@ -1,6 +1,6 @@
 /* The steps that every change is made of.  Each one alters the table, records
- * that in the journal, and tells the mount.  The caller holds the lock, and has
- * checked permissions.
+ * that in the journal, and tells the mount and the feeds.  The caller holds the
+ * lock, and has checked permissions.
  *
  * Steps do not fail: if memory runs out half-way through a change, the journal
  * fails instead, so that the half is never committed.
@@ -49,6 +49,7 @@ struct change {
   size_t made_count, made_capacity;
   size_t log_length; /* Before the first of them. */
   struct obstacle obstacle;
+  bool is_undone; /* They are being taken back. */
 };
 
 /* Whether the table's RAM has room for GROWTH more. */

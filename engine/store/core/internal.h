@@ -25,6 +25,7 @@
 #include "engine/base/clock.h"
 #include "engine/cache/readahead.h"
 #include "engine/journal/journal.h"
+#include "engine/store/core/news.h"
 #include "engine/store/operations.h"
 
 #define PAUSE_MICROSECONDS 50
@@ -121,6 +122,8 @@ struct store {
 
   _Atomic uint64_t moved_bytes; /* Rises before a tidied extent moves. */
   _Atomic uint64_t checksum_errors;
+
+  struct news news;
 };
 
 enum recall {
@@ -178,6 +181,12 @@ static inline uint32_t
 id_of (const struct store *store, const struct inode *inode)
 {
   return table_id (&store->table, inode);
+}
+
+static inline bool
+has_feeds (const struct store *store)
+{
+  return store->journal.history.feed_count > 0;
 }
 
 /* Loads a store that is read-only and has no threads.  See journal_load for

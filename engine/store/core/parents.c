@@ -111,6 +111,7 @@ parents_prepare (struct change *change, const struct store_at *at, bool follow,
 static void
 unmake_parents (struct change *change)
 {
+  change->is_undone = true;
   for (size_t i = change->made_count; i-- > 0;) {
     struct made_parent *made = &change->made[i];
     struct inode *above = made->place.folder;
@@ -121,6 +122,7 @@ unmake_parents (struct change *change)
     above->ctime = made->ctime;
     inode_set_version (above, made->version);
   }
+  change->is_undone = false;
   change->store->journal.pending.length = change->log_length;
 }
 
