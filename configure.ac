@@ -18,6 +18,8 @@ PKG_CHECK_MODULES([URING], [liburing >= 2.2])
 PKG_CHECK_MODULES([NBDKIT], [nbdkit >= 1.32])
 PKG_CHECK_MODULES([JANSSON], [jansson])
 PKG_CHECK_MODULES([ARCHIVE], [libarchive])
+dnl Only its headers: memfisctl loads it when it needs it.
+PKG_CHECK_MODULES([CURL], [libcurl >= 7.66])
 PKG_CHECK_MODULES([FUSE], [fuse3 >= 3.12])
 PKG_CHECK_MODULES([HTTP], [libmicrohttpd expat libxcrypt gnutls nettle])
 PKG_CHECK_MODULES([GNUTLS], [gnutls])

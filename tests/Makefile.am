@@ -35,6 +35,7 @@ include tests/preload/Makefile.am
 include tests/python/Makefile.am
 include tests/disk/Makefile.am
 include tests/http/Makefile.am
+include tests/changes/Makefile.am
 include tests/ceph/Makefile.am
 include tests/install/Makefile.am
 include tests/manual/Makefile.am

@@ -4,6 +4,7 @@ pkgconfig_DATA = %D%/libmemfis.pc
 engine_libclient_la_SOURCES += \
 	%D%/admin.c \
 	%D%/call.c %D%/call.h \
+	%D%/changes.c %D%/changes.h \
 	%D%/connect.c \
 	%D%/direct.c %D%/direct.h \
 	%D%/files.c \

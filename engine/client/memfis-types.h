@@ -213,4 +213,79 @@ struct memfis_usage {
   uint64_t reserved[1];
 };
 
+#define MEMFIS_CURSOR_SIZE 56
+/* The least that a buffer of events may have. */
+#define MEMFIS_EVENTS_MIN (16 * 1024)
+
+enum memfis_event_kind {
+  MEMFIS_EVENT_END,        /* The last in a buffer: only its cursor counts. */
+  MEMFIS_EVENT_MORE,       /* The same, but more changes are there already. */
+  MEMFIS_EVENT_CREATED,    /* PATH leads to a new file, or an empty folder. */
+  MEMFIS_EVENT_REMOVED,    /* It is gone, with all beneath it. */
+  MEMFIS_EVENT_RENAMED,    /* It has what FROM had, which is gone. */
+  MEMFIS_EVENT_WRITTEN,    /* Its bytes or its size have changed. */
+  MEMFIS_EVENT_ATTRIBUTES, /* Owners, mode, times, links or xattrs have. */
+  MEMFIS_EVENT_TREE,       /* Anything at or beneath it may have changed. */
+};
+
+/* Its paths follow it.  They start at the feed's folder, which is "". */
+struct memfis_event {
+  uint32_t size; /* With them; a multiple of 8. */
+  uint32_t kind;
+  uint32_t type; /* An S_IF constant. */
+  uint32_t from_offset;
+  int64_t time;
+  uint64_t reserved;
+  /* For going on after it.  Those of one feed rise, as strcmp has it. */
+  char cursor[MEMFIS_CURSOR_SIZE];
+};
+
+#define MEMFIS_EVENT_END_SIZE (sizeof (struct memfis_event) + 8)
+
+static __inline__ const char *
+memfis_event_path (const struct memfis_event *event)
+{
+  return (const char *)(event + 1);
+}
+
+static __inline__ const char *
+memfis_event_from (const struct memfis_event *event)
+{
+  return (const char *)event + event->from_offset;
+}
+
+static __inline__ int
+memfis_event_is_last (const struct memfis_event *event)
+{
+  return event->kind <= MEMFIS_EVENT_MORE;
+}
+
+static __inline__ const struct memfis_event *
+memfis_event_next (const struct memfis_event *event)
+{
+  const void *next = (const char *)event + event->size;
+
+  return (const struct memfis_event *)next;
+}
+
+/* As in "created". */
+static __inline__ const char *
+memfis_event_name (uint32_t kind)
+{
+  static const char *const names[] = { "end",        "more",    "created",
+                                       "removed",    "renamed", "written",
+                                       "attributes", "tree" };
+
+  return kind <= MEMFIS_EVENT_TREE ? names[kind] : "unknown";
+}
+
+struct memfis_feed {
+  uint64_t changes;    /* That its history holds. */
+  uint64_t bytes;      /* Of RAM for those. */
+  uint64_t byte_limit; /* For the histories of all feeds together. */
+  uint32_t uid;        /* Who may end it, beside root and the store's owner. */
+  uint32_t reserved[5];
+  char path[MEMFIS_PATH_MAX + 8];
+};
+
 #endif

@@ -278,6 +278,30 @@ int memfis_du (struct memfis *store, const char *path, struct memfis_use *use,
 int memfis_room (struct memfis *store, const char *path,
                  struct memfis_room *room, uint32_t flags);
 
+/* Feeds of changes. */
+
+/* Fills BUFFER, which is aligned for them, with the events beneath the folder
+ * PATH that follow the cursor SINCE, and returns their length.  They are
+ * durable and in order, and the last is always MEMFIS_EVENT_END or _MORE.
+ *
+ * With no SINCE it gives only the cursor of the present, and starts the
+ * folder's feed if need be.  With 0 MILLISECONDS, it first makes all earlier
+ * changes durable.  Otherwise it waits so long for any, or if negative, for
+ * ever.  ESTALE if the feed does not have every change since the cursor.
+ */
+ssize_t memfis_changes (struct memfis *store, const char *path,
+                        const char *since, int milliseconds, void *buffer,
+                        size_t size);
+
+/* Frees the folder's history, and makes its cursors stale. */
+int memfis_end_feed (struct memfis *store, const char *path);
+
+/* Describes the INDEXth feed at or beneath PATH that the caller may read; its
+ * path starts there.  ENOENT past the last.
+ */
+int memfis_feed (struct memfis *store, const char *path, size_t index,
+                 struct memfis_feed *feed);
+
 /* The store as a whole. */
 
 /* Returns once every earlier change, by any client, is durable. */

@@ -105,6 +105,10 @@ enum wire_operation {
   WIRE_RULE = 58,
   WIRE_DU = 59,
   WIRE_ROOM = 60,
+  WIRE_CHANGES = 64,
+  WIRE_END_FEED = 65,
+  WIRE_FEED = 66,
+  WIRE_REPLICATE = 67,
   WIRE_RELOAD = 72,
   WIRE_OPERATION_LIMIT, /* So keep them in order. */
 };
@@ -216,5 +220,7 @@ WIRE_FIX_SIZE (memfis_zone, 2);
 WIRE_FIX_SIZE (memfis_counter, 256);
 WIRE_FIX_SIZE (memfis_attachment, 4208);
 WIRE_FIX_SIZE (memfis_scrub, 4176);
+WIRE_FIX_SIZE (memfis_event, 88);
+WIRE_FIX_SIZE (memfis_feed, 4152);
 
 #endif

@@ -5,11 +5,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "engine/base/array.h"
 #include "tools/memfisctl/command.h"
-#include "tools/memfisctl/transfer/copy.h"
+#include "tools/memfisctl/transfer/follow/chain.h"
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 #include "tools/memfisctl/output/show.h"
@@ -21,14 +22,12 @@
   "cannot be copied is named and skipped, and the exit status is then 1."
 
 static int
-finish (const struct call *call, struct copy *copy, const char *verb)
+conclude (const struct call *call, const struct copy *copy, const char *verb)
 {
   const bool is_watched = progress_is_shown ();
   char bytes[SIZE_TEXT_SIZE];
-  double seconds;
+  const double seconds = progress_stop ();
 
-  copy_finish (copy);
-  seconds = progress_stop ();
   if (call_has (call, "json")) {
     json_t *report = must (json_object ());
 
@@ -90,12 +89,17 @@ run_import (struct call *call)
   if (fd < 0 || !sink_open_store (&copy, call->store, call->operands[1]))
     return EXIT_FAILURE;
   progress_start ("Importing", call_has (call, "quiet"));
-  if (is_tar)
-    source_tar (&copy, fd, is_stream ? "standard input" : source);
+  if (is_tar) {
+    const char *name = is_stream ? "standard input" : source;
+
+    restore_wrap_sink (&copy, call->store, call->operands[1], name);
+    source_tar (&copy, fd, name);
+  }
   else
     source_folder (&copy, fd, source);
   close (fd);
-  return finish (call, &copy, "Imported");
+  copy_finish (&copy);
+  return conclude (call, &copy, "Imported");
 }
 
 static int
@@ -104,6 +108,7 @@ run_export (struct call *call)
   const char *path = call->operands[0], *target = call->operands[1];
   const bool is_tar = call_has (call, "tar"),
              is_stream = path_is_stream (target);
+  const char *state_file = call_value (call, "incremental");
   struct copy copy = { 0 };
   struct memfis_stat stat;
   int status = EXIT_FAILURE;
@@ -113,6 +118,9 @@ run_export (struct call *call)
       (!is_tar || isatty (STDOUT_FILENO) || call_has (call, "json")))
     call_misuse (call,
                  "'-' needs --tar, a pipe or file to write to, and no --json");
+  if (state_file != NULL && (!is_tar || path_is_stream (state_file) ||
+                             strcmp (state_file, target) == 0))
+    call_misuse (call, "--incremental needs --tar, and a file of its own");
   if (memfis_stat (call_store (call), path, 0, &stat) < 0)
     return fail_in_store (path, errno);
   if (!S_ISDIR (stat.mode))
@@ -120,13 +128,19 @@ run_export (struct call *call)
   top = path_canonical (call->store, path);
   if (top == NULL)
     return fail_in_store (path, errno);
-  if (is_tar ? sink_open_tar (&copy, target)
-             : sink_open_folder (&copy, target)) {
+  if (state_file != NULL || (is_tar ? sink_open_tar (&copy, target)
+                                    : sink_open_folder (&copy, target))) {
     progress_start ("Exporting",
                     call_has (call, "quiet") ||
                         (is_stream && lseek (STDOUT_FILENO, 0, SEEK_CUR) < 0));
-    source_store (&copy, call->store, top);
-    status = finish (call, &copy, "Exported");
+    if (state_file != NULL)
+      backup_run (&copy,
+                  &(struct backup){ call->store, top, target, state_file });
+    else {
+      source_store (&copy, call->store, top);
+      copy_finish (&copy);
+    }
+    status = conclude (call, &copy, "Exported");
   }
   free (top);
   return status;
@@ -137,7 +151,8 @@ static const struct command commands[] = {
       .name = "import",
       .operands = "DIR PATH, or --tar FILE|- PATH",
       .summary = "Copy in the contents of a local folder or a tar archive",
-      .details = KEPT,
+      .details = KEPT "  Incremental archives must come in their order, and "
+                      "also rename and delete.",
       .examples = "memfisctl import ~/photos /photos\n"
                   "memfisctl import --tar --sync linux.tar.xz /src\n"
                   "tar -c notes | memfisctl import --tar - /backup",
@@ -152,9 +167,12 @@ static const struct command commands[] = {
       .details = KEPT,
       .examples = "memfisctl export /photos ~/restored\n"
                   "memfisctl export --tar / backup.tar.zst\n"
+                  "memfisctl export --tar --incremental state / monday.tar\n"
                   "memfisctl export --tar /src - | tar -tv",
       .flags = { { "tar", 0, NULL,
                    "write a tar archive; .gz, .bz2, .xz or .zst compresses" },
+                 { "incremental", 0, "STATE_FILE",
+                   "write only what has changed since the last run" },
                  JSON_FLAG },
       .run = run_export,
   },

@@ -5,10 +5,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "engine/base/array.h"
 #include "tools/memfisctl/output/message.h"
+
+#define HOLE_UNIT ((size_t)(4 * KIB))
 
 int
 content_next (struct content *content, struct chunk *chunk)
@@ -42,7 +45,50 @@ memory_content_init (struct memory_content *memory, const void *data,
   *memory = (struct memory_content){
     .content = { .next = next_in_memory, .size = (int64_t)length },
     .data = data,
+    .length = length,
   };
+}
+
+/* Moves past the blocks that are zeros, or else past those that are not. */
+static void
+skip_blocks (struct memory_content *memory, bool of_zeros)
+{
+  while (memory->offset < memory->length) {
+    const size_t length = MIN (HOLE_UNIT, memory->length - memory->offset);
+    const char *block = (const char *)memory->data + memory->offset;
+
+    if ((*block == 0 && memcmp (block, block + 1, length - 1) == 0) != of_zeros)
+      break;
+    memory->offset += length;
+  }
+}
+
+static int
+next_between_holes (struct content *content, struct chunk *chunk)
+{
+  struct memory_content *memory = (struct memory_content *)content;
+  size_t start;
+
+  skip_blocks (memory, true);
+  start = memory->offset;
+  skip_blocks (memory, false);
+  *chunk = (struct chunk){ (const char *)memory->data + start,
+                           memory->offset - start, start,
+                           memory->offset == memory->length };
+  return 0;
+}
+
+static void
+rewind_in_memory (struct content *content)
+{
+  ((struct memory_content *)content)->offset = 0;
+}
+
+void
+memory_content_dig (struct memory_content *memory)
+{
+  memory->content =
+      (struct content){ next_between_holes, rewind_in_memory, .size = -1 };
 }
 
 /* Moves to the next run of data, or to the file's end if there is none. */
@@ -202,6 +248,17 @@ rewind_in_store (struct content *content)
   stored->asked = stored->data_end = stored->start;
 }
 
+static bool
+may_have_changed_in_store (struct content *content)
+{
+  const struct stored_content *stored = (struct stored_content *)content;
+  struct memfis_stat now;
+
+  return memfis_fstat (stored->store, stored->fd, &now) < 0 ||
+         now.version != stored->stat.version ||
+         (now.flags & MEMFIS_STAT_ATTACHED) != 0;
+}
+
 int
 stored_content_open (struct stored_content *stored, struct memfis *store,
                      const char *path, const struct stored_range *range)
@@ -209,7 +266,8 @@ stored_content_open (struct stored_content *stored, struct memfis *store,
   const struct memfis_options options = { .flags = range->flags };
 
   *stored = (struct stored_content){
-    .content = { next_in_store, rewind_in_store, .size = -1 },
+    .content = { next_in_store, rewind_in_store, .size = -1,
+                 .may_have_changed = may_have_changed_in_store },
     .store = store,
   };
   stored->fd = memfis_open_with (store, path, O_RDONLY | range->open_flags, -1,

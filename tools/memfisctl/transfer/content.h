@@ -33,6 +33,9 @@ struct content {
   void (*observe) (void *observer, uint64_t length, uint64_t hole);
   void *observer;
   uint64_t observed;
+  /* Whether the file may have been written since it was opened.  May be NULL.
+   */
+  bool (*may_have_changed) (struct content *content);
 };
 
 int content_next (struct content *content, struct chunk *chunk);
@@ -41,10 +44,14 @@ int content_next (struct content *content, struct chunk *chunk);
 struct memory_content {
   struct content content;
   const void *data;
+  size_t offset, length;
 };
 
 void memory_content_init (struct memory_content *memory, const void *data,
                           size_t length);
+
+/* Makes holes of its blocks of zeros instead. */
+void memory_content_dig (struct memory_content *memory);
 
 /* A local file or pipe, from its current position to its end. */
 struct local_content {

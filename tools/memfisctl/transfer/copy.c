@@ -57,10 +57,24 @@ copy_add (struct copy *copy, const struct item *item)
 }
 
 void
+copy_step (struct copy *copy, const struct replica_step *step)
+{
+  if (!copy->stopped)
+    copy->sink->step (copy->sink, step);
+}
+
+void
+copy_forget_links (struct copy *copy)
+{
+  tdestroy (copy->links, free);
+  copy->links = NULL;
+}
+
+void
 copy_finish (struct copy *copy)
 {
   copy->sink->finish (copy->sink);
-  tdestroy (copy->links, free);
+  copy_forget_links (copy);
 }
 
 void
@@ -103,6 +117,17 @@ copy_fail_in_store (struct copy *copy, const char *path, int code)
   fail_with (copy, fail_in_store, path, code,
              code == ENOSPC || code == ENOTCONN || code == EROFS ||
                  code == ETIMEDOUT);
+}
+
+void
+copy_fail_to_read (struct copy *copy, const char *path, int code)
+{
+  if (copy->excuse != NULL && copy->excuse (copy->excuser, path, code))
+    return;
+  if (code == EAGAIN)
+    copy_refuse (copy, path, "skipped, since it changed while it was read");
+  else
+    copy_fail_in_store (copy, path, code);
 }
 
 void

@@ -8,6 +8,7 @@
 #ifndef MEMFISCTL_COPY_H
 #define MEMFISCTL_COPY_H
 
+#include "engine/protocol/replica.h"
 #include "tools/memfisctl/transfer/content.h"
 #include "tools/memfisctl/output/progress.h"
 
@@ -41,6 +42,9 @@ struct copy {
   uint64_t failures;
   bool stopped; /* By a fault that every later item would meet too. */
   void *links;
+  /* Told of a failure to read the store.  True means that it is none. */
+  bool (*excuse) (void *excuser, const char *path, int code);
+  void *excuser;
 };
 
 struct sink {
@@ -50,6 +54,8 @@ struct sink {
   /* Completes the copy and frees the sink. */
   void (*finish) (struct sink *sink);
   struct copy *copy;
+  /* Only in the sinks that can bring an earlier copy up to date. */
+  void (*step) (struct sink *sink, const struct replica_step *step);
 };
 
 /* Each sets COPY's sink, or prints why it cannot and returns false. */
@@ -64,6 +70,7 @@ void source_tar (struct copy *copy, int fd, const char *name);
 void source_store (struct copy *copy, struct memfis *store, const char *top);
 
 bool copy_add (struct copy *copy, const struct item *item);
+void copy_step (struct copy *copy, const struct replica_step *step);
 
 /* Finishes the sink and frees what the copy holds. */
 void copy_finish (struct copy *copy);
@@ -77,6 +84,7 @@ void copy_count (struct copy *copy, uint32_t mode, uint64_t bytes);
 void copy_fail_locally (struct copy *copy, const char *top, const char *path,
                         int code);
 void copy_fail_in_store (struct copy *copy, const char *path, int code);
+void copy_fail_to_read (struct copy *copy, const char *path, int code);
 void copy_refuse (struct copy *copy, const char *name, const char *why);
 
 /* Names what could not be kept, which is no failure. */
@@ -89,6 +97,7 @@ void copy_warn (const char *name, const char *what, const char *why);
 bool copy_add_as_link (struct copy *copy, struct item *item, uint64_t device);
 void copy_note_link (struct copy *copy, const struct item *item,
                      uint64_t device);
+void copy_forget_links (struct copy *copy);
 
 /* What a bar counts for a file of SIZE bytes. */
 uint64_t copy_weight (uint32_t mode, uint64_t size);

@@ -1,6 +1,7 @@
 # A session apart from its thread, which the fuzzer links too.
 control_session_sources = \
 	%D%/admin.c \
+	%D%/changes.c \
 	%D%/descriptors.c \
 	%D%/frames.c \
 	%D%/leases.c %D%/leases.h \
@@ -13,6 +14,8 @@ control_session_sources = \
 	%D%/session.c %D%/session.h \
 	%D%/tickets.c %D%/tickets.h \
 	%D%/transaction.c \
-	%D%/upload.c
+	%D%/upload.c \
+	tools/memfisd/replica/files.c tools/memfisd/replica/files.h \
+	tools/memfisd/replica/replica.c tools/memfisd/replica/replica.h
 
 memfisd_SOURCES += %D%/control.c %D%/control.h $(control_session_sources)

@@ -131,6 +131,11 @@ operation_handler serve_sync, serve_info, serve_usage, serve_zones,
     serve_counters, serve_attachment, serve_checkpoint, serve_drop_cache,
     serve_grow, serve_scrub, serve_reload, serve_stop, serve_mount;
 
+/* changes.c */
+void replica_reset (struct session *session);
+
+operation_handler serve_changes, serve_end_feed, serve_feed, serve_replicate;
+
 /* leases.c */
 bool leases_are_held (struct session *session);
 void leases_close_all (struct session *session);

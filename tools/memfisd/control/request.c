@@ -87,6 +87,10 @@ static const struct operation {
   [WIRE_TICKET] = { serve_ticket, DESCRIPTOR, 0 },
   [WIRE_LOCATE] = { serve_locate, PATH, 0 },
   [WIRE_SPLICE] = { serve_splice, DESCRIPTOR | CHANGES, 0 },
+  [WIRE_CHANGES] = { serve_changes, PATH | SLOW, 0 },
+  [WIRE_END_FEED] = { serve_end_feed, PATH | CHANGES, 0 },
+  [WIRE_FEED] = { serve_feed, PATH, 0 },
+  [WIRE_REPLICATE] = { serve_replicate, CHANGES | SLOW, 0 },
 };
 
 static const struct operation *

@@ -114,6 +114,7 @@ release_holdings (struct session *session)
     store_unseat (session->store, &session->seat);
   session->desk = NULL;
   upload_reset (session);
+  replica_reset (session);
   descriptors_close_all (session);
 
   /* The holder may write under its leases until it has let go of the socket.

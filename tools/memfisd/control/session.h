@@ -102,6 +102,8 @@ struct session {
 
   struct request request;
   struct upload upload;
+  struct replica *replica; /* NULL between streams of steps. */
+  struct store_file *replica_draft;
   uint64_t look_ahead_cursor;
   size_t looked_ahead; /* Requests between the current one and the cursor. */
 

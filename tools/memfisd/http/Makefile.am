@@ -15,6 +15,7 @@ memfisd_SOURCES += \
 	%D%/access/throttle.c %D%/access/throttle.h \
 	%D%/access/users.c %D%/access/users.h \
 	%D%/files/archive.c %D%/files/archive.h \
+	%D%/files/changes.c %D%/files/changes.h \
 	%D%/files/content-md5.c %D%/files/content-md5.h \
 	%D%/files/dead-properties.c %D%/files/dead-properties.h \
 	%D%/files/delete.c \
@@ -25,6 +26,7 @@ memfisd_SOURCES += \
 	%D%/files/get.c \
 	%D%/files/listing.c \
 	%D%/files/metadata.c %D%/files/metadata.h \
+	%D%/files/replica.c \
 	%D%/files/target.c %D%/files/target.h \
 	%D%/files/upload.c \
 	%D%/page/assets.h \

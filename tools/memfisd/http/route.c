@@ -5,6 +5,7 @@
 #include "engine/base/array.h"
 #include "tools/memfisd/http/access/access.h"
 #include "tools/memfisd/http/access/refusals.h"
+#include "tools/memfisd/http/files/changes.h"
 #include "tools/memfisd/http/files/content-md5.h"
 #include "tools/memfisd/http/files/files.h"
 #include "tools/memfisd/http/page/page.h"
@@ -73,8 +74,13 @@ route_own (const struct request *request)
     { OWN_FOLDER "/status", &status_handler },
   };
 
+  if (request->method == METHOD_POST &&
+      strcmp (request->url->path, REPLICA_PATH) == 0)
+    return &replica_handler;
   if (request->method != METHOD_GET && request->method != METHOD_HEAD)
     return &own_refusal_handler;
+  if (path_is_within (request->url->path, CHANGES_FOLDER))
+    return &changes_handler;
   for (size_t i = 0; i < ARRAY_LENGTH (reports); i++)
     if (strcmp (request->url->path, reports[i].path) == 0)
       return reports[i].handler;

@@ -374,7 +374,7 @@ sink_open_folder (struct copy *copy, const char *top)
     return false;
   }
   self = must (calloc (1, sizeof *self));
-  self->sink = (struct sink){ add, finish, copy };
+  self->sink = (struct sink){ .add = add, .finish = finish, .copy = copy };
   self->top = top;
   self->top_fd = fd;
   self->made_top = made;

@@ -389,7 +389,7 @@ sink_open_store (struct copy *copy, struct memfis *store, const char *top)
     return false;
   }
   self = must (calloc (1, sizeof *self));
-  self->sink = (struct sink){ add, finish, copy };
+  self->sink = (struct sink){ .add = add, .finish = finish, .copy = copy };
   self->store = store;
   self->pipeline = memfis_pipeline (store);
   self->top = resolved;

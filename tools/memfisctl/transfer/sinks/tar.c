@@ -193,8 +193,12 @@ add_file (struct tar_sink *self, struct item item)
             ? take_chunk (self, &writing, &last)
             : read_content (self, item.content, &writing, &last, &is_only)) ||
       !pad (self, &writing) || writing.sum != survey.sum ||
-      writing.end != survey.end || writing.bytes != survey.bytes)
+      writing.end != survey.end || writing.bytes != survey.bytes) {
+    if (archive_error_string (self->archive) == NULL &&
+        !self->sink.copy->stopped)
+      fail ("stopped at %.*s", MEMFIS_PATH_MAX, item.path);
     return stop (self);
+  }
   copy_count (self->sink.copy, item.stat.mode, item.stat.size);
   return true;
 }
@@ -299,7 +303,7 @@ sink_open_tar (struct copy *copy, const char *name)
     free (self);
     return false;
   }
-  self->sink = (struct sink){ add, finish, copy };
+  self->sink = (struct sink){ .add = add, .finish = finish, .copy = copy };
   self->archive = must (archive_write_new ());
   if (!start_stream (self, filter)) {
     stop (self);

@@ -128,6 +128,7 @@ struct request {
 
   struct buffer body;
   void *state;              /* The service's. */
+  void *work;               /* The handler's; freed with the request. */
   struct store_file *draft; /* Closed with the request. */
   struct stream *stream;    /* Freed with the request. */
 

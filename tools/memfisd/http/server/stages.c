@@ -358,6 +358,7 @@ request_finish (struct request *request)
     request->service->forget (request->state);
   if (request->draft != NULL)
     store_close (request->draft);
+  free (request->work);
   stream_free (request->stream);
   if (request->stage != STAGE_SENDING) {
     request->status = STATUS_ABANDONED;

@@ -1,0 +1,109 @@
+"""A chain of incremental archives restores the same tree."""
+
+import os
+import tarfile
+import threading
+import unittest
+
+from stores import KIB, SEEDS, Case, noise, tree
+
+
+class Incremental(Case):
+    def setUp(self):
+        self.source, self.target = self.new_store().start(), self.new_store().start()
+        self.archives = []
+
+    def export(self, top="/top"):
+        name = self.source.path(f"{len(self.archives)}.tar")
+        self.source.ctl("export", "--tar", "--incremental", self.source.path("state"), top, name)
+        self.archives.append(name)
+        return name
+
+    def restore(self, archive):
+        self.target.ctl("import", "--tar", archive, "/copy")
+
+    def assert_same(self, top="/top", **keywords):
+        self.assertEqual(tree(self.source, top, **keywords), tree(self.target, "/copy", **keywords))
+
+    def test_only_changes_are_written(self):
+        source = self.source
+        source.fill("/top")
+        self.restore(self.export())
+        self.assert_same()
+        source.ctl("mkdir", "/top/new")
+        source.ctl("mv", "/top/big", "/top/new/moved")
+        source.ctl("rm", "/top/symlink")
+        source.ctl("chmod", "600", "/top/sparse")
+        source.ctl("xattr", "remove", "/top/new/moved", "user.colour")
+        source.put("/top/new/moved/inner/another")
+        source.put("/top/.memfis-steps", b"only a file")
+        source.stop()
+        source.start()
+        with tarfile.open(self.export()) as archive:
+            self.assertEqual({os.path.normpath(name) for name in archive.getnames()},
+                             {".memfis-steps", "new/moved/inner/another"})
+        self.restore(self.archives[-1])
+        self.restore(self.export())
+        self.assert_same()
+
+    def test_the_order_is_checked_and_a_cut_import_can_be_repeated(self):
+        source = self.source
+        for name in "ab":
+            source.put(f"/top/{name}/file", name.encode())
+        first = self.export()
+        for old, new in ("at", "ba", "tb"):
+            source.ctl("mv", f"/top/{old}", f"/top/{new}")
+        source.put("/top/large", noise(3000 * KIB))
+        second, third = self.export(), self.export()
+        self.assert_fails(1, "no archive of it", self.target, "import", "--tar", second, "/copy")
+        self.restore(first)
+        self.assert_fails(1, "is archive 2 of its chain, but the folder has archive 0",
+                          self.target, "import", "--tar", third, "/copy")
+        with open(second, "rb") as whole:
+            cut = source.write("cut.tar", whole.read(2500 * KIB))
+        self.assert_fails(1, "cut.tar", self.target, "import", "--tar", cut, "/copy")
+        self.assert_fails(1, "No such file", self.target, "stat", "/copy/large")
+        self.assert_fails(1, "a part of archive 1", self.target, "import", "--tar", third, "/copy")
+        self.restore(second)
+        self.assert_fails(1, "has archive 1", self.target, "import", "--tar", second, "/copy")
+        self.restore(third)
+        self.assert_same()
+
+    def test_a_failed_export_leaves_the_state(self):
+        source, state = self.source, self.source.path("state")
+        source.put("/top/first")
+        self.restore(self.export())
+        source.put("/top/second")
+        command = ["export", "--tar", "--incremental"]
+        self.assert_fails(1, "No space", source, *command, state, "/top", "/dev/full")
+        self.restore(self.export())
+        self.assert_same()
+        lost = source.path("lost.tar")
+        self.assert_fails(1, "not the state file", source, *command, source.write("text", b"text"),
+                          "/top", lost)
+        source.ctl("changes", "--end", "/top")
+        self.assert_fails(1, "to start a new chain", source, *command, state, "/top", lost)
+        self.assertFalse(os.path.exists(lost))
+
+    def test_the_model(self):
+        for seed in SEEDS:
+            self.setUp()
+            stir = self.stirrer(self.source, seed)
+            for _ in range(20):
+                stir(64)
+                self.restore(self.export("/"))
+                self.assert_same("/")
+            # Now with changes during each export, which the next one mends.
+            for _ in range(10):
+                thread = threading.Thread(target=lambda: [stir() for _ in range(5)])
+                thread.start()
+                archive = self.export("/")
+                thread.join()
+                self.restore(archive)
+            self.restore(self.export("/"))
+            self.assert_same("/", links=False)
+            self.doCleanups()
+
+
+if __name__ == "__main__":
+    unittest.main()
