@@ -31,6 +31,7 @@ WELL = {
     'memfis_http_requests_total{method="GET",code="200"}': "0+100x1440",
     'memfis_http_requests_total{method="PUT",code="500"}': "0+1x1440",
     'memfis_http_requests_total{method="PUT",code="507"}': "0+50x1440",
+    "memfis_tight_quotas": "0x1440",
     "memfis_http_wrong_passwords_total": "0+1x1440",
     "memfis_http_certificate_expiry_timestamp_seconds": f"{15 * 86400}x1440",
 }
@@ -49,6 +50,7 @@ CASES = [
     ({"memfis_volume_free_bytes": "900x480"}, "VolumeNearlyFull"),
     ({"memfis_volume_free_bytes": "5000-5x480"}, "VolumeFillingUp"),
     ({"memfis_memory_bytes": "95x480"}, "MemoryNearlyFull"),
+    ({"memfis_tight_quotas": "1x480"}, "QuotaNearlyFull"),
     ({'memfis_http_requests_total{method="PUT",code="500"}': "0+20x480"}, "ServerErrors"),
     ({"memfis_http_wrong_passwords_total": "0+20x480"}, "PasswordGuessing"),
     ({"memfis_http_certificate_expiry_timestamp_seconds": f"{14 * 86400}x480"},

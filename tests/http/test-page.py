@@ -234,6 +234,20 @@ class Page(SharedStore):
         self.assertFalse(browser.is_shown("dialog, #drop, #delete-selected, #move-selected"))
         browser.drag("dragCancel")
 
+    def test_quotas(self):
+        browser = self.browser
+        self.open("limited/deep/file", "other")
+        self.store.ctl("quota", "set", self.top + "/limited", "--bytes", "1M", "--files", "2")
+        self.assertFalse(browser.is_shown("#quota"))
+        browser.click(".folder .name a")
+        self.await_text("#quota-meters", "Space17 B of 1 MiBFiles2 of 2")
+        self.assertEqual(browser.texts("#quota-path, #quota .tight b"),
+                         [self.top + "/limited", "Files"])
+        browser.drop(self.store.write("third", b""))
+        self.await_text("#notice", "quota")
+        browser.click("#crumbs a:nth-of-type(2)")
+        browser.wait("document.querySelector('#quota').hidden")
+
     def test_a_name_shows_in_its_true_order(self):
         browser = self.browser
         self.open("photo\u202egpj.exe")

@@ -73,6 +73,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has little RAM left for names. Raise --max-memory."
 
+      - alert: MemfisQuotaNearlyFull
+        expr: memfis_tight_quotas > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has folders near their quota. See memfisctl quota list."
+
       - alert: MemfisServerErrors
         expr: >
           sum without (method, code) (rate(memfis_http_requests_total{code=~"50[034]"}[5m]))

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 
 #include "engine/base/clock.h"
+#include "engine/store/rules.h"
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/files/archive.h"
 #include "tools/memfisd/http/files/entries.h"
@@ -176,6 +177,44 @@ list_page (struct request *request, const struct memfis_stat *folder)
   free (entries.items);
 }
 
+static json_t *
+describe_limit (uint64_t limit)
+{
+  return limit == MEMFIS_NO_LIMIT
+             ? json_null ()
+             : json_integer ((json_int_t)MIN (limit, INT64_MAX));
+}
+
+static json_t *
+describe_quota (const struct memfis_room *room)
+{
+  const uint64_t bytes = room->use.bytes + room->use.held_bytes;
+  struct buffer path = { 0 };
+
+  if (room->path[0] == '\0')
+    return json_null ();
+  buffer_add_unicode (&path, room->path);
+  return json_pack ("{so sI sI so so sb}", "path", json_from (&path), "bytes",
+                    (json_int_t)MIN (bytes, INT64_MAX), "files",
+                    (json_int_t)room->use.files, "byte_limit",
+                    describe_limit (room->quota.byte_limit), "file_limit",
+                    describe_limit (room->quota.file_limit), "evict",
+                    (room->quota.flags & MEMFIS_QUOTA_EVICT) != 0);
+}
+
+static void
+tell_quota (struct request *request)
+{
+  const struct store_at at = request_at (request, request->url->path, 0);
+  struct memfis_room room;
+  const int result = store_room (request->server->store, &at, &room);
+
+  if (result < 0)
+    reply_errno (request, result);
+  else
+    reply_json (request, json_pack ("{so}", "quota", describe_quota (&room)));
+}
+
 static void
 lead_to_page (struct request *request)
 {
@@ -197,6 +236,8 @@ list_folder (struct request *request, const struct memfis_stat *folder)
 
   if (request_flag (request, "archive"))
     archive_send (request, folder);
+  else if (request_flag (request, "quota"))
+    tell_quota (request);
   else if (accept != NULL && strncmp (accept, "text/html", 9) == 0)
     lead_to_page (request);
   else if (verdict != 0)

@@ -54,7 +54,8 @@ function describeScrub(counters) {
   if (!counters.scrub_has_result)
     return counters.scrub_interval_seconds > 0 ? "None yet" : "Turned off";
   return `${damaged > 0 ? `${damaged.toLocaleString()} damaged` : "No damage"}, ` +
-    `${formatAge(counters.scrub_age_seconds)} ago`;
+    (counters.scrub_age_seconds < 60 ? "just now"
+      : `${formatAge(counters.scrub_age_seconds)} ago`);
 }
 
 /** @param {Status} status */
