@@ -1,4 +1,5 @@
 # libcommon: base, layout and shared.  libclient: protocol and client.
+# libceph: ceph.
 # libengine: the rest, which only memfisd and the offline tools link.
 noinst_LTLIBRARIES += engine/libcommon.la engine/libengine.la
 
@@ -9,6 +10,9 @@ engine_libengine_la_SOURCES =
 engine_libengine_la_LIBADD = $(LIBNBD_LIBS) $(URCU_LIBS) $(URING_LIBS)
 
 include engine/base/Makefile.am
+if HAVE_RBD
+include engine/ceph/Makefile.am
+endif
 include engine/layout/Makefile.am
 include engine/shared/Makefile.am
 include engine/protocol/Makefile.am

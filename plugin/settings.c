@@ -126,6 +126,19 @@ settings_parse (struct settings *settings, const char *key, const char *value,
   if (strcmp (key, "heartbeat") == 0)
     return parse_descriptor (value, &settings->backing.has_heartbeat,
                              &settings->backing.heartbeat, error);
+  if (strcmp (key, "tenure") == 0)
+    return number_parse (value, 10, UINT64_MAX, &settings->backing.tenure)
+               ? 0
+               : error_set (error, EINVAL, "use a number");
+  if (strcmp (key, "resume") == 0)
+    return parse_flag (value, &settings->backing.resumes, error);
+  if (strcmp (key, "silent-beat") == 0) {
+    settings->backing.silent_beat = value;
+    return 0;
+  }
+  if (strcmp (key, "silent-for") == 0)
+    return duration_parse (value, (struct duration_range){ .most = DAY },
+                           &settings->backing.silence, error);
   if (strcmp (key, "handover") == 0)
     return parse_descriptor (value, &settings->has_handover,
                              &settings->handover, error);
@@ -180,6 +193,10 @@ settings_finish (struct settings *settings, struct error *error)
                       "give volume=FILE, or size=SIZE for a volume in RAM");
   if (settings->backing.standby && !names_rbd_image (settings->backing.name))
     return error_set (error, EINVAL, "standby needs volume=rbd:POOL/IMAGE");
+  if (!settings->backing.has_heartbeat &&
+      (settings->backing.tenure != 0 || settings->backing.silent_beat != NULL))
+    return error_set (error, EINVAL,
+                      "tenure and silent-beat are for memfisd to give");
   if (settings->backing.takeover_after == 0)
     settings->backing.takeover_after = TAKEOVER_DEFAULT;
 

@@ -6,6 +6,6 @@ nbdkit_memfis_plugin_la_SOURCES += \
 if HAVE_RBD
 nbdkit_memfis_plugin_la_SOURCES += \
 	%D%/rbd.c \
-	%D%/rbd-library.c %D%/rbd-library.h \
 	%D%/rbd-lock.c %D%/rbd-lock.h
+nbdkit_memfis_plugin_la_LIBADD += engine/libceph.la
 endif

@@ -26,6 +26,12 @@ struct backing_config {
   int64_t takeover_after; /* The silence after which a holder is fenced. */
   bool has_heartbeat;     /* memfisd runs this server, in the foreground. */
   int heartbeat;          /* Its socket: see engine/base/takeover.h. */
+
+  /* For an image that is a shard. */
+  uint64_t tenure; /* Names this time of holding it; otherwise 0. */
+  bool resumes; /* An earlier server had it, and nobody may have had since. */
+  const char *silent_beat; /* One that memfisd has watched, or NULL. */
+  int64_t silence;         /* For how long. */
 };
 
 struct backing;

@@ -1,7 +1,6 @@
 #include "plugin/backing/rbd-lock.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,34 +8,24 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "engine/base/takeover.h"
+#include "engine/base/size.h"
+#include "engine/ceph/beat.h"
 #include "plugin/nbdkit.h"
 
-#define EBLOCKLISTED ESHUTDOWN /* As Ceph reports it. */
-#define ATTRIBUTE "memfis.heartbeat"
-#define PROBE_ATTRIBUTE "memfis.standby"
-#define HEADER_PREFIX "rbd_header."
-#define ADDRESS_SIZE 128
-#define BEAT_SIZE (ADDRESS_SIZE + 24)
 #define WATCHER_LIMIT 64
 #define BLOCKLIST_SECONDS (20 * 365 * 24 * 3600)
 #define LOOK_INTERVAL (100 * MILLISECOND)
 
 struct image_lock {
-  rados_ioctx_t pool;
+  struct beat_place place;
   rbd_image_t image;
   const struct backing_config *config;
-  char header[128];          /* The name of the image's header object. */
-  char holder[ADDRESS_SIZE]; /* As last seen; empty if the lock was free. */
-  uint64_t beats;
+  char holder[HOLDER_SIZE]; /* As last seen; empty if the lock was free. */
+  bool is_held;
+  struct beat beat;
+  char written[BEAT_SIZE]; /* What the next beat is to replace. */
   int stop_event;
   pthread_t thread;
-};
-
-/* What has been seen of another holder. */
-struct vigil {
-  char beat[BEAT_SIZE];
-  int64_t silence;
 };
 
 static int
@@ -71,51 +60,63 @@ holder_is_connected (const struct image_lock *lock)
   return is_connected;
 }
 
-static int
-read_beat (const struct image_lock *lock, char beat[BEAT_SIZE])
-{
-  const int length = ceph.rados_getxattr (lock->pool, lock->header, ATTRIBUTE,
-                                          beat, BEAT_SIZE - 1);
-
-  beat[length < 0 ? 0 : length] = '\0';
-  return length >= 0 || length == -ENODATA ? 0 : length;
-}
-
+/* -ECANCELED if another has beaten since. */
 static int
 write_beat (struct image_lock *lock)
 {
-  char beat[BEAT_SIZE];
+  char text[BEAT_SIZE];
+  int result;
 
-  snprintf (beat, sizeof beat, "%s %" PRIu64, lock->holder, lock->beats++);
-  return ceph.rados_setxattr (lock->pool, lock->header, ATTRIBUTE, beat,
-                              strlen (beat));
+  lock->beat.count++;
+  beat_format (&lock->beat, text);
+  result = beat_replace (&lock->place, lock->written, text);
+  if (result == 0)
+    memcpy (lock->written, text, sizeof text);
+  return result;
 }
 
-/* 0 if the lock may be broken, -EBUSY if not, -EAGAIN if it is too soon. */
+/* Whether the last beat is this client's, and so may be replaced: one that
+ * seemed to fail may have landed.
+ */
 static int
-judge_holder (const struct image_lock *lock, struct vigil *vigil)
+check_beat (struct image_lock *lock)
 {
-  const size_t length = strlen (lock->holder);
-  const bool is_first_look = vigil->beat[0] == '\0';
-  char beat[BEAT_SIZE];
-  int result = read_beat (lock, beat);
+  char text[BEAT_SIZE];
+  const int result = beat_read (&lock->place, text);
 
   if (result < 0)
     return result;
-  if (strncmp (beat, lock->holder, length) != 0 || beat[length] != ' ')
-    return holder_is_connected (lock) ? -EBUSY : 0;
-  if (strcmp (beat, vigil->beat) != 0) {
-    memcpy (vigil->beat, beat, sizeof beat);
-    vigil->silence = 0;
-    return is_first_look ? -EAGAIN : -EBUSY;
-  }
-  /* A full pool answers reads, and holds the holder's beat back like this. */
-  result =
-      ceph.rados_setxattr (lock->pool, lock->header, PROBE_ATTRIBUTE, "", 1);
-  if (result < 0)
-    return result;
-  vigil->silence += LOOK_INTERVAL;
-  return vigil->silence < lock->config->takeover_after ? -EAGAIN : 0;
+  if (strcmp (beat_parse (text).holder, lock->beat.holder) != 0)
+    return -EBLOCKLISTED;
+  memcpy (lock->written, text, sizeof text);
+  return 0;
+}
+
+static bool
+is_held_by_another (const struct image_lock *lock)
+{
+  return !lock->is_held && lock->holder[0] != '\0';
+}
+
+/* 0 if the image may be taken, -EBUSY if not, -EAGAIN if it is too soon. */
+static int
+judge (const struct image_lock *lock, const struct vigil *vigil)
+{
+  const struct backing_config *config = lock->config;
+  const struct beat beat = beat_parse (vigil->beat);
+  /* memfisd has seen the server that wrote it die. */
+  const bool is_inherited = beat.tenure != 0 && beat.tenure == config->tenure;
+  int64_t needed = beat.grace;
+
+  if (config->resumes && !is_inherited)
+    return -EBUSY;
+  if (is_held_by_another (lock) && strcmp (beat.holder, lock->holder) == 0)
+    needed = MAX (needed, config->takeover_after);
+  else if (is_held_by_another (lock) && holder_is_connected (lock))
+    return -EBUSY;
+  if (is_inherited || beat.is_farewell || vigil->silence >= needed)
+    return 0;
+  return vigil->heard_beat ? -EBUSY : -EAGAIN;
 }
 
 /* Breaking the lock blocklists for an hour, and a host may sleep longer.  The
@@ -125,7 +126,7 @@ static int
 fence_holder (struct image_lock *lock)
 {
   const int result =
-      ceph.rados_blocklist_add (ceph.rados_ioctx_get_cluster (lock->pool),
+      ceph.rados_blocklist_add (ceph.rados_ioctx_get_cluster (lock->place.pool),
                                 lock->holder, BLOCKLIST_SECONDS);
 
   return result < 0 ? result
@@ -134,33 +135,58 @@ fence_holder (struct image_lock *lock)
 }
 
 static int
+acquire (struct image_lock *lock)
+{
+  int result = is_held_by_another (lock) ? fence_holder (lock) : 0;
+
+  if (result == 0)
+    result = ceph.rbd_lock_acquire (lock->image, RBD_LOCK_MODE_EXCLUSIVE);
+  if (result == 0)
+    result = find_holder (lock);
+  lock->is_held = result == 0;
+  memcpy (lock->beat.holder, lock->holder, sizeof lock->holder);
+  /* Another contender was quicker, to break the lock or to take it. */
+  return result == -ENOENT || result == -EROFS ? -EAGAIN : result;
+}
+
+static int
 try_to_take (struct image_lock *lock, struct vigil *vigil)
 {
   int result = find_holder (lock);
 
-  if (result == 0 && lock->holder[0] != '\0') {
-    result = judge_holder (lock, vigil);
-    if (result == 0)
-      result = fence_holder (lock);
-  }
   if (result == 0)
-    result = ceph.rbd_lock_acquire (lock->image, RBD_LOCK_MODE_EXCLUSIVE);
-  /* Another contender was quicker, to break the lock or to take it. */
-  return result == -ENOENT || result == -EROFS ? -EAGAIN : result;
+    result = vigil_look (vigil, &lock->place, LOOK_INTERVAL, INT64_MAX);
+  if (result == 0)
+    result = judge (lock, vigil);
+  if (result == 0 && !lock->is_held)
+    result = acquire (lock);
+  if (result < 0)
+    return result;
+  memcpy (lock->written, vigil->beat, sizeof lock->written);
+  result = write_beat (lock);
+  if (result != -ECANCELED)
+    return result;
+  /* The last holder got one more beat in, and has its grace again. */
+  *vigil = (struct vigil){ .silence = 0 };
+  return -EAGAIN;
 }
 
 static void
 tell_manager_of_loss (const struct image_lock *lock)
 {
   if (lock->config->has_heartbeat)
-    heartbeat_send (lock->config->heartbeat);
+    heartbeat_send (lock->config->heartbeat, HEARTBEAT_FENCED);
 }
 
 static int
 wait_for_lock (struct image_lock *lock)
 {
-  struct vigil vigil = { .silence = 0 };
+  struct vigil vigil = { .silence = lock->config->silence };
 
+  if (lock->config->silent_beat != NULL)
+    snprintf (vigil.beat, sizeof vigil.beat, "%s", lock->config->silent_beat);
+  else
+    vigil.silence = 0;
   for (;;) {
     const int result = try_to_take (lock, &vigil);
 
@@ -176,6 +202,26 @@ wait_for_lock (struct image_lock *lock)
   }
 }
 
+static int
+pass_beat_on (struct image_lock *lock)
+{
+  const struct backing_config *config = lock->config;
+  const struct heartbeat_news news =
+      config->has_heartbeat ? heartbeat_receive (config->heartbeat)
+                            : (struct heartbeat_news){ .has_come = true };
+  int result;
+
+  /* While memfisd is silent, reading shows whether we were fenced. */
+  if (!news.has_come)
+    return check_beat (lock);
+  lock->beat.is_farewell |= news.is_farewell;
+  result = write_beat (lock);
+  if (result == 0 && config->tenure != 0)
+    heartbeat_send (config->heartbeat,
+                    lock->beat.is_farewell ? HEARTBEAT_FAREWELL : news.time);
+  return result == -ECANCELED ? check_beat (lock) : result;
+}
+
 static void *
 keep_beating (void *argument)
 {
@@ -187,8 +233,6 @@ keep_beating (void *argument)
   };
   /* memfisd sets the pace, if there is one. */
   const int patience = (config->has_heartbeat ? 2 : 1) * HEARTBEAT_MILLISECONDS;
-  char beat[BEAT_SIZE];
-  int result;
 
   do {
     poll (watched, 2, patience);
@@ -196,11 +240,7 @@ keep_beating (void *argument)
       return NULL;
     if ((watched[1].revents & ~POLLIN) != 0)
       watched[1].fd = -1;
-    /* While memfisd is silent, reading shows whether we were fenced. */
-    result = !config->has_heartbeat || heartbeat_receive (config->heartbeat)
-                 ? write_beat (lock)
-                 : read_beat (lock, beat);
-  } while (result != -EBLOCKLISTED);
+  } while (pass_beat_on (lock) != -EBLOCKLISTED);
   if (!config->has_heartbeat)
     nbdkit_error ("fenced: another server has taken over the volume");
   tell_manager_of_loss (lock);
@@ -209,18 +249,12 @@ keep_beating (void *argument)
 }
 
 static int
-take_and_beat (struct image_lock *lock)
+take_and_beat (struct image_lock *lock, rados_ioctx_t pool)
 {
-  const size_t used = strlen (lock->header);
-  int result = ceph.rbd_get_id (lock->image, lock->header + used,
-                                sizeof lock->header - used);
+  int result = beat_locate (&lock->place, pool, lock->image);
 
   if (result == 0)
     result = wait_for_lock (lock);
-  if (result == 0)
-    result = find_holder (lock);
-  if (result == 0)
-    result = write_beat (lock);
   if (result < 0)
     return result;
   lock->stop_event = eventfd (0, EFD_CLOEXEC);
@@ -243,14 +277,19 @@ image_lock_take (struct image_lock **taken, rados_ioctx_t pool,
   if (lock == NULL)
     return error_set (error, ENOMEM, "out of memory");
   *lock = (struct image_lock){
-    .pool = pool, .image = image, .config = config, .header = HEADER_PREFIX
+    .image = image,
+    .config = config,
+    .beat = { .grace = config->tenure != 0 ? config->takeover_after : 0,
+              .tenure = config->tenure },
   };
-  result = take_and_beat (lock);
+  result = take_and_beat (lock, pool);
   if (result == 0) {
     *taken = lock;
     return 0;
   }
-  if (result == -EBUSY)
+  if (result == -EBUSY && !is_held_by_another (lock))
+    error_set (error, EBUSY, "the volume %s has another manager", config->name);
+  else if (result == -EBUSY)
     error_set (error, EBUSY, "the volume %s is in use by the Ceph client %s",
                config->name, lock->holder);
   else

@@ -4,19 +4,17 @@
  * 1. Safety rests on Ceph alone.  Breaking the lock blocklists its holder, and
  *    the OSDs then refuse that client for good.  The heartbeat only decides
  *    when to do so.
- * 2. The heartbeat is an attribute of the image's header object: the holder's
- *    address and a count.  A lock whose holder does not beat at all belongs to
- *    some other program, and is not broken while that program is connected.
- * 3. Silence is measured in looks that found the heartbeat unchanged and could
- *    themselves write to the header, so time in which the cluster took no
- *    writes, or the observer stood still, does not count.
+ * 2. A lock whose holder does not beat at all belongs to some other program,
+ *    and is not broken while that program is connected.
+ * 3. A shard's beats ask for a time of grace (engine/ceph/beat.h).  An image is
+ *    taken only once it has both the lock and the first beat.
  */
 
 #ifndef MEMFIS_PLUGIN_RBD_LOCK_H
 #define MEMFIS_PLUGIN_RBD_LOCK_H
 
+#include "engine/ceph/library.h"
 #include "plugin/backing/backing.h"
-#include "plugin/backing/rbd-library.h"
 
 struct image_lock;
 

@@ -7,6 +7,7 @@
 #include "engine/base/array.h"
 #include "engine/base/size.h"
 #include "engine/base/takeover.h"
+#include "engine/ceph/connect.h"
 #include "plugin/backing/rbd-lock.h"
 
 /* librbd returns a length as an int. */
@@ -215,67 +216,6 @@ static const struct backing_ops image_ops = {
 };
 
 static int
-configure (rados_t cluster, struct error *error)
-{
-  static const char *const required[][2] = {
-    /* memfisd has the cache, and merges its writes. */
-    { "rbd_cache", "false" },
-    { "rbd_io_scheduler", "none" },
-    { "rbd_blocklist_on_break_lock", "true" },
-    /* Ceph 16 cannot break a lock with any other expiry. */
-    { "rbd_blocklist_expire_seconds", "0" },
-    /* A write that librados gives up on may still land, after a later one. */
-    { "rados_osd_op_timeout", "0" },
-  };
-  char monitors[2] = "";
-  int result;
-
-  /* The default is five minutes.  ceph.conf may set another. */
-  ceph.rados_conf_set (cluster, "client_mount_timeout", "20");
-  result = ceph.rados_conf_read_file (cluster, NULL);
-  if (ceph.rados_conf_parse_env (cluster, NULL) < 0)
-    return error_set (error, EINVAL, "cannot understand $CEPH_ARGS");
-  if (result < 0 &&
-      ceph.rados_conf_get (cluster, "mon_host", monitors, sizeof monitors) ==
-          0 &&
-      monitors[0] == '\0')
-    return error_set (error, -result,
-                      "cannot read /etc/ceph/ceph.conf or $CEPH_CONF: %s",
-                      strerror (-result));
-  for (size_t i = 0; i < ARRAY_LENGTH (required); i++)
-    if (ceph.rados_conf_set (cluster, required[i][0], required[i][1]) < 0)
-      return error_set (error, ENOTSUP, "librbd has no setting %s",
-                        required[i][0]);
-  /* Where librbd has this cache, it keeps flushed writes on the one host. */
-  ceph.rados_conf_set (cluster, "rbd_persistent_cache_mode", "disabled");
-  return 0;
-}
-
-static int
-open_pool (struct image *image, const char *pool, const char *user,
-           struct error *error)
-{
-  int result = ceph.rados_create (&image->cluster, user);
-
-  if (result < 0)
-    return error_set (error, -result, "cannot start librados: %s",
-                      strerror (-result));
-  result = configure (image->cluster, error);
-  if (result < 0)
-    return result;
-  result = ceph.rados_connect (image->cluster);
-  if (result < 0)
-    return error_set (error, -result, "cannot connect to the Ceph cluster: %s",
-                      strerror (-result));
-  result = ceph.rados_ioctx_create (image->cluster, pool, &image->pool);
-  if (result < 0)
-    return error_set (error, -result, "cannot open the pool %s: %s", pool,
-                      result == -ENOENT ? "there is no such pool"
-                                        : strerror (-result));
-  return 0;
-}
-
-static int
 open_image (struct image *image, const char *name,
             const struct backing_config *config, struct error *error)
 {
@@ -314,23 +254,14 @@ static int
 connect_to_image (struct image *image, const struct backing_config *config,
                   struct error *error)
 {
-  const char *path = config->name + strlen (RBD_PREFIX);
-  const char *slash = strchr (path, '/');
-  char *pool;
-  int result;
+  struct image_name name;
+  int result = image_name_parse (&name, config->name, error);
 
-  if (slash == NULL || slash == path || slash[1] == '\0' ||
-      strpbrk (slash + 1, "/@") != NULL)
-    return error_set (error, EINVAL, "%s is not of the form rbd:POOL/IMAGE",
-                      config->name);
-  pool = strndup (path, (size_t)(slash - path));
-  if (pool == NULL)
-    return error_set (error, ENOMEM, "out of memory");
-  result = ceph_load (error);
   if (result == 0)
-    result = open_pool (image, pool, config->ceph_user, error);
-  free (pool);
-  return result < 0 ? result : open_image (image, slash + 1, config, error);
+    result = ceph_connect (&image->cluster, config->ceph_user, 0, error);
+  if (result == 0)
+    result = ceph_open_pool (image->cluster, name.pool, &image->pool, error);
+  return result < 0 ? result : open_image (image, name.image, config, error);
 }
 
 int

@@ -123,6 +123,9 @@ step "a store that a full pool has made read-only still reads"
 start_memfisd "${volume[@]}" --timeout 3
 set_full_ratios 0.00001 0.00002 0.00003
 wait_until pool_is 'hashpspool,full'
-assert_fails 1 . memfisctl put --sync corpus/1 lost
+# The OSDs hear of it after the monitor.
+put_fails() { ! memfisctl put --sync corpus/1 lost; }
+wait_until put_fails
+assert_fails 1 'ead-only' memfisctl put corpus/1 lost
 memfisctl get load1-1/40 | cmp - corpus/40
 kill_store

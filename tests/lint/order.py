@@ -15,7 +15,7 @@ from pathlib import Path
 Graph = dict[str, set[str]]
 
 PUBLIC_HEADERS = {"engine/client/memfis.h", "engine/client/memfis-types.h"}
-PLUGIN_USES = {"plugin/", "engine/client/", "engine/layout/", "engine/base/"}
+PLUGIN_USES = {"plugin/", "engine/client/", "engine/ceph/", "engine/layout/", "engine/base/"}
 # These define libc's functions, so every call of libc would seem to be theirs.
 OVERRIDES = "tools/preload/calls/"
 

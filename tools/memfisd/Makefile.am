@@ -15,6 +15,8 @@ memfisd_SOURCES = \
 	%D%/reload.c %D%/reload.h \
 	%D%/signals.c %D%/signals.h \
 	%D%/sockets.c %D%/sockets.h \
+	%D%/tenure.h \
+	%D%/unit.c %D%/unit.h \
 	%D%/volume.c %D%/volume.h
 memfisd_CPPFLAGS = $(AM_CPPFLAGS) -DBINDIR='"$(bindir)"' \
 	-DPLUGINDIR='"$(plugindir)"'

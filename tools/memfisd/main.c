@@ -2,7 +2,6 @@
 
 #include "config.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -12,31 +11,24 @@
 #include <string.h>
 #include <sys/resource.h>
 
-#include "engine/base/takeover.h"
 #include "engine/store/admin.h"
 #include "tools/memfisd/background.h"
 #include "tools/memfisd/messages.h"
 #include "tools/memfisd/nbdkit/keys.h"
-#include "tools/memfisd/nbdkit/supervisor.h"
 #include "tools/memfisd/nbdkit/tcp.h"
 #include "tools/memfisd/ownership.h"
 #include "tools/memfisd/reload.h"
 #include "tools/memfisd/signals.h"
-#include "tools/memfisd/volume.h"
+#include "tools/memfisd/unit.h"
 
 #define EXIT_USAGE 2
-#define URI_START "nbd+unix:///manager?socket="
-
 #define TRIM_SECONDS 5
 
 /* What has not been started is NULL or false. */
 struct daemon {
   struct options options;
   struct sockets sockets;
-  struct volume volume;
-  struct supervisor *supervisor;
-  struct heartbeat *heartbeat;
-  char uri[sizeof URI_START + 3 * sizeof (struct sockaddr_un)];
+  struct unit unit;
   struct front_host host;
   void *front_states[FRONT_LIMIT];
   bool is_serving;
@@ -58,102 +50,6 @@ prepare_descriptors (void)
 }
 
 static void
-write_manager_uri (char *uri, const char *socket)
-{
-  uri = stpcpy (uri, URI_START);
-  for (const unsigned char *next = (const void *)socket; *next != '\0'; next++)
-    uri += sprintf (uri,
-                    isalnum (*next) || strchr ("/.-_", *next) ? "%c" : "%%%02X",
-                    *next);
-}
-
-static int
-prepare_volume (struct daemon *daemon, struct error *error)
-{
-  struct options *options = &daemon->options;
-  const char *name = options->values[OPTION_VOLUME];
-  uint64_t size = 0;
-  int result = 0;
-
-  /* The plugin creates an image, and waits for one. */
-  if (names_rbd_image (name)) {
-    if (!options->store.salvage)
-      result = volume_choose_size (options, &size, error);
-    options->size = size;
-    return result;
-  }
-  if (options->values[OPTION_STANDBY] != NULL)
-    result = ownership_probe_file (name, error);
-  return result < 0 ? result : volume_prepare (&daemon->volume, options, error);
-}
-
-/* Gets the volume served, and fills in where. */
-static int
-reach_volume (struct daemon *daemon, struct device_config *device,
-              struct error *error)
-{
-  const struct options *options = &daemon->options;
-  int result;
-
-  device->uri = options->values[OPTION_NBD];
-  if (device->uri != NULL)
-    return 0;
-  result = prepare_volume (daemon, error);
-  if (result < 0)
-    return result;
-  if (daemon->volume.is_read_only) {
-    device->file = daemon->volume.name;
-    sockets_close_nbd (&daemon->sockets);
-    return 0;
-  }
-  daemon->host.nbd_socket = daemon->sockets.nbd_address.sun_path;
-  write_manager_uri (daemon->uri, daemon->host.nbd_socket);
-  device->uri = daemon->uri;
-  result =
-      supervisor_start (&daemon->supervisor, options, &daemon->sockets, error);
-  if (names_rbd_image (options->values[OPTION_VOLUME]))
-    return result < 0
-               ? result
-               : heartbeat_start (&daemon->heartbeat, &daemon->sockets, error);
-  /* Another standby may have been quicker. */
-  if (result < 0 && options->values[OPTION_STANDBY] != NULL &&
-      ownership_probe_file (daemon->volume.name, error) < 0)
-    return -EBUSY;
-  if (result < 0 || !options->is_direct)
-    return result;
-  device->handover = &daemon->sockets.handover;
-  return sockets_take_volume (&daemon->sockets, error);
-}
-
-static const char *
-volume_name (const struct daemon *daemon)
-{
-  const char *const *values = daemon->options.values;
-
-  return values[values[OPTION_VOLUME] != NULL ? OPTION_VOLUME : OPTION_NBD];
-}
-
-static int
-start_store (struct daemon *daemon, struct error *error)
-{
-  struct store_config config = daemon->options.store;
-  struct error cause;
-  int result = reach_volume (daemon, &config.device, error);
-
-  if (result < 0)
-    return result;
-  config.logger = config.device.logger = messages;
-  config.is_shared = true;
-  result = store_start (&daemon->host.store, &config, &cause);
-  if (result == 0)
-    return 0;
-  daemon->host.store = NULL;
-  if (strstr (cause.text, volume_name (daemon)) != NULL)
-    return error_set (error, -result, "%s", cause.text);
-  return error_set (error, -result, "%s: %s", volume_name (daemon), cause.text);
-}
-
-static void
 announce (const struct daemon *daemon)
 {
   char size[SIZE_TEXT_SIZE];
@@ -164,8 +60,8 @@ announce (const struct daemon *daemon)
   store_usage (daemon->host.store, &usage);
   log_line (&messages, LOG_LEVEL_INFO,
             "serving %s%s (%s, %" PRIu64 " file%s) in %s, %s",
-            daemon->volume.was_sized ? "the new volume " : "",
-            volume_name (daemon), size_format (usage.volume_bytes, size),
+            daemon->unit.volume.was_sized ? "the new volume " : "",
+            unit_name (&daemon->unit), size_format (usage.volume_bytes, size),
             usage.files, usage.files == 1 ? "" : "s", daemon->host.run_dir,
             store_device_path (daemon->host.store));
   messages_notify ("READY=1");
@@ -177,7 +73,7 @@ static int
 claim (struct daemon *daemon, struct error *error)
 {
   const struct options *options = &daemon->options;
-  const int result = sockets_open (&daemon->sockets, options, error);
+  int result = sockets_open (&daemon->sockets, options, error);
 
   daemon->host = (struct front_host){
     .logger = messages,
@@ -188,7 +84,13 @@ claim (struct daemon *daemon, struct error *error)
     .request_stop = signals_request_stop,
     .reload = reload_run,
   };
-  return result < 0 ? result : start_store (daemon, error);
+  if (result == 0)
+    result = unit_reach (&daemon->unit, error);
+  if (result == 0)
+    result = unit_load (&daemon->unit, error);
+  daemon->host.store = daemon->unit.store;
+  daemon->host.nbd_socket = daemon->unit.nbd_socket;
+  return result;
 }
 
 static int
@@ -198,10 +100,10 @@ stand_by (struct daemon *daemon, struct error *error)
   int result;
 
   log_line (&messages, LOG_LEVEL_INFO, "standing by for %s",
-            volume_name (daemon));
+            unit_name (&daemon->unit));
   messages_notify ("STATUS=Standing by");
   while ((result = claim (daemon, error)) == -EBUSY &&
-         daemon->supervisor == NULL) {
+         daemon->unit.supervisor == NULL) {
     if (strcmp (told.text, error->text) != 0)
       log_line (&messages, LOG_LEVEL_INFO, "waiting: %s", error->text);
     told = *error;
@@ -241,6 +143,9 @@ start (struct daemon *daemon, struct error *error)
 static int
 stop (struct daemon *daemon, int result, struct error *error)
 {
+  struct error cause;
+  int saved;
+
   if (daemon->is_serving) {
     messages_notify ("STOPPING=1");
     sockets_withdraw_control (&daemon->sockets);
@@ -249,20 +154,12 @@ stop (struct daemon *daemon, int result, struct error *error)
   for (size_t i = FRONT_LIMIT; i-- > 0;)
     if (daemon->front_states[i] != NULL)
       fronts[i]->stop (daemon->front_states[i]);
-  if (daemon->host.store != NULL) {
-    struct error cause;
-    const int saved = store_stop (daemon->host.store, &cause);
-
-    if (result == 0 && saved < 0)
-      result = error_set (error, -saved, "%s", cause.text);
-  }
-  if (daemon->heartbeat != NULL)
-    heartbeat_stop (daemon->heartbeat);
-  if (daemon->supervisor != NULL)
-    supervisor_stop (daemon->supervisor);
-  sockets_close_pair (&daemon->sockets);
+  saved = unit_save (&daemon->unit, &cause);
+  if (result == 0 && saved < 0)
+    result = error_set (error, -saved, "%s", cause.text);
+  unit_release (&daemon->unit);
   if (!daemon->is_serving)
-    volume_undo (&daemon->volume);
+    volume_undo (&daemon->unit.volume);
   sockets_close (&daemon->sockets);
 
   if (result < 0)
@@ -330,6 +227,9 @@ main (int argc, char **argv)
     return result == -EINVAL ? EXIT_USAGE : EXIT_FAILURE;
   }
 
+  daemon.unit = (struct unit){ .options = &daemon.options,
+                               .sockets = &daemon.sockets,
+                               .logger = messages };
   result = start (&daemon, &error);
   if (result == 0) {
     announce (&daemon);

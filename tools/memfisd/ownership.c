@@ -13,9 +13,16 @@
 #include "tools/memfisd/signals.h"
 
 #define RETRY_INTERVAL (250 * MILLISECOND)
+#define BEAT_INTERVAL (HEARTBEAT_MILLISECONDS * MILLISECOND)
+#define FAREWELL_PATIENCE SECOND
+/* The term is shorter than the grace by this part, for clocks that differ in
+ * pace.
+ */
+#define TERM_MARGIN 16
 
 struct heartbeat {
   const struct sockets *sockets;
+  struct tenure *tenure;
   int stop_event;
   pthread_t thread;
 };
@@ -77,8 +84,21 @@ ownership_abandon (const struct sockets *sockets)
   log_line (&messages, LOG_LEVEL_ERROR,
             "fenced: the volume has another manager now; exiting without "
             "saving");
-  sockets_withdraw_control (sockets);
+  sockets_withdraw_control (sockets->top);
   _Exit (EXIT_FAILURE);
+}
+
+/* Says whether FD or STOP_EVENT became readable before DEADLINE. */
+static bool
+await_news (int fd, int stop_event, int64_t deadline, bool *is_stopped)
+{
+  struct pollfd watched[] = { { fd, POLLIN, 0 }, { stop_event, POLLIN, 0 } };
+  const int64_t left = deadline - clock_monotonic ();
+  const struct timespec patience = clock_to_timespec (MAX (left, 0));
+  const int count = ppoll (watched, 2, &patience, NULL);
+
+  *is_stopped = watched[1].revents != 0;
+  return count > 0;
 }
 
 static void *
@@ -86,20 +106,43 @@ keep_beating (void *argument)
 {
   const struct heartbeat *heartbeat = argument;
   const int fd = heartbeat->sockets->pair[PAIR_OURS];
-  struct pollfd stop = { heartbeat->stop_event, POLLIN, 0 };
+  struct tenure *tenure = heartbeat->tenure;
+  bool is_stopped = false;
+  int64_t due = 0;
 
   pthread_setname_np (pthread_self (), "memfis-beat");
-  do {
-    if (heartbeat_receive (fd))
+  while (!is_stopped) {
+    const struct heartbeat_news news = heartbeat_receive (fd);
+
+    if (news.is_fenced)
       ownership_abandon (heartbeat->sockets);
-    heartbeat_send (fd);
-  } while (poll (&stop, 1, HEARTBEAT_MILLISECONDS) <= 0);
+    if (tenure != NULL && news.time != 0)
+      tenure->term = news.time + tenure->grace - tenure->grace / TERM_MARGIN;
+    if (clock_monotonic () >= due) {
+      heartbeat_send (fd, tenure_clock ());
+      due = clock_monotonic () + BEAT_INTERVAL;
+    }
+    await_news (fd, heartbeat->stop_event, due, &is_stopped);
+  }
   return NULL;
+}
+
+/* Without this, the next holder waits out the grace. */
+static void
+say_farewell (int fd)
+{
+  const int64_t deadline = clock_monotonic () + FAREWELL_PATIENCE;
+  bool unused;
+
+  heartbeat_send (fd, HEARTBEAT_FAREWELL);
+  while (await_news (fd, -1, deadline, &unused) &&
+         !heartbeat_receive (fd).is_farewell)
+    continue;
 }
 
 int
 heartbeat_start (struct heartbeat **started, const struct sockets *sockets,
-                 struct error *error)
+                 struct tenure *tenure, struct error *error)
 {
   struct heartbeat *heartbeat = malloc (sizeof *heartbeat);
 
@@ -108,6 +151,7 @@ heartbeat_start (struct heartbeat **started, const struct sockets *sockets,
   /* What the plugin said while it stood by is no longer true. */
   heartbeat_receive (sockets->pair[PAIR_OURS]);
   heartbeat->sockets = sockets;
+  heartbeat->tenure = tenure;
   heartbeat->stop_event = eventfd (0, EFD_CLOEXEC);
   if (heartbeat->stop_event >= 0 &&
       pthread_create (&heartbeat->thread, NULL, keep_beating, heartbeat) == 0) {
@@ -125,6 +169,10 @@ heartbeat_stop (struct heartbeat *heartbeat)
 {
   eventfd_write (heartbeat->stop_event, 1);
   pthread_join (heartbeat->thread, NULL);
+  if (heartbeat->tenure != NULL) {
+    heartbeat->tenure->term = 0;
+    say_farewell (heartbeat->sockets->pair[PAIR_OURS]);
+  }
   close (heartbeat->stop_event);
   free (heartbeat);
 }

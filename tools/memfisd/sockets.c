@@ -132,24 +132,51 @@ listen_in_folder (const struct sockets *sockets, const char *name, int flags,
                   struct error *error)
 {
   int result = clear_place (sockets, name, address, error), fd;
-  mode_t mask;
 
   if (result < 0)
     return result;
   fd = socket (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | flags, 0);
-  mask = umask (sockets->group == NO_GROUP ? 0177 : 0117);
-  result = fd < 0 ? -1 : bind (fd, (struct sockaddr *)address, sizeof *address);
-  umask (mask);
+  /* The name is born with this mode, less the umask, which all threads share.
+   */
+  result = fd < 0 ? -1 : fchmod (fd, 0600);
+  if (result == 0)
+    result = bind (fd, (struct sockaddr *)address, sizeof *address);
   if (result == 0)
     *listener = fd;
   if (result == 0 &&
       lchown (address->sun_path, (uid_t)-1, sockets->group) == 0 &&
+      fchmodat (sockets->folder, name, sockets->group == NO_GROUP ? 0600 : 0660,
+                0) == 0 &&
       listen (fd, SOMAXCONN) == 0)
     return 0;
   error_set (error, errno, "cannot make a socket in %s: %m", sockets->run_dir);
   if (result < 0 && fd >= 0)
     close (fd);
   return -error->code;
+}
+
+static void
+set_up (struct sockets *sockets)
+{
+  *sockets = (struct sockets){
+    .top = sockets,
+    .folder = -1,
+    .group = NO_GROUP,
+    .direct_group = NO_GROUP,
+    .control = -1,
+    .nbd = -1,
+    .tcp = -1,
+    .pair = { -1, -1 },
+    .handover = { -1, -1 },
+  };
+}
+
+static int
+make_pair (struct sockets *sockets, int type, struct error *error)
+{
+  if (socketpair (AF_UNIX, type | SOCK_CLOEXEC, 0, sockets->pair) < 0)
+    return error_set (error, errno, "cannot make a socket pair: %m");
+  return 0;
 }
 
 int
@@ -160,16 +187,7 @@ sockets_open (struct sockets *sockets, const struct options *options,
   struct sockaddr_un address;
   int result = 0;
 
-  *sockets = (struct sockets){
-    .folder = -1,
-    .group = NO_GROUP,
-    .direct_group = NO_GROUP,
-    .control = -1,
-    .nbd = -1,
-    .tcp = -1,
-    .pair = { -1, -1 },
-    .handover = { -1, -1 },
-  };
+  set_up (sockets);
   if (values[OPTION_GROUP] != NULL)
     result = find_group (values[OPTION_GROUP], &sockets->group, error);
   if (result == 0 && values[OPTION_DIRECT_GROUP] != NULL)
@@ -189,11 +207,29 @@ sockets_open (struct sockets *sockets, const struct options *options,
   if (result == 0 && values[OPTION_VOLUME] != NULL)
     result = listen_in_folder (sockets, NBD_SOCKET_NAME, 0,
                                &sockets->nbd_address, &sockets->nbd, error);
-  if (result == 0 &&
-      (options->is_direct || names_rbd_image (values[OPTION_VOLUME])) &&
-      socketpair (AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets->pair) < 0)
-    result = error_set (error, errno, "cannot make a socket pair: %m");
+  if (result == 0 && options->is_direct)
+    result = make_pair (sockets, SOCK_STREAM, error);
+  if (result == 0 && names_rbd_image (values[OPTION_VOLUME]))
+    result = make_pair (sockets, SOCK_SEQPACKET, error);
   return result;
+}
+
+int
+sockets_open_shard (struct sockets *sockets, const struct sockets *top,
+                    uint32_t shard, struct error *error)
+{
+  char path[PATH_MAX + 32];
+  int result;
+
+  set_up (sockets);
+  sockets->top = top;
+  sockets->group = top->group;
+  snprintf (path, sizeof path, SHARD_FOLDER_FORMAT, top->run_dir, shard);
+  result = take_folder (sockets, path, error);
+  if (result == 0)
+    result = listen_in_folder (sockets, NBD_SOCKET_NAME, 0,
+                               &sockets->nbd_address, &sockets->nbd, error);
+  return result < 0 ? result : make_pair (sockets, SOCK_SEQPACKET, error);
 }
 
 int
@@ -260,5 +296,7 @@ sockets_close (struct sockets *sockets)
   close_and_unlink (sockets, &sockets->control, UNPUBLISHED_NAME);
   sockets_close_nbd (sockets);
   sockets_close_pair (sockets);
+  if (sockets->top != sockets && sockets->folder >= 0)
+    rmdir (sockets->run_dir);
   close_and_unlink (sockets, &sockets->folder, NULL);
 }

@@ -1,10 +1,12 @@
-/* The run folder and the listening sockets.  For the main thread. */
+/* The run folder and the listening sockets.  One thread owns each set. */
 
 #ifndef MEMFIS_MEMFISD_SOCKETS_H
 #define MEMFIS_MEMFISD_SOCKETS_H
 
 #include "engine/client/run-dir.h"
 #include "tools/memfisd/options.h"
+
+#define SHARD_FOLDER_FORMAT "%s/shard-%u"
 
 enum {
   PAIR_OURS,
@@ -13,6 +15,8 @@ enum {
 
 /* A descriptor that is not open is negative. */
 struct sockets {
+  /* Those with the control socket: a shard's node's, or else these. */
+  const struct sockets *top;
   char run_dir[PATH_MAX];    /* Absolute. */
   int folder;                /* Holds the run folder's lock. */
   gid_t group, direct_group; /* -1 for none. */
@@ -30,6 +34,10 @@ struct sockets {
  */
 int sockets_open (struct sockets *sockets, const struct options *options,
                   struct error *error);
+
+/* The same for a shard's nbdkit, in a subfolder of TOP's. */
+int sockets_open_shard (struct sockets *sockets, const struct sockets *top,
+                        uint32_t shard, struct error *error);
 
 /* Until this is called, the control socket has another name. */
 int sockets_publish_control (const struct sockets *sockets,

@@ -133,9 +133,31 @@ add_rbd (struct command *command, const struct options *options)
     add (command, "standby=true");
 }
 
+static void
+add_tenure (struct command *command, const struct tenure *tenure)
+{
+  add (command, "tenure=%" PRIu64, tenure->id);
+  add (command, "takeover-after=%" PRId64 "ns", tenure->grace);
+  if (tenure->silence > 0) {
+    add (command, "silent-beat=%s", tenure->silent_beat);
+    add (command, "silent-for=%" PRId64 "ns", tenure->silence);
+  }
+  add (command, "resume=0");
+  if (!command->lacked_memory)
+    command->resume = command->words[command->count - 1];
+}
+
+void
+command_resume (struct command *command)
+{
+  if (command->resume != NULL)
+    command->resume[strlen (command->resume) - 1] = '1';
+}
+
 int
 command_build (struct command *command, const struct options *options,
-               const struct sockets *sockets, struct error *error)
+               const struct sockets *sockets, const struct tenure *tenure,
+               struct error *error)
 {
   const char *const *values = options->values;
   char plugin[PATH_MAX];
@@ -155,7 +177,7 @@ command_build (struct command *command, const struct options *options,
   for (size_t i = 0; i < options->filters.count; i++)
     add (command, "--filter=%s", options->filters.values[i]);
   add (command, "%s", plugin);
-  add (command, "manager=%s/" CONTROL_SOCKET_NAME, sockets->run_dir);
+  add (command, "manager=%s/" CONTROL_SOCKET_NAME, sockets->top->run_dir);
   for (size_t i = 0; i < ARRAY_LENGTH (passed_on); i++) {
     const char *value = values[passed_on[i].option];
 
@@ -172,6 +194,8 @@ command_build (struct command *command, const struct options *options,
     add (command, "tcp-user=%u:%u", geteuid (), getegid ());
   for (size_t i = 0; i < options->nbdkit_arguments.count; i++)
     add (command, "%s", options->nbdkit_arguments.values[i]);
+  if (tenure != NULL)
+    add_tenure (command, tenure);
   return command->lacked_memory ? error_set (error, ENOMEM, "out of memory")
                                 : 0;
 }

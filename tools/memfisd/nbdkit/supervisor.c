@@ -14,7 +14,6 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/takeover.h"
-#include "tools/memfisd/messages.h"
 #include "tools/memfisd/nbdkit/command.h"
 #include "tools/memfisd/signals.h"
 
@@ -25,6 +24,7 @@
 
 struct supervisor {
   struct command command;
+  const struct logger *logger;
   pthread_t thread;
   int stop_fd, stop_signal;
   sem_t first_outcome;
@@ -35,6 +35,7 @@ struct supervisor {
 
 /* One life of nbdkit. */
 struct run {
+  const struct logger *logger;
   pid_t pid;
   int output, ready;
   bool is_ready, was_stopped;
@@ -65,7 +66,7 @@ pass_line_on (struct run *run)
   }
   /* A failing disk says the same for each request in flight. */
   if (strcmp (text, run->last_line) != 0 && !run->was_stopped)
-    log_line (&messages, LOG_LEVEL_INFO, "nbdkit: %s", text);
+    log_line (run->logger, LOG_LEVEL_INFO, "nbdkit: %s", text);
   memmove (run->last_line, text, strlen (text) + 1);
 }
 
@@ -116,9 +117,11 @@ note_readiness (struct supervisor *supervisor, struct run *run)
 
   run->is_ready = read (run->ready, pid, sizeof pid) > 0;
   if (run->is_ready && run->complaint.code != 0)
-    log_line (&messages, LOG_LEVEL_WARNING, "nbdkit: %s", run->complaint.text);
+    log_line (supervisor->logger, LOG_LEVEL_WARNING, "nbdkit: %s",
+              run->complaint.text);
   if (run->is_ready && !supervisor->has_served) {
     supervisor->has_served = true;
+    command_resume (&supervisor->command);
     sem_post (&supervisor->first_outcome);
   }
 }
@@ -164,7 +167,7 @@ watch (struct supervisor *supervisor, struct run *run)
 static void
 run_once (struct supervisor *supervisor, struct error *reason)
 {
-  struct run run = { .output = -1, .ready = -1 };
+  struct run run = { .logger = supervisor->logger, .output = -1, .ready = -1 };
   const int status =
       launch (supervisor, &run) == 0 ? watch (supervisor, &run) : 0;
 
@@ -201,8 +204,8 @@ supervise (void *argument)
     }
     if (poll (&stop, 1, 0) > 0)
       break;
-    log_line (&messages, LOG_LEVEL_WARNING, "%s; starting nbdkit again",
-              reason.text);
+    log_line (supervisor->logger, LOG_LEVEL_WARNING,
+              "%s; starting nbdkit again", reason.text);
     pause = clock_monotonic () - started > SECOND
                 ? 0
                 : MIN (2 * pause + 1, PAUSE_MILLISECONDS_MOST);
@@ -239,13 +242,15 @@ await_first_outcome (struct supervisor *supervisor, struct error *error)
 
 int
 supervisor_start (struct supervisor **started, const struct options *options,
-                  const struct sockets *sockets, struct error *error)
+                  const struct sockets *sockets, const struct tenure *tenure,
+                  const struct logger *logger, struct error *error)
 {
   struct supervisor *supervisor = calloc (1, sizeof *supervisor);
   int result;
 
   if (supervisor == NULL)
     return error_set (error, ENOMEM, "out of memory");
+  supervisor->logger = logger;
   sem_init (&supervisor->first_outcome, 0, 0);
   /* On SIGTERM nbdkit fails its clients' requests, which a dropped connection
    * would have them send again.  Only filters and Ceph have anything to end.
@@ -256,7 +261,8 @@ supervisor_start (struct supervisor **started, const struct options *options,
           ? SIGTERM
           : SIGKILL;
   supervisor->stop_fd = eventfd (0, EFD_CLOEXEC);
-  result = command_build (&supervisor->command, options, sockets, error);
+  result =
+      command_build (&supervisor->command, options, sockets, tenure, error);
   if (result == 0 &&
       (supervisor->stop_fd < 0 ||
        pthread_create (&supervisor->thread, NULL, supervise, supervisor) != 0))

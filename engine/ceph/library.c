@@ -1,4 +1,4 @@
-#include "plugin/backing/rbd-library.h"
+#include "engine/ceph/library.h"
 
 #include <dlfcn.h>
 #include <errno.h>
