@@ -12,6 +12,7 @@ engine_libcommon_la_SOURCES += \
 	%D%/log.c %D%/log.h \
 	%D%/memory.c %D%/memory.h \
 	%D%/number.c %D%/number.h \
+	%D%/portion.h \
 	%D%/processor.h \
 	%D%/ram.c %D%/ram.h \
 	%D%/random.h \

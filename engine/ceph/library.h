@@ -15,6 +15,7 @@
   X (rados_aio_create_completion2)                                             \
   X (rados_aio_notify)                                                         \
   X (rados_aio_release)                                                        \
+  X (rados_aio_wait_for_complete)                                              \
   X (rados_blocklist_add)                                                      \
   X (rados_buffer_free)                                                        \
   X (rados_conf_get)                                                           \

@@ -13,7 +13,8 @@ engine_libclient_la_SOURCES += \
 	%D%/names.c \
 	%D%/relative.c %D%/relative.h \
 	%D%/rules.c \
-	%D%/run-dir.c %D%/run-dir.h
+	%D%/run-dir.c %D%/run-dir.h \
+	%D%/shards.c
 
 # Only these parts of base, so that libmemfis needs nothing but libc.
 lib_LTLIBRARIES += libmemfis.la

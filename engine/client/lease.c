@@ -9,6 +9,14 @@ lease_open (struct memfis *store, const char *path,
             const struct lease_user *user, bool writable, const char *peer,
             struct memfis_stat *stat)
 {
+  return lease_open_on (store, 0, path, user, writable, peer, stat);
+}
+
+int64_t
+lease_open_on (struct memfis *store, uint64_t volume_id, const char *path,
+               const struct lease_user *user, bool writable, const char *peer,
+               struct memfis_stat *stat)
+{
   uint32_t ids[2 + LEASE_GROUP_LIMIT];
   size_t count = 0;
 
@@ -21,7 +29,7 @@ lease_open (struct memfis *store, const char *path,
       ids[count++] = user->groups[i];
   }
   return CALL (int64_t, store, .operation = WIRE_LEASE_OPEN, .path = path,
-               .name = peer, .mode = writable, .data = ids,
+               .name = peer, .mode = writable, .count = volume_id, .data = ids,
                .length = count * sizeof *ids, .out.stat = stat);
 }
 

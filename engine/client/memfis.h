@@ -307,11 +307,14 @@ int memfis_feed (struct memfis *store, const char *path, size_t index,
 /* Returns once every earlier change, by any client, is durable. */
 int memfis_sync (struct memfis *store);
 
+#define MEMFIS_INFO_CLUSTER 0x1U /* Then VOLUME_ID is the cluster's. */
+
 struct memfis_info {
   uint64_t volume_id; /* Random, and fixed for the volume's life. */
   uint32_t pid;       /* Of memfisd. */
   uint32_t health;    /* 0 while writable, otherwise an errno. */
-  uint64_t reserved[6];
+  uint64_t flags;
+  uint64_t reserved[5];
 };
 
 int memfis_info (struct memfis *store, struct memfis_info *info);
@@ -398,6 +401,74 @@ int memfis_scrub (struct memfis *store, struct memfis_scrub *scrub);
  * released; memfis_error tells what went wrong.
  */
 int memfis_stop (struct memfis *store);
+
+/* Clusters.  A store that is none gives ENOTSUP. */
+
+#define MEMFIS_NODE_MAX 32
+#define MEMFIS_SHARD_MAX 256
+#define MEMFIS_ADDRESS_SIZE 272
+#define MEMFIS_VOLUME_SIZE 520
+#define MEMFIS_TROUBLE_SIZE 512
+
+#define MEMFIS_NODE_THIS 0x1U /* The caller is connected to it. */
+
+struct memfis_node {
+  uint64_t files, memory_bytes; /* Of its shards. */
+  uint64_t memory_limit;
+  uint32_t shards;
+  uint32_t flags;
+  uint64_t reserved[4];
+  char state[16];                    /* "up", "leaving" or "absent". */
+  char address[MEMFIS_ADDRESS_SIZE]; /* Its --cluster-listen. */
+};
+
+#define MEMFIS_SHARD_SERVED 0x1U
+#define MEMFIS_SHARD_HERE 0x2U /* By the node that the caller is on. */
+
+/* Text that does not apply is empty. */
+struct memfis_shard {
+  uint32_t shard;
+  uint32_t part, parts; /* Of its folder's shards, counted from 0. */
+  uint32_t flags;
+  /* If its owner does not answer, these two are older, and the next two 0. */
+  uint64_t files, memory_bytes;
+  uint64_t volume_bytes, free_bytes;
+  uint64_t lineage; /* How often it may have lost unsynced changes. */
+  uint64_t reserved[4];
+  /* "serving", "moving", "loading", "unowned", "adding" or "undoing". */
+  char state[16];
+  char node[MEMFIS_ADDRESS_SIZE], next_node[MEMFIS_ADDRESS_SIZE];
+  char trouble[MEMFIS_TROUBLE_SIZE];
+  /* These two are told only to the store's owner and root. */
+  char volume[MEMFIS_VOLUME_SIZE];
+  char path[MEMFIS_PATH_MAX + 8];
+};
+
+/* These two fill in up to COUNT, and return how many. */
+ssize_t memfis_nodes (struct memfis *store, struct memfis_node *nodes,
+                      size_t count);
+ssize_t memfis_shards (struct memfis *store, struct memfis_shard *shards,
+                       size_t count);
+
+/* Describes the shard that holds PATH. */
+int memfis_shard_of (struct memfis *store, const char *path,
+                     struct memfis_shard *shard);
+
+/* Zero means the default. */
+struct memfis_shard_options {
+  uint32_t spread;    /* How many shards; one by default. */
+  uint64_t size;      /* Of each image; by default memfisd's --size. */
+  const char *volume; /* Instead of those: the rbd:POOL/IMAGE of a store. */
+};
+
+/* These two are for the store's owner and root.  They return once the shards
+ * are served; memfis_error tells what went wrong.  PATH is a new or empty
+ * folder, and OPTIONS may be NULL.
+ */
+int memfis_shard_add (struct memfis *store, const char *path,
+                      const struct memfis_shard_options *options);
+int memfis_shard_move (struct memfis *store, uint32_t shard,
+                       const char *address);
 
 #ifdef __cplusplus
 }

@@ -10,6 +10,8 @@
 
 #define CONTROL_SOCKET_NAME "control.sock"
 #define NBD_SOCKET_NAME "nbd.sock"
+/* Of the run folder and a shard: where that has its own NBD socket. */
+#define SHARD_FOLDER_FORMAT "%s/shard-%u"
 
 /* Chooses GIVEN unless it is NULL, else $MEMFIS_DIR, else the user's default:
  * /run/memfis for root, $XDG_RUNTIME_DIR/memfis, or /tmp/memfis-UID.  A default

@@ -110,6 +110,11 @@ enum wire_operation {
   WIRE_FEED = 66,
   WIRE_REPLICATE = 67,
   WIRE_RELOAD = 72,
+  WIRE_NODES = 76,
+  WIRE_SHARDS = 77,
+  WIRE_SHARD_OF = 78,
+  WIRE_SHARD_ADD = 79,
+  WIRE_SHARD_MOVE = 80,
   WIRE_OPERATION_LIMIT, /* So keep them in order. */
 };
 
@@ -222,5 +227,7 @@ WIRE_FIX_SIZE (memfis_attachment, 4208);
 WIRE_FIX_SIZE (memfis_scrub, 4176);
 WIRE_FIX_SIZE (memfis_event, 88);
 WIRE_FIX_SIZE (memfis_feed, 4152);
+WIRE_FIX_SIZE (memfis_node, 352);
+WIRE_FIX_SIZE (memfis_shard, 5784);
 
 #endif

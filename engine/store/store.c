@@ -76,6 +76,8 @@ destroy (struct store *store)
   journal_destroy (&store->journal);
   policies_destroy (store);
   table_destroy (&store->table);
+  if (store->portion.pool != NULL)
+    portion_note (&store->portion, 0);
   space_destroy (&store->space);
   free (store->untidy.ids);
   free (store->kept.ids);
@@ -136,8 +138,8 @@ open_volume (struct store *store, const struct store_config *config,
 }
 
 /* The other half is for buffers, nbdkit, and whatever else the machine runs. */
-static uint64_t
-default_memory (uint64_t cache_bytes)
+uint64_t
+store_default_memory (uint64_t cache_bytes)
 {
   const uint64_t allowed = ram_allowed ();
 
@@ -173,11 +175,14 @@ make_parts (struct store *store, const struct store_config *config,
                       "there is not enough memory for the cache");
   store->journal.cache = store->cache;
   if (table_init (&store->table, profile->name_limit,
-                  config->memory_bytes != 0 ? config->memory_bytes
-                                            : default_memory (cache_bytes),
+                  config->memory_bytes != 0
+                      ? config->memory_bytes
+                      : store_default_memory (cache_bytes),
                   config->is_shared) < 0 ||
       space_init (&store->space, geometry) < 0)
     return error_set (error, ENOMEM, "there is not enough memory");
+  store->portion = (struct portion){ .pool = config->memory_pool,
+                                     .limit = store->table.memory_limit };
   store->space.never_trims = config->keep_space;
   return 0;
 }

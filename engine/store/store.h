@@ -66,9 +66,13 @@ struct store_config {
   const struct profile *profile; /* NULL: the volume's, or the default. */
   const char *classes;           /* For a new volume; NULL: the profile's. */
   enum durability durability;
-  uint64_t cache_bytes;   /* 0: the profile's. */
-  uint64_t log_bytes;     /* Log that starts a checkpoint; 0: by table size. */
-  uint64_t memory_bytes;  /* For the table; 0: half of what the cache leaves. */
+  uint64_t cache_bytes;  /* 0: the profile's. */
+  uint64_t log_bytes;    /* Log that starts a checkpoint; 0: by table size. */
+  uint64_t memory_bytes; /* For the table; 0: half of what the cache leaves. */
+  /* Or NULL: what all stores use that share those MEMORY_BYTES.  Each reports
+   * as its limit what the others leave.
+   */
+  _Atomic uint64_t *memory_pool;
   uint32_t slice_items;   /* Of long work, in one hold of the lock; 0: some
                              thousands. */
   int64_t scrub_interval; /* From one scrub to the next; 0: there are none. */
@@ -78,6 +82,9 @@ struct store_config {
   bool is_shared;         /* Clients may map the table and the cache. */
   struct logger logger;
 };
+
+/* What memory_bytes of 0 means beside a cache of CACHE_BYTES. */
+uint64_t store_default_memory (uint64_t cache_bytes);
 
 /* Formats a blank volume, or recovers the store on it. */
 int store_start (struct store **store, const struct store_config *config,

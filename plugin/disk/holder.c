@@ -44,8 +44,11 @@ dial (struct holder *holder, const char *control_socket, struct error *error)
     return error_set (error, ENOTCONN, "%s", memfis_error (NULL));
   if (memfis_info (holder->store, &info) < 0)
     return error_set (error, ENOTCONN, "%s", memfis_error (holder->store));
-  /* Its maps would point into the files of this one. */
-  if (info.volume_id != volume_store_id (holder->volume))
+  /* Its maps would point into the files of this one.  A cluster has many
+   * volumes, and checks each lease.
+   */
+  if (info.volume_id != volume_store_id (holder->volume) &&
+      (info.flags & MEMFIS_INFO_CLUSTER) == 0)
     return error_set (error, EXDEV, "the memfisd at %s serves another volume",
                       control_socket);
   holder->is_supervised = getsockopt (memfis_socket (holder->store), SOL_SOCKET,
@@ -102,7 +105,8 @@ holder_open (struct holder *holder, const char *path, const struct peer *peer,
   else
     snprintf (description, sizeof description, "%s", peer->host);
   holder->lease =
-      lease_open (holder->store, path, &user, writable, description, stat);
+      lease_open_on (holder->store, volume_store_id (holder->volume), path,
+                     &user, writable, description, stat);
   return holder->lease < 0 ? -errno : 0;
 }
 

@@ -1,4 +1,11 @@
-TESTS += %D%/remote.sh %D%/standby.sh
-HEAVY_TESTS += %D%/faults.sh %D%/volume.sh
-EXTRA_DIST += %D%/faults.sh %D%/remote.sh %D%/standby.sh %D%/volume.sh \
-	%D%/cluster.sh %D%/load.sh %D%/measure
+check_PROGRAMS += %D%/test-map
+%C%_test_map_SOURCES = %D%/test-map.c tools/memfisd/cluster/map.c \
+	tools/memfisd/cluster/map-text.c tools/memfisd/cluster/placement.c
+%C%_test_map_CFLAGS = $(TEST_CFLAGS)
+%C%_test_map_LDADD = engine/libcommon.la $(JANSSON_LIBS) $(CMOCKA_LIBS)
+
+TESTS += %D%/node-options.sh %D%/remote.sh %D%/standby.sh %D%/test-map
+HEAVY_TESTS += %D%/faults.sh %D%/membership.sh %D%/volume.sh
+EXTRA_DIST += %D%/faults.sh %D%/membership.sh %D%/node-options.sh \
+	%D%/remote.sh %D%/standby.sh %D%/volume.sh \
+	%D%/cluster.sh %D%/load.sh %D%/measure %D%/nodes.sh

@@ -30,6 +30,7 @@ memfisctl_SOURCES += \
 	%D%/commands/rule.c \
 	%D%/commands/run.c \
 	%D%/commands/s3.c \
+	%D%/commands/shard.c \
 	%D%/commands/transact.c \
 	%D%/commands/tree.c \
 	%D%/commands/xattr.c

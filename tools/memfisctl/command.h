@@ -64,7 +64,7 @@ struct command_group {
 extern const struct command_group file_commands, tree_commands, list_commands,
     name_commands, attribute_commands, xattr_commands, range_commands,
     transaction_commands, run_commands, disk_commands, s3_commands,
-    change_commands, report_commands, admin_commands;
+    shard_commands, change_commands, report_commands, admin_commands;
 
 extern const struct command_group rule_commands;
 

@@ -8,10 +8,23 @@
 #include "tools/memfisctl/output/message.h"
 
 const struct command_group *const command_groups[] = {
-  &file_commands,        &tree_commands,      &change_commands, &list_commands,
-  &name_commands,        &attribute_commands, &xattr_commands,  &range_commands,
-  &transaction_commands, &run_commands,       &disk_commands,   &s3_commands,
-  &rule_commands,        &report_commands,    &admin_commands,  NULL,
+  &file_commands,
+  &tree_commands,
+  &change_commands,
+  &list_commands,
+  &name_commands,
+  &attribute_commands,
+  &xattr_commands,
+  &range_commands,
+  &transaction_commands,
+  &run_commands,
+  &disk_commands,
+  &s3_commands,
+  &shard_commands,
+  &rule_commands,
+  &report_commands,
+  &admin_commands,
+  NULL,
 };
 
 int

@@ -2,7 +2,7 @@
 bin_PROGRAMS += memfisd
 memfisd_SOURCES = \
 	%D%/background.c %D%/background.h \
-	%D%/front.h %D%/fronts.c \
+	%D%/front.h %D%/front-cluster.h %D%/fronts.c \
 	%D%/main.c \
 	%D%/messages.c %D%/messages.h \
 	%D%/nbdkit/command.c %D%/nbdkit/command.h \
@@ -22,6 +22,7 @@ memfisd_CPPFLAGS = $(AM_CPPFLAGS) -DBINDIR='"$(bindir)"' \
 	-DPLUGINDIR='"$(plugindir)"'
 memfisd_LDADD =
 
+include tools/memfisd/cluster/Makefile.am
 include tools/memfisd/control/Makefile.am
 include tools/memfisd/http/Makefile.am
 include tools/memfisd/mount/Makefile.am

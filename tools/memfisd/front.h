@@ -21,6 +21,7 @@
 #include "engine/base/error.h"
 #include "engine/base/log.h"
 #include "engine/store/store.h"
+#include "tools/memfisd/front-cluster.h"
 #include "tools/memfisd/option.h"
 
 #define FRONT_OPTION_LIMIT 24
@@ -30,9 +31,11 @@
  */
 struct front_host {
   struct store *store;
+  struct front_cluster *cluster; /* NULL but on a node; as long as STORE. */
   struct logger logger;
-  const char *run_dir;    /* Absolute. */
-  const char *nbd_socket; /* Where disks attach; NULL with --nbd. */
+  const char *run_dir; /* Absolute. */
+  const char
+      *nbd_socket; /* Where disks attach; NULL with --nbd or --cluster. */
   /* The future control.sock: listening, non-blocking, with its permissions
    * set.  The control front end accepts from it, and memfisd closes it.
    */

@@ -13,6 +13,7 @@
 
 #include "engine/store/admin.h"
 #include "tools/memfisd/background.h"
+#include "tools/memfisd/cluster/node.h"
 #include "tools/memfisd/messages.h"
 #include "tools/memfisd/nbdkit/keys.h"
 #include "tools/memfisd/nbdkit/tcp.h"
@@ -28,7 +29,8 @@
 struct daemon {
   struct options options;
   struct sockets sockets;
-  struct unit unit;
+  struct unit unit;  /* A plain store has this, */
+  struct node *node; /* and a cluster this. */
   struct front_host host;
   void *front_states[FRONT_LIMIT];
   bool is_serving;
@@ -50,7 +52,7 @@ prepare_descriptors (void)
 }
 
 static void
-announce (const struct daemon *daemon)
+announce_volume (const struct daemon *daemon)
 {
   char size[SIZE_TEXT_SIZE];
   struct memfis_usage usage;
@@ -64,6 +66,15 @@ announce (const struct daemon *daemon)
             unit_name (&daemon->unit), size_format (usage.volume_bytes, size),
             usage.files, usage.files == 1 ? "" : "s", daemon->host.run_dir,
             store_device_path (daemon->host.store));
+}
+
+static void
+announce (const struct daemon *daemon)
+{
+  if (daemon->node != NULL)
+    node_announce (daemon->node);
+  else
+    announce_volume (daemon);
   messages_notify ("READY=1");
   background_release ();
 }
@@ -84,6 +95,8 @@ claim (struct daemon *daemon, struct error *error)
     .request_stop = signals_request_stop,
     .reload = reload_run,
   };
+  if (result == 0 && daemon->node != NULL)
+    return node_start (daemon->node, &daemon->sockets, &daemon->host, error);
   if (result == 0)
     result = unit_reach (&daemon->unit, error);
   if (result == 0)
@@ -151,10 +164,13 @@ stop (struct daemon *daemon, int result, struct error *error)
     sockets_withdraw_control (&daemon->sockets);
   }
   reload_allow (NULL);
+  if (daemon->node != NULL)
+    node_drain (daemon->node);
   for (size_t i = FRONT_LIMIT; i-- > 0;)
     if (daemon->front_states[i] != NULL)
       fronts[i]->stop (daemon->front_states[i]);
-  saved = unit_save (&daemon->unit, &cause);
+  saved = daemon->node != NULL ? node_stop (daemon->node, &cause)
+                               : unit_save (&daemon->unit, &cause);
   if (result == 0 && saved < 0)
     result = error_set (error, -saved, "%s", cause.text);
   unit_release (&daemon->unit);
@@ -175,7 +191,7 @@ static void
 serve (struct daemon *daemon)
 {
   for (unsigned seconds = 0; !signals_wait_for_stop (SECOND); seconds++) {
-    if (store_health (daemon->host.store) == -ESTALE)
+    if (daemon->node == NULL && store_health (daemon->host.store) == -ESTALE)
       ownership_abandon (&daemon->sockets);
     if (seconds % TRIM_SECONDS == 0)
       malloc_trim (0);
@@ -217,6 +233,8 @@ main (int argc, char **argv)
   }
   if (result == 0 && values[OPTION_BACKGROUND] != NULL)
     result = background_begin (&error);
+  if (result == 0 && values[OPTION_CLUSTER] != NULL)
+    result = node_create (&daemon.node, &daemon.options, &error);
   if (result == 0)
     result = check (&daemon.options, &error);
   if (result == 0)

@@ -50,11 +50,15 @@ messages_print_help (void)
 {
   puts ("Usage: memfisd --volume FILE [OPTION]...\n"
         "       memfisd --nbd URI [OPTION]...\n"
+        "       memfisd --cluster rbd:POOL/NAME --cluster-listen HOST:PORT\n"
+        "               --cluster-key FILE [OPTION]...\n"
         "Serve a MEMFiS store until SIGTERM, SIGINT or \"memfisctl stop\".\n"
         "\nThe store:");
   for (size_t i = 0; i < OPTION_COUNT; i++) {
+    if (i == OPTION_CLUSTER)
+      puts ("\nA cluster, on Ceph:");
     if (i == OPTION_TIMING)
-      puts ("\nnbdkit, with --volume:");
+      puts ("\nnbdkit, with --volume or --cluster:");
     print_option (&own_options[i]);
   }
   for (const struct front *const *front = fronts; *front != NULL; front++) {

@@ -59,6 +59,14 @@ const struct front_option own_options[OPTION_COUNT + 1] = {
                           "running." },
   [OPTION_HELP] = { "help", NULL, "Show this text." },
   [OPTION_VERSION] = { "version", NULL, "Show the version." },
+  [OPTION_CLUSTER] = { "cluster", "rbd:POOL/NAME",
+                       "Be a node of this cluster.  The first creates it, with "
+                       "a root shard of --size, or from the store on "
+                       "--volume." },
+  [OPTION_CLUSTER_LISTEN] = { "cluster-listen", "HOST:PORT",
+                              "Where the other nodes reach this one." },
+  [OPTION_CLUSTER_KEY] = { "cluster-key", "FILE",
+                           "The secret that all nodes share." },
   [OPTION_TIMING] = { "timing", "MODEL",
                       "Model a device: none, paper or flash." },
   [OPTION_SEEK] = { "seek", "TIME", "The model's seek, such as 10ms." },
@@ -217,17 +225,25 @@ check_combination (const struct options *options, struct error *error)
 {
   const char *const *values = options->values;
   const enum option last = OPTION_COUNT - 1;
+  const enum option source =
+      values[OPTION_CLUSTER] != NULL ? OPTION_CLUSTER : OPTION_VOLUME;
 
-  if ((values[OPTION_VOLUME] == NULL) == (values[OPTION_NBD] == NULL))
-    return error_set (error, EINVAL, "give either --volume FILE or --nbd URI");
+  if (options_need (own_options, values, OPTION_CLUSTER_LISTEN,
+                    OPTION_CLUSTER_KEY, OPTION_CLUSTER, error) < 0)
+    return -EINVAL;
+  if (values[OPTION_CLUSTER] == NULL &&
+      (values[OPTION_VOLUME] == NULL) == (values[OPTION_NBD] == NULL))
+    return error_set (error, EINVAL,
+                      "give either --volume FILE or --nbd URI, "
+                      "or --cluster rbd:POOL/NAME");
   if (values[OPTION_NBD_TLS_PSK] != NULL &&
       values[OPTION_NBD_TLS_CERTIFICATES] != NULL)
     return error_set (error, EINVAL,
                       "give either --nbd-tls-psk or --nbd-tls-certificates");
-  if (options_need (own_options, values, OPTION_SIZE, OPTION_SIZE,
-                    OPTION_VOLUME, error) < 0 ||
-      options_need (own_options, values, OPTION_TIMING, last, OPTION_VOLUME,
-                    error) < 0)
+  if (options_need (own_options, values, OPTION_SIZE, OPTION_SIZE, source,
+                    error) < 0 ||
+      options_need (own_options, values, OPTION_TIMING, last, source, error) <
+          0)
     return -EINVAL;
   return options_need (own_options, values, OPTION_NBD_USER, last,
                        OPTION_NBD_LISTEN, error);
@@ -245,7 +261,7 @@ find_go_between (const struct options *options)
 
   if (values[OPTION_NBD] != NULL)
     return "--nbd";
-  if (names_rbd_image (values[OPTION_VOLUME]))
+  if (names_rbd_image (values[OPTION_VOLUME]) || values[OPTION_CLUSTER] != NULL)
     return "a volume on Ceph";
   if ((timing != NULL && strcmp (timing, "none") != 0) ||
       values[OPTION_SEEK] != NULL || values[OPTION_RATE] != NULL)

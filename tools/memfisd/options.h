@@ -31,6 +31,10 @@ enum option {
   OPTION_BACKGROUND,
   OPTION_HELP,
   OPTION_VERSION,
+  /* These make it a node. */
+  OPTION_CLUSTER,
+  OPTION_CLUSTER_LISTEN,
+  OPTION_CLUSTER_KEY,
   /* From here on they concern memfisd's own nbdkit. */
   OPTION_TIMING,
   OPTION_SEEK,

@@ -36,6 +36,7 @@ ownership_check (const struct options *options, struct error *error)
   int64_t unused;
 
   if (!names_rbd_image (values[OPTION_VOLUME]) &&
+      values[OPTION_CLUSTER] == NULL &&
       (silence != NULL || values[OPTION_CEPH_USER] != NULL))
     return error_set (
         error, EINVAL, "--%s needs --volume rbd:POOL/IMAGE",

@@ -204,6 +204,9 @@ sockets_open (struct sockets *sockets, const struct options *options,
   if (result == 0)
     result = listen_in_folder (sockets, UNPUBLISHED_NAME, SOCK_NONBLOCK,
                                &address, &sockets->control, error);
+  /* Each shard has its own of the rest. */
+  if (values[OPTION_CLUSTER] != NULL)
+    return result;
   if (result == 0 && values[OPTION_VOLUME] != NULL)
     result = listen_in_folder (sockets, NBD_SOCKET_NAME, 0,
                                &sockets->nbd_address, &sockets->nbd, error);

@@ -6,8 +6,6 @@
 #include "engine/client/run-dir.h"
 #include "tools/memfisd/options.h"
 
-#define SHARD_FOLDER_FORMAT "%s/shard-%u"
-
 enum {
   PAIR_OURS,
   PAIR_NBDKITS,

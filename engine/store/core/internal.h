@@ -23,6 +23,7 @@
 
 #include "engine/base/allowance.h"
 #include "engine/base/clock.h"
+#include "engine/base/portion.h"
 #include "engine/cache/readahead.h"
 #include "engine/journal/journal.h"
 #include "engine/store/core/news.h"
@@ -72,6 +73,7 @@ struct store {
   pthread_mutex_t lock;
   pthread_cond_t released; /* A claim, the gate, a lease or a sweep ended. */
   pthread_cond_t recalled;
+  struct portion portion; /* Of the RAM for tables. */
   struct space space;
   struct journal journal;
   struct records unrecorded; /* For inodes with no name. */
@@ -146,12 +148,16 @@ static inline void
 store_lock (struct store *store)
 {
   pthread_mutex_lock (&store->lock);
+  if (store->portion.pool != NULL)
+    store->table.memory_limit = portion_limit (&store->portion);
 }
 
 static inline void
 store_unlock (struct store *store)
 {
   table_publish (&store->table);
+  if (store->portion.pool != NULL)
+    portion_note (&store->portion, table_memory (&store->table));
   pthread_mutex_unlock (&store->lock);
 }
 

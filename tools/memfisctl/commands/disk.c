@@ -79,8 +79,18 @@ print_commands (const char *export, const char *socket, const char *uri,
           is_read_only ? "randread" : "randwrite", MIN (size, FIO_SIZE));
 }
 
+static void
+print_place (const struct memfis_shard *shard)
+{
+  printf ("It is in shard %" PRIu32 ", on this node, ", shard->shard);
+  show_name (shard->node);
+  puts (".");
+}
+
+/* SHARD is NULL but in a cluster. */
 static int
-describe (struct call *call, const char *socket)
+describe (struct call *call, const char *socket,
+          const struct memfis_shard *shard)
 {
   const char *name = call->operands[0];
   char *path, *export, *uri;
@@ -106,29 +116,79 @@ describe (struct call *call, const char *socket)
     set_name (report, "uri", uri);
     set_name (report, "export", export);
     set_name (report, "socket", socket);
+    if (shard != NULL) {
+      set_number (report, "shard", shard->shard);
+      set_name (report, "node", shard->node);
+    }
     show_json (report);
   }
   else if (call_has (call, "quiet"))
     puts (uri);
-  else
+  else {
     print_commands (export, socket, uri, stat.size, is_read_only);
+    if (shard != NULL)
+      print_place (shard);
+  }
   free (uri);
   free (export);
   free (path);
   return EXIT_SUCCESS;
 }
 
+/* The socket is another machine's, so only that node can tell of it. */
+static int
+refer (struct call *call, const struct memfis_shard *shard)
+{
+  const char *name = call->operands[0];
+
+  if ((shard->flags & MEMFIS_SHARD_SERVED) == 0)
+    return fail ("%s is in shard %" PRIu32 ", which is not being served", name,
+                 shard->shard);
+  if (call_has (call, "json")) {
+    json_t *report = must (json_object ());
+
+    set_number (report, "shard", shard->shard);
+    set_name (report, "node", shard->node);
+    show_json (report);
+  }
+  return fail ("%s is in shard %" PRIu32 ", and attaches on the node %s: run "
+               "\"memfisctl disk show\" there, or move the shard here",
+               name, shard->shard, shard->node);
+}
+
+static int
+show_in_cluster (struct call *call, const struct memfis_shard *shard)
+{
+  char *socket;
+  int status;
+
+  if ((shard->flags & MEMFIS_SHARD_HERE) == 0)
+    return refer (call, shard);
+  socket = plugin_shard_socket (call->store, shard->shard);
+  status = describe (call, socket, shard);
+  free (socket);
+  return status;
+}
+
 static int
 run_show (struct call *call)
 {
-  char *socket = plugin_socket (call_store (call));
+  struct memfis *store = call_store (call);
+  struct memfis_shard shard;
+  struct memfis_info info;
+  char *socket;
   int status;
 
+  if (memfis_info (store, &info) == 0 && (info.flags & MEMFIS_INFO_CLUSTER))
+    return memfis_shard_of (store, call->operands[0], &shard) < 0
+               ? fail_in_store (call->operands[0], errno)
+               : show_in_cluster (call, &shard);
+  socket = plugin_socket (store);
   if (access (socket, F_OK) < 0)
     fail ("note: %s is missing, since memfisd did not start nbdkit; use the "
           "socket of an nbdkit that has manager=CONTROL_SOCKET",
           socket);
-  status = describe (call, socket);
+  status = describe (call, socket, NULL);
   free (socket);
   return status;
 }
@@ -225,6 +285,9 @@ static const struct command commands[] = {
       .name = "disk show",
       .operands = "PATH",
       .summary = "Print how to attach any regular file as a disk",
+      .details =
+          "In a cluster, a disk attaches on the node that has its shard.  "
+          "Any other node names that one, and fails.",
       .examples = "memfisctl put debian.img /disks/\n"
                   "memfisctl disk show /disks/debian.img",
       .flags = { { "read-only", 'r', NULL,

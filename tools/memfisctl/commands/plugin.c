@@ -1,6 +1,7 @@
 #include "tools/memfisctl/commands/plugin.h"
 
 #include <libnbd.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/base/clock.h"
@@ -21,6 +22,18 @@ plugin_socket (const struct memfis *store)
 
   free (folder);
   return socket;
+}
+
+char *
+plugin_shard_socket (const struct memfis *store, uint32_t shard)
+{
+  char *folder = realpath (memfis_run_dir (store), NULL), *socket;
+
+  if (asprintf (&socket, SHARD_FOLDER_FORMAT "/" NBD_SOCKET_NAME,
+                folder ? folder : memfis_run_dir (store), shard) < 0)
+    socket = NULL;
+  free (folder);
+  return must (socket);
 }
 
 static bool

@@ -12,6 +12,7 @@ control_session_sources = \
 	%D%/request.c \
 	%D%/rules.c \
 	%D%/session.c %D%/session.h \
+	%D%/shards.c \
 	%D%/tickets.c %D%/tickets.h \
 	%D%/transaction.c \
 	%D%/upload.c \

@@ -30,6 +30,7 @@ serve_info (struct session *session, struct request *request)
     .volume_id = store_volume_id (session->store),
     .pid = (uint32_t)getpid (),
     .health = (uint32_t)-store_health (session->store),
+    .flags = session->shared->host->cluster != NULL ? MEMFIS_INFO_CLUSTER : 0,
   };
 
   return reply_copy (session, request, &info, sizeof info);

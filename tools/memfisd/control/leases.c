@@ -144,6 +144,17 @@ choose_user (struct session *session, const struct request *request,
   return 0;
 }
 
+/* The map of a file in another shard would point into the files of this one. */
+static bool
+is_on_holders_volume (struct session *session, const struct request *request)
+{
+  struct front_cluster *cluster = session->shared->host->cluster;
+
+  return cluster == NULL ||
+         cluster->is_on_volume (cluster, request->stat_space.id,
+                                request->head.count);
+}
+
 int64_t
 serve_lease_open (struct session *session, struct request *request)
 {
@@ -163,6 +174,10 @@ serve_lease_open (struct session *session, struct request *request)
   request->name[PEER_LENGTH] = '\0';
   result = store_lease_open (session->store, &at, request->head.mode != 0,
                              request->name, &held->lease, &request->stat_space);
+  if (result == 0 && !is_on_holders_volume (session, request)) {
+    store_lease_close (held->lease, true);
+    result = -EREMOTE;
+  }
   if (result < 0) {
     free (held);
     return result;

@@ -136,6 +136,10 @@ void replica_reset (struct session *session);
 
 operation_handler serve_changes, serve_end_feed, serve_feed, serve_replicate;
 
+/* shards.c */
+operation_handler serve_survey, serve_shard_of, serve_shard_add,
+    serve_shard_move;
+
 /* leases.c */
 bool leases_are_held (struct session *session);
 void leases_close_all (struct session *session);

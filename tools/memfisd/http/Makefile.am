@@ -30,12 +30,14 @@ memfisd_SOURCES += \
 	%D%/files/target.c %D%/files/target.h \
 	%D%/files/upload.c \
 	%D%/page/assets.h \
+	%D%/page/cluster.c \
 	%D%/page/page.c %D%/page/page.h \
 	%D%/page/reports.c \
 	%D%/server/access-log.c %D%/server/access-log.h \
 	%D%/server/certificate.c %D%/server/certificate.h \
 	%D%/server/client.c %D%/server/client.h \
 	%D%/server/closing.c %D%/server/closing.h \
+	%D%/server/cluster-metrics.c %D%/server/cluster-metrics.h \
 	%D%/server/headers.c %D%/server/headers.h \
 	%D%/server/listener.c %D%/server/listener.h \
 	%D%/server/loop.c %D%/server/loop.h \

@@ -285,6 +285,7 @@ start (void **state, const struct front_host *host, const char *const *values,
   http->server = (struct server){
     .settings = options.settings,
     .store = host->store,
+    .cluster = host->cluster,
     .logger = host->logger,
     .owner = { .uid = geteuid (),
                .gid = getegid (),

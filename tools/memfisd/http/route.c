@@ -69,6 +69,7 @@ route_own (const struct request *request)
     const char *path;
     const struct handler *handler;
   } reports[] = {
+    { OWN_FOLDER "/cluster", &cluster_handler },
     { OWN_FOLDER "/health", &health_handler },
     { OWN_FOLDER "/metrics", &metrics_handler },
     { OWN_FOLDER "/status", &status_handler },

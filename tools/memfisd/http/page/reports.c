@@ -7,6 +7,7 @@
 #include "engine/base/clock.h"
 #include "engine/layout/geometry.h"
 #include "engine/store/admin.h"
+#include "tools/memfisd/front-cluster.h"
 #include "tools/memfisd/http/page/page.h"
 #include "tools/memfisd/http/server/metrics.h"
 #include "tools/memfisd/http/server/reply.h"
@@ -26,7 +27,8 @@ count_damaged_files (struct store *store)
   return 0;
 }
 
-/* One damaged file must not make a proxy drop a store that serves all others.
+/* One damaged file, or another node's shard, must not make a proxy drop a store
+ * that serves all else.
  */
 static void
 report_health (struct request *request)
@@ -35,16 +37,25 @@ report_health (struct request *request)
   const int health = store_health (store);
   const char *shortage = store_shortage (store);
   const uint64_t damaged = count_damaged_files (store);
+  struct front_cluster *cluster = request->server->cluster;
+  const unsigned ailing = request_flag (request, "strict")
+                              ? MHD_HTTP_SERVICE_UNAVAILABLE
+                              : MHD_HTTP_OK;
+  size_t shards = 0;
+  const size_t troubled =
+      cluster != NULL ? cluster->count_troubled (cluster, &shards) : 0;
 
   if (health < 0)
     reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "read-only: %s",
                 strerror (-health));
   else if (shortage != NULL)
     reply_line (request, MHD_HTTP_SERVICE_UNAVAILABLE, "%s", shortage);
+  else if (troubled > 0)
+    reply_line (request, ailing,
+                "degraded: %zu of %zu shards unowned or read-only", troubled,
+                shards);
   else if (damaged > 0)
-    reply_line (request,
-                request_flag (request, "strict") ? MHD_HTTP_SERVICE_UNAVAILABLE
-                                                 : MHD_HTTP_OK,
+    reply_line (request, ailing,
                 "damaged: a scrub has found %" PRIu64 " damaged file%s",
                 damaged, damaged == 1 ? "" : "s");
   else

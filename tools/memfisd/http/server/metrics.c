@@ -6,6 +6,7 @@
 #include "engine/base/array.h"
 #include "engine/base/clock.h"
 #include "engine/store/admin.h"
+#include "tools/memfisd/http/server/cluster-metrics.h"
 #include "tools/memfisd/http/server/certificate.h"
 
 #define STATUS_LIMIT 600
@@ -243,6 +244,8 @@ metrics_describe (struct server *server, struct buffer *out)
   store_usage (server->store, &usage);
   add_classes (out, &usage);
   add_totals (out, server, &usage);
+  if (server->cluster != NULL)
+    cluster_metrics_describe (server->cluster, out);
   add_statuses (out, server->metrics);
   add_family (out, DURATION, "histogram",
               "Time from a request's headers to the end of its reply");

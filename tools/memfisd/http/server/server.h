@@ -50,6 +50,7 @@ struct settings {
 struct server {
   struct settings settings;
   struct store *store;
+  struct front_cluster *cluster; /* Or NULL. */
   struct logger logger;
   struct store_user owner;
   uint64_t volume_id;
