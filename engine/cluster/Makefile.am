@@ -27,6 +27,7 @@ engine_libcluster_la_SOURCES = \
 	%D%/router/batch.c \
 	%D%/router/changes.c \
 	%D%/router/data.c \
+	%D%/router/feeds.c \
 	%D%/router/file.c \
 	%D%/router/file.h \
 	%D%/router/holds.c \

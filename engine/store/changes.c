@@ -1,6 +1,6 @@
 /* Reading a feed, as far as the user may. */
 
-#include "engine/store/changes.h"
+#include "engine/store/operations.h"
 
 #include "engine/base/cause.h"
 #include "engine/store/core/access.h"
@@ -385,7 +385,7 @@ read_feed (struct reading *reading, const struct store_at *at,
 }
 
 ssize_t
-store_changes (struct store *store, const struct store_at *at,
+plain_changes (struct store *store, const struct store_at *at,
                const struct store_changes_query *query, void *buffer,
                size_t size)
 {
@@ -417,7 +417,7 @@ store_changes (struct store *store, const struct store_at *at,
 }
 
 int
-store_end_feed (struct store *store, const struct store_at *at, int64_t timeout)
+plain_end_feed (struct store *store, const struct store_at *at, int64_t timeout)
 {
   struct change change;
   struct feed *feed;
@@ -449,7 +449,7 @@ is_listed (struct store *store, const struct store_user *user,
 }
 
 int
-store_describe_feed (struct store *store, const struct store_at *at,
+plain_describe_feed (struct store *store, const struct store_at *at,
                      size_t index, struct memfis_feed *told)
 {
   const struct history *history = &store->journal.history;

@@ -557,3 +557,24 @@ store_room (struct store *store, const struct store_at *at,
 {
   return operations_of (store)->room (store, at, room);
 }
+
+ssize_t
+store_changes (struct store *store, const struct store_at *at,
+               const struct store_changes_query *query, void *buffer,
+               size_t size)
+{
+  return operations_of (store)->changes (store, at, query, buffer, size);
+}
+
+int
+store_end_feed (struct store *store, const struct store_at *at, int64_t timeout)
+{
+  return operations_of (store)->end_feed (store, at, timeout);
+}
+
+int
+store_describe_feed (struct store *store, const struct store_at *at,
+                     size_t index, struct memfis_feed *feed)
+{
+  return operations_of (store)->describe_feed (store, at, index, feed);
+}

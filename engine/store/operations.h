@@ -12,6 +12,7 @@
 #include "engine/store/admin.h"
 #include "engine/store/direct.h"
 #include "engine/store/lease.h"
+#include "engine/store/changes.h"
 #include "engine/store/rules.h"
 
 /* For a long write of LENGTH bytes at OFFSET, which is then at *START: opens a
@@ -92,6 +93,9 @@ int store_open_stage (struct store_file *file, int64_t offset, uint64_t length,
   EACH (next_rule) \
   EACH (du) \
   EACH (room) \
+  EACH (changes) \
+  EACH (end_feed) \
+  EACH (describe_feed) \
   EACH (commit) \
   EACH (sync_file) \
   EACH (open_stage)

@@ -1,6 +1,7 @@
 /* The calls on all that lies beneath a folder. */
 
 #include "engine/cluster/host/job.h"
+#include "engine/store/changes.h"
 #include "engine/store/rules.h"
 
 /* Whether the input is one item of SIZE, or none at all. */
@@ -72,6 +73,32 @@ run_room (struct job *job)
                     sizeof (struct memfis_room));
 }
 
+static int64_t
+run_changes_since (struct job *job)
+{
+  if (job->head->in_length != sizeof (struct store_changes_query))
+    return -EINVAL;
+  return job_give (job,
+                   store_changes (job->store, &job->at, job->call->in,
+                                  job->call->out, job->head->out_size),
+                   1);
+}
+
+static int64_t
+run_end_feed (struct job *job)
+{
+  return store_end_feed (job->store, &job->at, job->head->number);
+}
+
+static int64_t
+run_describe_feed (struct job *job)
+{
+  return give_item (job,
+                    store_describe_feed (job->store, &job->at,
+                                         job->head->length, job->call->out),
+                    sizeof (struct memfis_feed));
+}
+
 #define WHOLE (JOB_AT | JOB_ONE_SHARD)
 
 const struct job_kind folder_jobs[CALL_OPERATION_LIMIT] = {
@@ -83,6 +110,10 @@ const struct job_kind folder_jobs[CALL_OPERATION_LIMIT] = {
                                sizeof (struct store_lifecycle_rule),
                            NULL },
   [CALL_NEXT_RULE] = { run_next_rule, 0, sizeof (struct memfis_rule), NULL },
+  [CALL_CHANGES_SINCE] = { run_changes_since, WHOLE, 1, NULL },
+  [CALL_END_FEED] = { run_end_feed, JOB_AT, 0, NULL },
+  [CALL_DESCRIBE_FEED] = { run_describe_feed, JOB_AT,
+                           sizeof (struct memfis_feed), NULL },
   [CALL_DU] = { run_du, JOB_AT, sizeof (struct memfis_use), NULL },
   [CALL_ROOM] = { run_room, JOB_AT, sizeof (struct memfis_room), NULL },
 };

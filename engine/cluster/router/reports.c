@@ -63,7 +63,7 @@ add_usage (struct memfis_usage *sum, const struct memfis_usage *usage)
     add_class (sum, &usage->classes[i]);
 }
 
-/* A node's shards share its RAM, and each reports all of that. */
+/* A node's shards share its RAM, and each reports what the others leave. */
 static bool
 is_first_of_node (const struct router *router, uint32_t shard)
 {
@@ -94,6 +94,8 @@ router_usage (struct store *store, struct memfis_usage *sum)
       sum->memory_limit += usage.memory_limit;
       sum->free_files += usage.free_files;
     }
+    else
+      sum->memory_limit += usage.memory_bytes;
   }
 }
 

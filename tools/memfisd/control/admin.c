@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "engine/base/cause.h"
 #include "engine/layout/geometry.h"
 #include "engine/store/admin.h"
 #include "engine/store/lease.h"
@@ -19,8 +20,13 @@ _Static_assert(sizeof (struct store_zone) == sizeof (struct memfis_zone) &&
 int64_t
 serve_sync (struct session *session, struct request *request)
 {
-  (void)request;
-  return store_sync (session->store);
+  const int result = request->descriptor != NULL
+                         ? store_sync_file (request->descriptor->file)
+                         : store_sync (session->store);
+
+  return result == 0 && store_is_cluster (session->store)
+             ? store_commit (session->store, &session->ledger)
+             : result;
 }
 
 int64_t
@@ -43,6 +49,10 @@ serve_mount (struct session *session, struct request *request)
 
   if (!tickets_get_mount (&mount))
     return -ENODEV;
+  /* Its kernel does not hear of what a client changes on another node. */
+  if (store_is_cluster (session->store))
+    return cause_refuse (EOPNOTSUPP,
+                         "in a cluster, no call bypasses the mount");
   return reply_copy (session, request, &mount, sizeof mount);
 }
 
