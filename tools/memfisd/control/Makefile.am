@@ -2,6 +2,7 @@
 control_session_sources = \
 	%D%/admin.c \
 	%D%/changes.c \
+	%D%/batch.c \
 	%D%/descriptors.c \
 	%D%/frames.c \
 	%D%/leases.c %D%/leases.h \

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #define KNOWN_FLAGS (2 * MEMFIS_INSIDE - 1)
+#define KNOWN_ATTRIBUTES (2 * MEMFIS_SET_UMASK - 1)
 #define LOOK_AHEAD_LIMIT 128
 
 int
@@ -30,6 +31,16 @@ frame_read_head (struct wire_request *head, const uint8_t *frame, size_t size)
   return head->data_length <= WIRE_DATA_LIMIT &&
          wire_align (wire_request_data_offset (head) + head->data_length) ==
              size;
+}
+
+int
+frame_read_attributes (const struct wire_request *head, const uint8_t *frame,
+                       struct memfis_attributes *attributes)
+{
+  *attributes = (struct memfis_attributes){ 0 };
+  if ((head->parts & WIRE_WITH_ATTRIBUTES) != 0)
+    memcpy (attributes, frame + sizeof *head, sizeof *attributes);
+  return (attributes->set & ~KNOWN_ATTRIBUTES) != 0 ? -EINVAL : 0;
 }
 
 int

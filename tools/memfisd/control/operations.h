@@ -27,6 +27,11 @@ int64_t operation_run (struct session *session, struct request *request,
 bool frame_read_head (struct wire_request *head, const uint8_t *frame,
                       size_t size);
 
+/* 0 or -EINVAL.  A request that has none gets zeros. */
+int frame_read_attributes (const struct wire_request *head,
+                           const uint8_t *frame,
+                           struct memfis_attributes *attributes);
+
 /* Says in AT, which then points to PATH, what the request is about. */
 int frame_read_at (struct session *session, const struct wire_request *head,
                    const uint8_t *frame, char path[MEMFIS_PATH_MAX + 1],
@@ -40,6 +45,15 @@ int frame_copy_string (char to[MEMFIS_PATH_MAX + 1], const uint8_t *from,
  * the files that queued requests will read.
  */
 void frames_look_ahead (struct session *session);
+
+/* batch.c */
+
+/* In a cluster, for each request in turn, with *RESULT as it was decoded.  True
+ * if another node has served it, and *RESULT is now its own.
+ */
+bool batch_serve (struct session *session, const uint8_t *frame,
+                  int64_t *result);
+void batch_free (struct batch *batch);
 
 /* reply.c */
 

@@ -4,7 +4,6 @@
 
 #include <string.h>
 
-#define KNOWN_ATTRIBUTES (2 * MEMFIS_SET_UMASK - 1)
 #define KNOWN_PARTS                                                            \
   (WIRE_MORE | WIRE_WITH_STAT | WIRE_WITH_PATH | WIRE_WITH_ATTRIBUTES |        \
    WIRE_WITH_BASE | WIRE_WITH_FROM_BASE)
@@ -133,11 +132,7 @@ read_arguments (struct session *session, struct request *request,
   if (operation->data_limit != 0 && head->count > operation->data_limit)
     return -E2BIG;
 
-  request->attributes = (struct memfis_attributes){ 0 };
-  if ((head->parts & WIRE_WITH_ATTRIBUTES) != 0)
-    memcpy (&request->attributes, frame + sizeof *head,
-            sizeof request->attributes);
-  if ((request->attributes.set & ~KNOWN_ATTRIBUTES) != 0)
+  if (frame_read_attributes (head, frame, &request->attributes) < 0)
     return -EINVAL;
 
   request->from_base = STORE_ROOT;

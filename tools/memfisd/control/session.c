@@ -66,7 +66,7 @@ serve_frame (struct session *session, const uint8_t *frame, size_t size)
   }
   if ((request->head.parts & WIRE_MORE) != 0 || session->upload.operation != 0)
     result = upload_continue (session, request, (int)result);
-  else
+  else if (!session->is_in_cluster || !batch_serve (session, frame, &result))
     result = operation_run (session, request, (int)result);
 
   channel_consume (&session->channel, size);
@@ -131,6 +131,7 @@ release_holdings (struct session *session)
 static void
 session_free (struct session *session)
 {
+  batch_free (session->batch);
   channel_free (&session->channel);
   free ((void *)session->user.groups);
   free (session);
@@ -174,9 +175,12 @@ session_run (struct control_shared *shared, int socket)
   else if (channel_accept (&session->channel, socket, &layout) == 0) {
     session->shared = shared;
     session->store = shared->host->store;
+    session->is_in_cluster = store_is_cluster (session->store);
+    store_keep_ledger (&session->ledger);
     welcome (session, layout);
     serve_requests (session);
     release_holdings (session);
+    store_keep_ledger (NULL);
     if (session->awaits_stop)
       return session;
   }

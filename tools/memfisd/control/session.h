@@ -104,6 +104,9 @@ struct session {
   struct upload upload;
   struct replica *replica; /* NULL between streams of steps. */
   struct store_file *replica_draft;
+  bool is_in_cluster;
+  struct batch *batch; /* NULL until a request is for another node. */
+  struct store_ledger ledger;
   uint64_t look_ahead_cursor;
   size_t looked_ahead; /* Requests between the current one and the cursor. */
 
