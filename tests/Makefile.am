@@ -22,6 +22,7 @@ include tests/engine/Makefile.am
 include tests/plugin/Makefile.am
 include tests/model/Makefile.am
 include tests/sim/Makefile.am
+include tests/cluster/Makefile.am
 include tests/client/Makefile.am
 include tests/ctl/Makefile.am
 include tests/daemon/Makefile.am

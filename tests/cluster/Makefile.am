@@ -1,0 +1,12 @@
+CLUSTER_TESTS = %D%/test-names %D%/test-owners
+check_PROGRAMS += $(CLUSTER_TESTS)
+TESTS += $(CLUSTER_TESTS)
+
+CLUSTER_WORLD = %D%/world.c %D%/world.h
+
+%C%_test_names_SOURCES = %D%/test-names.c $(CLUSTER_WORLD)
+%C%_test_names_CFLAGS = $(TEST_CFLAGS)
+%C%_test_names_LDADD = engine/libcluster.la $(ENGINE_TEST_LIBS)
+%C%_test_owners_SOURCES = %D%/test-owners.c $(CLUSTER_WORLD)
+%C%_test_owners_CFLAGS = $(TEST_CFLAGS)
+%C%_test_owners_LDADD = engine/libcluster.la $(ENGINE_TEST_LIBS)
