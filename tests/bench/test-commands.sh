@@ -24,9 +24,10 @@ done
 has_shape rate/0 2 "$peers"
 has_shape rate/mix 2 "$peers"
 
-bench files --files 100 --works put1,cold --peers tmpfs
+bench files --files 100 --works put1,cold --peers tmpfs --quota
 holds '.tables["rate/4K"].rows | map_values(keys) ==
-  {"cold get, in order": ["memfis"], "open, write, close": ["memfis", "tmpfs"]}'
+  {"cold get, in order": ["memfis", "quota"],
+   "open, write, close": ["memfis", "quota", "tmpfs"]}'
 
 bench import --files 1100
 has_shape rate 1 'memfis,tar -x'

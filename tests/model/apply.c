@@ -322,7 +322,7 @@ remove_tree (struct model *model, struct place place)
 {
   struct node *node = *place.slot;
 
-  for (size_t i = 0; node != NULL && i < MODEL_NAMES; i++)
+  for (size_t i = 0; is_folder (node) && i < MODEL_NAMES; i++)
     remove_tree (model, (struct place){ node, &node->children[i] });
   model_set_name (model, place, NULL);
 }

@@ -134,11 +134,11 @@ static bool
 follow_all (struct run *run)
 {
   FOR_EACH_RULE (rule, run->rules)
-  if (rule->expires && !follow (run, rule, folder_of (run, run->model, rule)))
-    return false;
+    if (rule->expires && !follow (run, rule, folder_of (run, run->model, rule)))
+      return false;
   FOR_EACH_RULE (rule, run->rules)
-  if (evicts (rule) && !follow (run, rule, folder_of (run, run->model, rule)))
-    return false;
+    if (evicts (rule) && !follow (run, rule, folder_of (run, run->model, rule)))
+      return false;
   return true;
 }
 
@@ -208,8 +208,8 @@ change_rule (struct run *run, uint64_t *random)
     return differ (run->path, "keeps its rule: %s", strerror (errno));
   rule->folder = 0;
   FOR_EACH_RULE (other, run->rules)
-  if (other->folder == wanted.folder && other->expires == wanted.expires)
-    return true;
+    if (other->folder == wanted.folder && other->expires == wanted.expires)
+      return true;
   if (!wanted.expires) {
     wanted.quota.byte_limit = choose_limit (random, use.bytes, 16 * KIB);
     wanted.quota.file_limit = choose_limit (random, use.files, 1);
@@ -217,6 +217,11 @@ change_rule (struct run *run, uint64_t *random)
   }
   *rule = wanted;
   folder_of (run, run->model, rule);
+  if (getenv ("MEMFIS_TRACE") != NULL)
+    fprintf (stderr, "%s path=%s bytes=%zd files=%zd flags=%#x\n",
+             rule->expires ? "expiry" : "quota", run->path,
+             (ssize_t)rule->quota.byte_limit, (ssize_t)rule->quota.file_limit,
+             rule->quota.flags);
   return (send_rule (run, rule, true) == 0 ||
           differ (run->path, "gets no rule: %s", strerror (errno))) &&
          follow_all (run);
@@ -241,8 +246,7 @@ foresee (struct run *run, const struct operation *operation,
   model_duplicate (&after, run->model);
   model_apply (&after, operation, &outcome);
   *forecast = (struct forecast){ .fails = outcome.error_count > 0 };
-  FOR_EACH_RULE (rule, run->rules)
-  {
+  FOR_EACH_RULE (rule, run->rules) {
     const struct node *folder = folder_of (run, &after, rule);
     const struct memfis_use use =
         folder != NULL ? use_of (folder) : (struct memfis_use){ 0 };
@@ -284,8 +288,7 @@ judge (struct run *run, struct trial *trial, const struct forecast *forecast,
 static bool
 keeps_limits (struct run *run, const struct forecast *forecast)
 {
-  FOR_EACH_RULE (rule, run->rules)
-  {
+  FOR_EACH_RULE (rule, run->rules) {
     const struct memfis_use *before =
         &forecast->before[rule - run->rules->items];
     const struct memfis_use use = use_of (folder_of (run, run->model, rule));
@@ -346,8 +349,8 @@ model_run_ruled (struct model *model, struct model_rules *rules,
   if (!(model_random (random, 25) == 0 ? change_rule : operate) (&run, random))
     return false;
   FOR_EACH_RULE (rule, rules)
-  if (!compare_use (&run, folder_of (&run, model, rule)))
-    return false;
+    if (!compare_use (&run, folder_of (&run, model, rule)))
+      return false;
   run.path[0] = '\0';
   return compare_use (&run, model->root);
 }

@@ -11,6 +11,7 @@
 #include "tools/bench/frame/janitor.h"
 #include "tools/bench/frame/machine.h"
 #include "tools/bench/frame/report.h"
+#include "tools/bench/servers/connection.h"
 
 #define WORKS                                                                  \
   "put,get,stat,cold,random,unlink,put1,get1,stat1,unlink1,whole1,whole-put1," \
@@ -44,6 +45,7 @@ static const struct work {
 
 static uint64_t file_count = 100000, byte_limit = GIB, depth = DRIVE_DEPTH;
 static uint64_t cache_bytes;
+static bool adds_quota;
 static const char *sizes = "4K", *chosen_works = "all", *peers = "folder";
 
 struct trial {
@@ -115,8 +117,20 @@ run_side (const struct trial *trial, struct side *side, const char *column,
   side->close (side);
 }
 
+/* It is checked at every change, and never reached. */
 static void
-run_store (const struct trial *trial, enum store_style style)
+set_quota (const struct server *server)
+{
+  static const struct memfis_quota quota = { .byte_limit = INT64_MAX,
+                                             .file_limit = INT64_MAX };
+  struct memfis *store = connection_to (server);
+
+  checked (store, memfis_set_quota (store, "/", &quota, 0), "setting a quota");
+  memfis_disconnect (store);
+}
+
+static void
+run_store (const struct trial *trial, enum store_style style, bool has_quota)
 {
   struct server server = server_for (&trial->in_order);
   unsigned wanted = 0;
@@ -128,7 +142,10 @@ run_store (const struct trial *trial, enum store_style style)
   if (cache_bytes != 0)
     server.cache = cache_bytes;
   server_start (&server);
-  run_side (trial, store_side_open (&server, style), "memfis", 1U << style);
+  if (has_quota)
+    set_quota (&server);
+  run_side (trial, store_side_open (&server, style),
+            has_quota ? "quota" : "memfis", 1U << style);
   server_discard (&server);
 }
 
@@ -208,8 +225,11 @@ run_size (const char *name)
   trial.cpu =
       size_table ("cpu", "CPU a file, microseconds", name, count, TABLE_LOWER);
   for (uint64_t round = 0; round < common.rounds; round++) {
-    for (unsigned style = 0; style < STYLE_COUNT; style++)
-      run_store (&trial, style);
+    for (unsigned style = 0; style < STYLE_COUNT; style++) {
+      run_store (&trial, style, false);
+      if (adds_quota)
+        run_store (&trial, style, true);
+    }
     for (size_t i = 0; i < ARRAY_LENGTH (peer_names); i++)
       run_peer (&trial, peer_names[i]);
   }
@@ -250,6 +270,7 @@ static const struct bench_option options[] = {
   { "sizes", OPTION_TEXT, &sizes, "a list; all is " SIZES },
   { "works", OPTION_TEXT, &chosen_works, WORKS },
   { "peers", OPTION_TEXT, &peers, "all, or of " PEERS },
+  { "quota", OPTION_FLAG, &adds_quota, "also MEMFiS under a quota" },
   { "depth", OPTION_COUNT, &depth, "calls in the pipeline" },
   { "cache", OPTION_SIZE, &cache_bytes, "MEMFiS's; else it holds the files" },
   { 0 },
