@@ -1,5 +1,5 @@
 ENGINE_TESTS = %D%/test-base %D%/test-table %D%/test-space %D%/test-chain \
-	%D%/test-store %D%/test-threads %D%/test-values
+	%D%/test-rules %D%/test-store %D%/test-threads %D%/test-values
 check_PROGRAMS += $(ENGINE_TESTS)
 TESTS += $(ENGINE_TESTS)
 
@@ -18,6 +18,9 @@ ENGINE_FIXTURE = %D%/fixture.c %D%/fixture.h %D%/check.h
 %C%_test_chain_SOURCES = %D%/test-chain.c
 %C%_test_chain_CFLAGS = $(TEST_CFLAGS)
 %C%_test_chain_LDADD = $(ENGINE_TEST_LIBS)
+%C%_test_rules_SOURCES = %D%/test-rules.c $(ENGINE_FIXTURE)
+%C%_test_rules_CFLAGS = $(TEST_CFLAGS)
+%C%_test_rules_LDADD = $(ENGINE_TEST_LIBS)
 %C%_test_store_SOURCES = %D%/test-store.c $(ENGINE_FIXTURE)
 %C%_test_store_CFLAGS = $(TEST_CFLAGS)
 %C%_test_store_LDADD = $(ENGINE_TEST_LIBS)

@@ -57,6 +57,12 @@ fixture_start (const char *size, uint64_t cache_bytes, uint64_t log_bytes)
   start_store ();
 }
 
+const struct store_config *
+fixture_config (void)
+{
+  return &config;
+}
+
 static uint64_t
 check_volume (bool with_data)
 {

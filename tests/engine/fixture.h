@@ -23,6 +23,9 @@ void fixture_restart (void);
 /* Checks the volume as a crash would leave it now; returns its files. */
 uint64_t fixture_check_running (void);
 
+/* What the store was started with. */
+const struct store_config *fixture_config (void);
+
 /* For cmocka's tear-down. */
 int fixture_stop (void **state);
 

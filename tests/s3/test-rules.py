@@ -64,6 +64,11 @@ class Lifecycle(Ruled):
         for key, days in ("logs/new", 2), ("log", 9), ("other/old", 9), ("logs/2020/a", 5):
             self.backdate(f"@{key}", days)
         self.await_keys(["log", "logs/new", "other/old"])
+        self.put("tmp/late")
+        self.await_keys(["log", "logs/new", "other/old"])
+        self.put("other/deep/a")
+        self.ctl("mv", "@other/deep", "@tmp2")
+        self.await_keys(["log", "logs/new", "other/old"])
         for key in self.keys():
             self.s3.delete_object(**self.at, Key=key)
         self.s3.delete_bucket(**self.at)

@@ -34,7 +34,7 @@ count_names (struct store *store, const struct inode *folder,
       *below = inode;
       return 0;
     }
-    if (policies_count (store, account, inode) < 0)
+    if (policies_count (store, account, inode, NULL) < 0)
       return -ENOMEM;
     accounts_advance (table, account, text);
   }

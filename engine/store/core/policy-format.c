@@ -128,6 +128,7 @@ take_expiries (struct policy *policy, struct xattr xattr)
       policy->least_after = MIN (policy->least_after, expiry->after);
     if (expiry->date > 0)
       policy->first_date = MIN (policy->first_date, expiry->date);
+    policy->has_prefixes |= expiry->prefix[0] != '\0';
     policy->is_guard |=
         (expiry->flags & (EXPIRY_BY_OPERATOR | MEMFIS_EXPIRY_LIFECYCLE)) ==
         EXPIRY_BY_OPERATOR;

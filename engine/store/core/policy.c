@@ -115,6 +115,20 @@ policies_destroy (struct store *store)
   free (rules->excused.ids);
 }
 
+const char *
+policy_key (const struct store *store, const struct policy *policy,
+            const struct place *place, char buffer[MEMFIS_PATH_MAX + 1])
+{
+  const struct table *table = &store->table;
+
+  return policy->has_prefixes &&
+                 table_write_path (table, table_inode (table, policy->folder),
+                                   place->folder, place->name, place->length,
+                                   buffer)
+             ? buffer + 1
+             : "";
+}
+
 /* Guards. */
 
 static uint32_t
@@ -145,29 +159,50 @@ policy_check_move (struct store *store, const struct store_user *user,
 
 /* Following changes. */
 
-/* Prefixes are left to the search that this may bring forward. */
+static bool
+has_rule_for (const struct store *store, const struct policy *policy,
+              const struct place *place)
+{
+  char buffer[MEMFIS_PATH_MAX + 1];
+  const char *key = policy_key (store, policy, place, buffer);
+
+  for (size_t i = 0; i < policy->expiry_count; i++)
+    if (text_starts_with (key, policy->expiries[i].prefix))
+      return true;
+  return false;
+}
+
+/* Brings the next search forward, unless PLACE is given and under no prefix. */
 static void
-note_age (struct account *account, int64_t written)
+note_age (const struct store *store, struct account *account, int64_t written,
+          const struct place *place)
 {
   for (; account != NULL && written != INT64_MAX; account = account->parent) {
     struct policy *policy = account->policy;
+    int64_t due;
 
     account->oldest = MIN (account->oldest, written);
-    if (policy != NULL && policy_expires (policy)) {
-      victims_doubt (&policy->due, policy->first_date);
-      victims_doubt (&policy->due, time_after (written, policy->least_after));
-    }
+    if (policy == NULL || !policy_expires (policy))
+      continue;
+    due = time_after (written, policy->least_after);
+    due = MIN (due, policy->first_date);
+    if (due < policy->due.horizon &&
+        (place == NULL || has_rule_for (store, policy, place)))
+      victims_doubt (&policy->due, due);
   }
 }
 
 int
 policies_count (struct store *store, struct account *account,
-                const struct inode *inode)
+                const struct inode *inode, const struct place *place)
 {
   const int result = accounts_enter (&store->table, account, inode);
   const struct account *own = account_of (&store->table, inode);
 
-  note_age (account, own != NULL ? own->oldest : written_at (inode));
+  if (own != NULL)
+    note_age (store, account, own->oldest, NULL);
+  else
+    note_age (store, account, written_at (inode), place);
   return result;
 }
 
@@ -182,7 +217,7 @@ policies_note_arrival (struct store *store, const struct place *place,
   add_guards (table, place->folder, guards_of (inode));
   if (posting_kind (table, inode) == POSTING_LODGER)
     accounts_forget (table, inode);
-  if (account != NULL && policies_count (store, account, inode) < 0)
+  if (account != NULL && policies_count (store, account, inode, place) < 0)
     journal_fail (&store->journal, -ENOMEM);
 }
 
@@ -254,7 +289,7 @@ policies_note_time (struct store *store, const struct inode *inode)
   if (!S_ISDIR (inode->mode))
     for (size_t i = accounts_stakes (&store->table, inode, &only, &stakes);
          i-- > 0;)
-      note_age (stakes[i].account, written_at (inode));
+      note_age (store, stakes[i].account, written_at (inode), NULL);
 }
 
 /* The kernel may serve the reads from its own cache, so the open is the use. */

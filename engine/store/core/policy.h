@@ -49,6 +49,7 @@ struct policy {
   int64_t asked_files;
 
   int64_t least_after, first_date; /* INT64_MAX if no expiry has one. */
+  bool has_prefixes;
   struct victims due;
   size_t expiry_count;
   struct expiry expiries[]; /* Their texts follow. */
@@ -121,14 +122,21 @@ void policies_destroy (struct store *store);
 /* The index of the first policy whose folder's id is ID or more. */
 size_t policies_seek (const struct store *store, uint64_t id);
 
+/* PLACE's path from the policy's folder, in BUFFER, for comparing with its
+ * prefixes.  One that is too long has none.
+ */
+const char *policy_key (const struct store *store, const struct policy *policy,
+                        const struct place *place,
+                        char buffer[MEMFIS_PATH_MAX + 1]);
+
 /* Whether an operator's rules let the name of INODE go, and USER move it. */
 int policy_check_removal (const struct inode *inode);
 int policy_check_move (struct store *store, const struct store_user *user,
                        const struct inode *inode);
 
-/* Enters INODE in ACCOUNT.  0 or -ENOMEM. */
+/* Enters INODE in ACCOUNT.  Its PLACE may be NULL.  0 or -ENOMEM. */
 int policies_count (struct store *store, struct account *account,
-                    const struct inode *inode);
+                    const struct inode *inode, const struct place *place);
 
 /* For the steps of a change, while accounts are used: INODE is to get PLACE,
  * and PLACE's inode is to lose it.

@@ -29,27 +29,13 @@ due_by (const struct expiry *expiry, int64_t written)
   return expiry->date > 0 ? MIN (due, expiry->date) : due;
 }
 
-static bool
-has_prefixes (const struct policy *policy)
-{
-  for (size_t i = 0; i < policy->expiry_count; i++)
-    if (policy->expiries[i].prefix[0] != '\0')
-      return true;
-  return false;
-}
-
-/* PLACE's path from the top, in BUFFER.  One that is too long has no prefix. */
 static const char *
 key_of (struct patrol *patrol, const struct place *place,
         char buffer[MEMFIS_PATH_MAX + 1])
 {
-  if (!has_prefixes (patrol->policy))
-    return "";
-  patrol->glances += 2 + patrol->policy->expiry_count / 4;
-  return table_write_path (&patrol->change.store->table, top_of (patrol),
-                           place->folder, place->name, place->length, buffer)
-             ? buffer + 1
-             : "";
+  if (patrol->policy->has_prefixes)
+    patrol->glances += 2 + patrol->policy->expiry_count / 4;
+  return policy_key (patrol->change.store, patrol->policy, place, buffer);
 }
 
 /* Whether the rule's maker could remove that name. */
