@@ -63,6 +63,12 @@ lease_update (struct memfis *store, int64_t lease,
 }
 
 int
+lease_sync (struct memfis *store, int64_t lease)
+{
+  return CALL (int, store, .operation = WIRE_LEASE_SYNC, .handle = lease);
+}
+
+int
 lease_close (struct memfis *store, int64_t lease, bool clean)
 {
   return CALL (int, store, .operation = WIRE_LEASE_CLOSE, .handle = lease,

@@ -46,7 +46,7 @@ int64_t lease_open (struct memfis *store, const char *path,
                     const struct lease_user *user, bool writable,
                     const char *peer, struct memfis_stat *stat);
 
-/* A cluster needs this one instead.  It gives EREMOTE unless the file lies on
+/* A cluster needs this one instead.  It gives EXDEV unless the file lies on
  * the volume VOLUME_ID.
  */
 int64_t lease_open_on (struct memfis *store, uint64_t volume_id,
@@ -54,7 +54,7 @@ int64_t lease_open_on (struct memfis *store, uint64_t volume_id,
                        bool writable, const char *peer,
                        struct memfis_stat *stat);
 
-/* These four work only on the lease's own connection (EBADF). */
+/* These five work only on the lease's own connection (EBADF). */
 ssize_t lease_extents (struct memfis *store, int64_t lease, uint64_t offset,
                        struct memfis_extent *extents, size_t count);
 ssize_t lease_allocate (struct memfis *store, int64_t lease, uint32_t bytes,
@@ -62,6 +62,9 @@ ssize_t lease_allocate (struct memfis *store, int64_t lease, uint32_t bytes,
 /* Not durable until memfis_sync.  EINVAL past LEASE_BATCH. */
 int lease_update (struct memfis *store, int64_t lease,
                   const struct memfis_extent *extents, size_t count);
+/* The same for its shard alone.  Every cluster has this, but not every store.
+ */
+int lease_sync (struct memfis *store, int64_t lease);
 int lease_close (struct memfis *store, int64_t lease, bool clean);
 
 /* These two also work on another connection of the same uid.  lease_wait

@@ -115,6 +115,7 @@ enum wire_operation {
   WIRE_SHARD_OF = 78,
   WIRE_SHARD_ADD = 79,
   WIRE_SHARD_MOVE = 80,
+  WIRE_LEASE_SYNC = 81,
   WIRE_OPERATION_LIMIT, /* So keep them in order. */
 };
 

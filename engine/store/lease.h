@@ -33,6 +33,9 @@ int store_lease_open (struct store *store, const struct store_at *at,
                       bool writable, const char *peer,
                       struct store_lease **lease, struct memfis_stat *stat);
 
+/* Of the volume that its extents lie on: in a cluster, its shard's. */
+uint64_t store_lease_volume_id (const struct store_lease *lease);
+
 /* As store_extents.  A checksum here is that of the extent as the lease found
  * it, so the holder can verify it before first use.
  */
@@ -54,6 +57,9 @@ ssize_t store_lease_allocate (struct store_lease *lease, uint32_t bytes,
  */
 int store_lease_update (struct store_lease *lease,
                         const struct memfis_extent *extents, size_t count);
+
+/* As store_sync, but in a cluster it waits for no other shard. */
+int store_lease_sync (struct store_lease *lease);
 
 /* A clone needs the holder to stand still.  The holder keeps a thread in
  * store_lease_wait, which returns 1 on such a recall and 0 after TIMEOUT

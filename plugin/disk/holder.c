@@ -17,7 +17,8 @@ struct holder {
   struct volume *volume;
   int64_t lease;
   struct memfis *recalls; /* A second connection, to wait on. */
-  bool is_supervised;     /* That memfisd runs this server. */
+  bool is_in_cluster;
+  bool is_supervised; /* That memfisd runs this server. */
 
   pthread_rwlock_t fence; /* Shared across each access to the volume. */
   _Atomic bool is_revoked;
@@ -44,11 +45,12 @@ dial (struct holder *holder, const char *control_socket, struct error *error)
     return error_set (error, ENOTCONN, "%s", memfis_error (NULL));
   if (memfis_info (holder->store, &info) < 0)
     return error_set (error, ENOTCONN, "%s", memfis_error (holder->store));
+  holder->is_in_cluster = (info.flags & MEMFIS_INFO_CLUSTER) != 0;
   /* Its maps would point into the files of this one.  A cluster has many
    * volumes, and checks each lease.
    */
   if (info.volume_id != volume_store_id (holder->volume) &&
-      (info.flags & MEMFIS_INFO_CLUSTER) == 0)
+      !holder->is_in_cluster)
     return error_set (error, EXDEV, "the memfisd at %s serves another volume",
                       control_socket);
   holder->is_supervised = getsockopt (memfis_socket (holder->store), SOL_SOCKET,
@@ -215,7 +217,9 @@ holder_flush (struct holder *holder)
   if (result == 0 && holder->synced_updates < wanted) {
     pthread_mutex_lock (&holder->lock);
     if (holder->synced_updates < wanted) {
-      result = memfis_sync (holder->store) < 0 ? -errno : 0;
+      result = holder->is_in_cluster ? lease_sync (holder->store, holder->lease)
+                                     : memfis_sync (holder->store);
+      result = result < 0 ? -errno : 0;
       if (result == 0)
         holder->synced_updates = holder->updates;
     }

@@ -169,8 +169,20 @@ assert_fails 1 "attaches on the node ${node_addresses[2]}" on 1 memfisctl disk s
 assert_equal "1 ${node_addresses[2]}" \
   "$(on 2 memfisctl disk show --json one/disk | jq -r '"\(.shard) \(.node)"')"
 assert_fails 1 . nbdinfo --size "${uri/shard-1/shard-0}"
-detach() { on 2 memfisctl disk list | grep -q 'No disk'; }
-wait_until detach
+mkfifo hold
+is_detached() { on 2 memfisctl disk list | grep -q 'No disk'; }
+wait_until is_detached
+
+step "an attached disk keeps its shard from moving"
+/usr/bin/python3 -m nbd -u "$uri" -c 'print(flush=True); input()' <>hold >attached &
+user=$!
+wait_until test -s attached
+assert_fails 1 'attached as a disk' on 1 memfisctl shard move 1 "${node_addresses[3]}"
+on 1 memfisctl get one/disk | cmp - disk
+assert_equal 2 "$(owner_of 1 1)"
+echo >hold
+wait $user
+wait_until is_detached
 on 2 memfisctl rm --sync one/disk
 
 step "the shards of a node that dies are shared out"

@@ -32,10 +32,6 @@ struct front_cluster {
   int (*find_shard) (struct front_cluster *cluster, const struct store_at *at,
                      struct memfis_shard *shard);
 
-  /* Whether the open or leased inode ID lies on the volume VOLUME_ID. */
-  bool (*is_on_volume) (struct front_cluster *cluster, uint64_t id,
-                        uint64_t volume_id);
-
   /* As memfis_shard_add and memfis_shard_move. */
   int (*add) (struct front_cluster *cluster, const struct store_at *at,
               const struct memfis_shard_options *options, struct error *error);

@@ -121,6 +121,9 @@ open_lease (struct router *router, const struct route *route, struct call *call)
                          "a disk attaches at the node that has its shard");
   result = store_lease_open (host->tenure.store, &route->at, leasing->writable,
                              leasing->peer, leasing->lease, leasing->stat);
+  /* The plugin knows a file's other connections by it. */
+  if (result == 0 && leasing->stat != NULL)
+    leasing->stat->id = host_id (host, (uint32_t)leasing->stat->id);
   host_leave (host);
   return result;
 }

@@ -136,6 +136,18 @@ plain_lease_open (struct store *store, const struct store_at *at, bool writable,
   return 0;
 }
 
+uint64_t
+store_lease_volume_id (const struct store_lease *lease)
+{
+  return lease->store->journal.superblock.volume_id;
+}
+
+int
+store_lease_sync (struct store_lease *lease)
+{
+  return plain_sync (lease->store);
+}
+
 ssize_t
 store_lease_extents (struct store_lease *lease, uint64_t offset,
                      struct memfis_extent *extents, size_t count)

@@ -166,10 +166,9 @@ host (struct holding *holding, struct error *error)
   struct premises *premises = holding->premises;
   const struct cluster_tenure tenure = { holding->unit.store, holding->lineage,
                                          &holding->tenure.term };
-  int result;
+  const int result =
+      cluster_host (premises->board.cluster, holding->shard, &tenure);
 
-  premises->volume_ids[holding->shard] = store_volume_id (tenure.store);
-  result = cluster_host (premises->board.cluster, holding->shard, &tenure);
   if (result < 0)
     return error_set (error, -result, "cannot serve it: %s",
                       strerror (-result));
@@ -312,7 +311,6 @@ holding_end (struct holding *holding, const char *trouble, struct error *error)
   struct store *store = holding->unit.store;
   int result;
 
-  holding->premises->volume_ids[holding->shard] = 0;
   if (store != NULL) {
     store_usage (store, &holding->usage);
     holding->has_lost = store_health (store) < 0;

@@ -17,8 +17,6 @@ struct premises {
   struct board board;
   const struct sockets *sockets;
   _Atomic uint64_t memory; /* That their tables use. */
-  /* By shard: of the store that is hosted here, or 0. */
-  _Atomic uint64_t volume_ids[CLUSTER_SHARD_LIMIT];
 };
 
 struct holding;

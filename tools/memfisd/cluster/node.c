@@ -79,20 +79,6 @@ offer_find_shard (struct front_cluster *front, const struct store_at *at,
                                     is_owner (node, at->user), shard);
 }
 
-static bool
-offer_is_on_volume (struct front_cluster *front, uint64_t id,
-                    uint64_t volume_id)
-{
-  static const struct store_user root;
-  struct node *node = node_of (front);
-  const int number = cluster_find_shard (
-      node->board->cluster,
-      &(struct store_at){ .user = &root, .base = id, .path = "" });
-
-  return number >= 0 && volume_id != 0 &&
-         node->premises.volume_ids[number] == volume_id;
-}
-
 static int
 offer_add (struct front_cluster *front, const struct store_at *at,
            const struct memfis_shard_options *options, struct error *error)
@@ -128,7 +114,7 @@ node_create (struct node **created, const struct options *options,
   node->front = (struct front_cluster){ .survey = offer_survey,
                                         .count_troubled = offer_count_troubled,
                                         .find_shard = offer_find_shard,
-                                        .is_on_volume = offer_is_on_volume,
+
                                         .add = offer_add,
                                         .move = offer_move };
   node->listener = -1;

@@ -144,17 +144,6 @@ choose_user (struct session *session, const struct request *request,
   return 0;
 }
 
-/* The map of a file in another shard would point into the files of this one. */
-static bool
-is_on_holders_volume (struct session *session, const struct request *request)
-{
-  struct front_cluster *cluster = session->shared->host->cluster;
-
-  return cluster == NULL ||
-         cluster->is_on_volume (cluster, request->stat_space.id,
-                                request->head.count);
-}
-
 int64_t
 serve_lease_open (struct session *session, struct request *request)
 {
@@ -174,9 +163,11 @@ serve_lease_open (struct session *session, struct request *request)
   request->name[PEER_LENGTH] = '\0';
   result = store_lease_open (session->store, &at, request->head.mode != 0,
                              request->name, &held->lease, &request->stat_space);
-  if (result == 0 && !is_on_holders_volume (session, request)) {
+  /* The map of a file in another shard would point into the holder's. */
+  if (result == 0 && store_is_cluster (session->store) &&
+      store_lease_volume_id (held->lease) != request->head.count) {
     store_lease_close (held->lease, true);
-    result = -EREMOTE;
+    result = -EXDEV;
   }
   if (result < 0) {
     free (held);
@@ -234,6 +225,14 @@ serve_lease_update (struct session *session, struct request *request)
   memcpy (extents, request->data, request->length);
   return store_lease_update (held->lease, extents,
                              request->length / sizeof *extents);
+}
+
+int64_t
+serve_lease_sync (struct session *session, struct request *request)
+{
+  struct held_lease *held = find_requested (session, request);
+
+  return held != NULL ? store_lease_sync (held->lease) : -EBADF;
 }
 
 int64_t

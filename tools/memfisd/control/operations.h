@@ -159,6 +159,7 @@ bool leases_are_held (struct session *session);
 void leases_close_all (struct session *session);
 
 operation_handler serve_lease_open, serve_lease_extents, serve_lease_allocate,
-    serve_lease_update, serve_lease_close, serve_lease_wait, serve_lease_yield;
+    serve_lease_update, serve_lease_sync, serve_lease_close, serve_lease_wait,
+    serve_lease_yield;
 
 #endif

@@ -83,6 +83,7 @@ static const struct operation {
   [WIRE_LEASE_EXTENTS] = { serve_lease_extents, 0, 0 },
   [WIRE_LEASE_ALLOCATE] = { serve_lease_allocate, 0, 0 },
   [WIRE_LEASE_UPDATE] = { serve_lease_update, CHANGES, 0 },
+  [WIRE_LEASE_SYNC] = { serve_lease_sync, SLOW, 0 },
   [WIRE_LEASE_CLOSE] = { serve_lease_close, CHANGES | SLOW, 0 },
   [WIRE_LEASE_WAIT] = { serve_lease_wait, SLOW, 0 },
   [WIRE_LEASE_YIELD] = { serve_lease_yield, SLOW, 0 },
