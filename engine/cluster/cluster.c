@@ -291,7 +291,8 @@ cluster_store (struct cluster *cluster)
 void
 cluster_give_up (struct cluster *cluster)
 {
-  cluster->router.has_given_up = true;
+  if (cluster->router.gave_up == 0)
+    cluster->router.gave_up = clock_monotonic ();
   spread_news (&cluster->router);
 }
 

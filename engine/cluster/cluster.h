@@ -52,7 +52,7 @@ int cluster_start (struct cluster **cluster,
 /* For the front ends.  It takes every call of store.h but start and stop. */
 struct store *cluster_store (struct cluster *cluster);
 
-/* Makes the calls that wait for a shard fail, now and from now on, so that the
+/* Makes the calls that wait for a shard fail, from two seconds on, so that the
  * front ends can stop.  Calls on shards that answer go on as before.
  */
 void cluster_give_up (struct cluster *cluster);

@@ -252,6 +252,36 @@ test_no_answer_past_the_term (void **state)
   assert_int_equal (store_stat (nodes[0], AT ("", 0), &stat), 0);
 }
 
+static void *
+stat_root (void *result)
+{
+  struct memfis_stat stat;
+
+  *(int *)result = store_stat (nodes[1], AT ("", 0), &stat);
+  return NULL;
+}
+
+static void
+test_a_stop_lets_waiting_calls_end (void **state)
+{
+  pthread_t thread;
+  int result;
+
+  world_start (3600 * SECOND, DURABILITY_ASYNC);
+  world_set_term (0, false);
+  pthread_create (&thread, NULL, stat_root, &result);
+  usleep (200000);
+  world_give_up (1);
+  usleep (20000);
+  world_set_term (0, true);
+  pthread_join (thread, NULL);
+  assert_int_equal (result, 0);
+
+  world_set_term (0, false);
+  stat_root (&result);
+  assert_int_equal (result, -ETIMEDOUT);
+}
+
 static void
 test_no_answer_without_the_key (void **state)
 {
@@ -285,6 +315,7 @@ main (void)
     TEST (test_loss_is_reported_to_its_maker),
     TEST (test_open_files_follow),
     TEST (test_no_answer_past_the_term),
+    TEST (test_a_stop_lets_waiting_calls_end),
     TEST (test_no_answer_without_the_key),
   };
 

@@ -218,6 +218,12 @@ world_stop (void **state)
   return system (command);
 }
 
+void
+world_give_up (int node)
+{
+  cluster_give_up (world.clusters[node]);
+}
+
 struct store *
 world_plain_store (void)
 {

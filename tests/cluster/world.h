@@ -42,6 +42,9 @@ void world_crash (uint32_t shard, int node);
 /* As if its owner had stood still, or had run on again. */
 void world_set_term (uint32_t shard, bool runs);
 
+/* As a node does once it has handed its shards over. */
+void world_give_up (int node);
+
 /* Breaks every connection between nodes. */
 void world_cut (void);
 

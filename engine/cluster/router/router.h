@@ -29,9 +29,10 @@ struct router {
   struct peer_self self;
 
   struct map *_Atomic map;
-  atomic_bool has_given_up, keeps_tags, has_watcher;
+  atomic_bool keeps_tags, has_watcher;
   atomic_bool settles_durably; /* A store that it has hosted does. */
   _Atomic int64_t doubted;
+  _Atomic int64_t gave_up; /* When the node began to stop, or 0. */
   _Atomic uint64_t file_keys;
   struct tickets tickets;
 

@@ -20,6 +20,17 @@ doubt_map (struct router *router)
     router->doubt (router->context);
 }
 
+/* A call that has waited for this node to hand its shard over is about to be
+ * answered, however long that took.
+ */
+static bool
+is_overdue_to_stop (const struct router *router)
+{
+  const int64_t since = router->gave_up;
+
+  return since != 0 && clock_monotonic () - since > LAST_PATIENCE;
+}
+
 static bool
 gives_up (void *context)
 {
@@ -30,7 +41,7 @@ gives_up (void *context)
   if (vigil->asked != NULL &&
       router->shards[vigil->shard].owner != vigil->asked)
     return true;
-  if (router->has_given_up && waited > LAST_PATIENCE)
+  if (waited > LAST_PATIENCE && is_overdue_to_stop (router))
     return true;
   return waited / (vigil->may_take_long ? LONG_CALL_FACTOR : 1) >
          vigil->patience;
@@ -55,7 +66,7 @@ vigil_pause (struct vigil *vigil)
     return -EWOULDBLOCK;
   vigil->watch.elapsed -= since;
   if (waited - since > vigil->patience ||
-      (router->has_given_up && vigil->pause == LONGEST_PAUSE))
+      (vigil->pause == LONGEST_PAUSE && is_overdue_to_stop (router)))
     return cause_refuse (ETIMEDOUT, "no node answers for that shard");
   vigil->pause = MIN (MAX (2 * vigil->pause, FIRST_PAUSE), LONGEST_PAUSE);
   doubt_map (router);
