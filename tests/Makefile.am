@@ -38,6 +38,7 @@ include tests/disk/Makefile.am
 include tests/http/Makefile.am
 include tests/changes/Makefile.am
 include tests/ceph/Makefile.am
+include tests/history/Makefile.am
 include tests/install/Makefile.am
 include tests/manual/Makefile.am
 include tests/lint/Makefile.am
