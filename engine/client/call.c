@@ -174,7 +174,8 @@ add_bases (const struct connection *connection, struct wire_request *request)
   }
   if (connection->from_base != MEMFIS_ROOT_FD &&
       (operation == WIRE_LINK || operation == WIRE_RENAME ||
-       operation == WIRE_CLONE)) {
+       operation == WIRE_CLONE || operation == WIRE_MOVE ||
+       operation == WIRE_COPY)) {
     request->parts |= WIRE_WITH_FROM_BASE;
     request->offset = connection->from_base;
   }

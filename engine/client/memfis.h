@@ -219,6 +219,16 @@ int memfis_clone (struct memfis *store, const char *from, const char *to,
 int memfis_snapshot (struct memfis *store, const char *from, const char *to,
                      const struct memfis_options *options);
 
+/* As rename and clone, but where those give EXDEV between a cluster's shards,
+ * these copy the data.  The copy gets its name once it is whole, and is durable
+ * before a move removes the source.  EBUSY, with both left, if the source has
+ * changed meanwhile.
+ */
+int memfis_move (struct memfis *store, const char *from, const char *to,
+                 const struct memfis_options *options);
+int memfis_copy (struct memfis *store, const char *from, const char *to,
+                 const struct memfis_options *options);
+
 /* EBUSY for an open file.  memfis_remove also takes MEMFIS_FORCE, MEMFIS_FOLDER
  * and MEMFIS_RECURSIVE, which is the way to remove a snapshot.
  */

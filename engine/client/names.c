@@ -92,6 +92,30 @@ memfis_clone (struct memfis *store, const char *from, const char *to,
                .options = options);
 }
 
+/* An older memfisd knows neither, but is no cluster. */
+int
+memfis_move (struct memfis *store, const char *from, const char *to,
+             const struct memfis_options *options)
+{
+  const int result = CALL (int, store, .operation = WIRE_MOVE, .name = from,
+                           .path = to, .options = options);
+
+  return result < 0 && errno == ENOSYS
+             ? memfis_rename (store, from, to, options)
+             : result;
+}
+
+int
+memfis_copy (struct memfis *store, const char *from, const char *to,
+             const struct memfis_options *options)
+{
+  const int result = CALL (int, store, .operation = WIRE_COPY, .name = from,
+                           .path = to, .options = options);
+
+  return result < 0 && errno == ENOSYS ? memfis_clone (store, from, to, options)
+                                       : result;
+}
+
 int
 memfis_snapshot (struct memfis *store, const char *from, const char *to,
                  const struct memfis_options *options)

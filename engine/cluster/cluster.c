@@ -18,6 +18,7 @@
 
 static const struct store_operations operations = {
   .is_near = router_is_near,
+  .find_shard = router_find_shard,
   .send_batch = router_send_batch,
   STORE_OPERATIONS (ROUTER_MEMBER)
 };

@@ -201,19 +201,8 @@ cluster_seal_folder (struct cluster *cluster, const char *path, bool joins,
                     : 0;
 }
 
-/* A name that does not exist yet has its shard all the same. */
-static int64_t
-tell_shard (struct router *router, const struct route *route, struct call *call)
-{
-  const int64_t result = route_send (router, route, call);
-
-  return result < 0 && result != -ENOENT ? result : route->shard;
-}
-
 int
 cluster_find_shard (struct cluster *cluster, const struct store_at *at)
 {
-  struct call call = call_of (CALL_STAT, 0, at->user);
-
-  return (int)trip_to (cluster_store (cluster), at, true, tell_shard, &call);
+  return store_find_shard (cluster_store (cluster), at);
 }

@@ -110,6 +110,8 @@ enum wire_operation {
   WIRE_FEED = 66,
   WIRE_REPLICATE = 67,
   WIRE_RELOAD = 72,
+  WIRE_MOVE = 73,
+  WIRE_COPY = 74,
   WIRE_NODES = 76,
   WIRE_SHARDS = 77,
   WIRE_SHARD_OF = 78,

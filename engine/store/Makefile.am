@@ -1,6 +1,7 @@
 engine_libengine_la_SOURCES += \
 	%D%/admin.h \
 	%D%/await-changes.c \
+	%D%/carry.h \
 	%D%/changes.c %D%/changes.h \
 	%D%/direct.h \
 	%D%/dispatch.c \
@@ -13,6 +14,9 @@ engine_libengine_la_SOURCES += \
 	%D%/shard.h \
 	%D%/store.c %D%/store.h \
 	%D%/use.c \
+	%D%/carry/carry.c \
+	%D%/carry/traversal.c %D%/carry/traversal.h \
+	%D%/carry/twin.c %D%/carry/twin.h \
 	%D%/core/access.c %D%/core/access.h \
 	%D%/core/borders.c \
 	%D%/core/census.c %D%/core/census.h \

@@ -23,6 +23,14 @@ store_is_near (struct store *store, const struct store_at *at)
          operations_of (store)->is_near (store, at);
 }
 
+int
+store_find_shard (struct store *store, const struct store_at *at)
+{
+  return store_is_cluster (store)
+             ? operations_of (store)->find_shard (store, at)
+             : 0;
+}
+
 size_t
 store_send_batch (struct store *store, struct store_batch *batch)
 {

@@ -109,8 +109,9 @@ int store_open_stage (struct store_file *file, int64_t offset, uint64_t length,
 struct store_ledger *store_current_ledger (void);
 
 struct store_operations {
-  /* These two are NULL for a plain store. */
+  /* These three are NULL for a plain store. */
   __typeof__ (store_is_near) *is_near;
+  __typeof__ (store_find_shard) *find_shard;
   __typeof__ (store_send_batch) *send_batch;
   STORE_OPERATIONS (STORE_MEMBER)
 };

@@ -106,6 +106,9 @@ int store_sync (struct store *store);
 bool store_is_cluster (const struct store *store);
 bool store_is_near (struct store *store, const struct store_at *at);
 
+/* The shard that has what AT names, or would get it; 0 in a plain store. */
+int store_find_shard (struct store *store, const struct store_at *at);
+
 #define STORE_SHARD_LIMIT 256
 
 /* What a client of a cluster has changed, and a shard's crash could still take

@@ -140,7 +140,8 @@ take_request (struct input *input, uint8_t *frame)
 
   /* A clone would wait ten seconds for a recall that nobody answers. */
   input->has_write_lease |= head.operation == WIRE_LEASE_OPEN && head.mode != 0;
-  if (head.operation == WIRE_CLONE && input->has_write_lease)
+  if ((head.operation == WIRE_CLONE || head.operation == WIRE_COPY) &&
+      input->has_write_lease)
     return 0;
   memcpy (frame, &head, sizeof head);
   return head.size;

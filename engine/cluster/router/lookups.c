@@ -169,3 +169,20 @@ router_extents (struct store *store, const struct store_at *at, uint64_t offset,
   call_set_out (&call, extents, count * sizeof *extents);
   return trip_to (store, at, true, route_send, &call);
 }
+
+/* A name that does not exist yet has its shard all the same. */
+static int64_t
+tell_shard (struct router *router, const struct route *route, struct call *call)
+{
+  const int64_t result = route_send (router, route, call);
+
+  return result < 0 && result != -ENOENT ? result : route->shard;
+}
+
+int
+router_find_shard (struct store *store, const struct store_at *at)
+{
+  struct call call = call_of (CALL_STAT, 0, at->user);
+
+  return (int)trip_to (store, at, true, tell_shard, &call);
+}

@@ -1,5 +1,6 @@
 #include "engine/cluster/router/reports.h"
 
+#include <string.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
@@ -150,6 +151,15 @@ router_shortage (struct store *store)
   return shortage;
 }
 
+/* Times do not add up, and a node's shards share its RAM. */
+static bool
+counts_once (const char *name)
+{
+  return strstr (name, "_seconds") != NULL ||
+         strcmp (name, "memory_limit_bytes") == 0 ||
+         strcmp (name, "free_files") == 0;
+}
+
 size_t
 router_counters (struct store *store,
                  struct store_counter sums[STORE_COUNTER_LIMIT])
@@ -161,7 +171,11 @@ router_counters (struct store *store,
     const size_t given = store_counters (host->tenure.store, counters);
 
     for (size_t i = 0; i < given; i++) {
-      counters[i].value += i < count ? sums[i].value : 0;
+      const uint64_t earlier = i < count ? sums[i].value : 0;
+
+      counters[i].value = counts_once (counters[i].name)
+                              ? MAX (counters[i].value, earlier)
+                              : counters[i].value + earlier;
       sums[i] = counters[i];
     }
     count = MAX (count, given);

@@ -54,6 +54,7 @@ router_of (struct store *store)
 #define ROUTER_FUNCTION(name) __typeof__ (store_##name) router_##name;
 STORE_OPERATIONS (ROUTER_FUNCTION)
 ROUTER_FUNCTION (is_near)
+ROUTER_FUNCTION (find_shard)
 ROUTER_FUNCTION (send_batch)
 
 #endif

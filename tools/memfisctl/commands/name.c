@@ -104,7 +104,7 @@ act_on_pair (struct call *call, pair_call *act, const char *from,
   if (act != memfis_symlink &&
       memfis_stat (call->store, from, MEMFIS_NOFOLLOW, &stat) < 0)
     return fail_in_store (from, errno);
-  if (act == memfis_clone && S_ISDIR (stat.mode) &&
+  if (act == memfis_copy && S_ISDIR (stat.mode) &&
       !(options->flags & MEMFIS_RECURSIVE))
     return fail ("%s: Is a directory (-r copies one)", from);
   if (act == memfis_link && S_ISDIR (stat.mode))
@@ -151,13 +151,13 @@ run_mv (struct call *call)
 
   if (exchange && call_has (call, "no-replace"))
     call_misuse (call, "--exchange and --no-replace exclude each other");
-  return for_each_pair (call, memfis_rename, exchange ? MEMFIS_EXCHANGE : 0);
+  return for_each_pair (call, memfis_move, exchange ? MEMFIS_EXCHANGE : 0);
 }
 
 static int
 run_cp (struct call *call)
 {
-  return for_each_pair (call, memfis_clone,
+  return for_each_pair (call, memfis_copy,
                         call_has (call, "recursive") ? MEMFIS_RECURSIVE : 0);
 }
 
@@ -241,7 +241,8 @@ static const struct command commands[] = {
       .name = "mv",
       .operands = "PATH... NEW_PATH",
       .summary = "Rename or swap atomically",
-      .details = INTO,
+      .details = INTO "  Between a cluster's shards it copies, and removes "
+                      "PATH once the copy is durable.",
       .examples = "memfisctl mv /draft.txt /final.txt\n"
                   "memfisctl mv --exchange /site.new /site",
       .flags = { NO_REPLACE_FLAG,
@@ -255,7 +256,8 @@ static const struct command commands[] = {
       .operands = "PATH... NEW_PATH",
       .summary = "Clone files or folders, moving no data",
       .details = "The copy shares its blocks with the original until one of "
-                 "them is changed.  " INTO,
+                 "them is changed.  Between a cluster's shards the data is "
+                 "copied.  " INTO,
       .examples = "memfisctl cp /disks/base.img /disks/test.img\n"
                   "memfisctl cp -r /snapshots/monday /restored",
       .flags = { { "recursive", 'r', NULL,

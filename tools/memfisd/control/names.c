@@ -5,6 +5,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "engine/store/carry.h"
+
 #define XATTR_LIST_LIMIT (128 * KIB)
 
 int64_t
@@ -119,6 +121,24 @@ serve_clone (struct session *session, struct request *request)
   struct store_at from = source_of (request);
 
   return store_clone (session->store, &from, &request->at);
+}
+
+int64_t
+serve_move (struct session *session, struct request *request)
+{
+  struct store_at from = source_of (request);
+
+  return store_move (session->store, &from, &request->at,
+                     &session->shared->stopping);
+}
+
+int64_t
+serve_copy (struct session *session, struct request *request)
+{
+  struct store_at from = source_of (request);
+
+  return store_copy (session->store, &from, &request->at,
+                     &session->shared->stopping);
 }
 
 int64_t

@@ -133,8 +133,9 @@ operation_handler serve_transact;
 /* names.c */
 operation_handler serve_put, serve_append, serve_stat, serve_access, serve_list,
     serve_make, serve_readlink, serve_link, serve_rename, serve_clone,
-    serve_remove, serve_change, serve_get_xattr, serve_list_xattrs,
-    serve_set_xattr, serve_remove_xattr, serve_extents, serve_locate;
+    serve_move, serve_copy, serve_remove, serve_change, serve_get_xattr,
+    serve_list_xattrs, serve_set_xattr, serve_remove_xattr, serve_extents,
+    serve_locate;
 
 /* rules.c */
 operation_handler serve_set_quota, serve_set_expiry, serve_rule, serve_du,

@@ -50,6 +50,8 @@ static const struct operation {
   [WIRE_LINK] = { serve_link, PATH | CHANGES, 0 },
   [WIRE_RENAME] = { serve_rename, PATH | CHANGES, 0 },
   [WIRE_CLONE] = { serve_clone, PATH | CHANGES, 0 },
+  [WIRE_MOVE] = { serve_move, PATH | CHANGES | SLOW, 0 },
+  [WIRE_COPY] = { serve_copy, PATH | CHANGES | SLOW, 0 },
   [WIRE_REMOVE] = { serve_remove, PATH | CHANGES, 0 },
   [WIRE_CHANGE] = { serve_change, PATH | CHANGES, 0 },
   [WIRE_GET_XATTR] = { serve_get_xattr, PATH, 0 },

@@ -22,6 +22,12 @@ describe_options (struct request *request)
 }
 
 static void
+begin_options (struct request *request)
+{
+  request_look_up (request, describe_options);
+}
+
+static void
 refuse_method (struct request *request)
 {
   reply_line (request, MHD_HTTP_NOT_IMPLEMENTED, "unknown method");
@@ -35,7 +41,7 @@ refuse_own_route (struct request *request)
   reply_header (request, MHD_HTTP_HEADER_ALLOW, "GET, HEAD");
 }
 
-static const struct handler options_handler = { .begin = describe_options };
+static const struct handler options_handler = { .begin = begin_options };
 static const struct handler unknown_handler = { .begin = refuse_method };
 static const struct handler own_refusal_handler = { .begin = refuse_own_route };
 

@@ -277,7 +277,7 @@ judge_target (struct request *request, uint64_t *version)
   /* The validators that a client has seen are those of a link's target. */
   if (result == 0 && S_ISLNK (stat.mode))
     result = request_stat (request, path, 0, &stat);
-  if (result == -EACCES) {
+  if (result == -EACCES || result == -ETIMEDOUT) {
     reply_errno (request, result);
     return false;
   }

@@ -136,7 +136,8 @@ find_changed_folder (const struct request *request, const char *path,
   memcpy (folder, path, strlen (path) + 1);
   do
     folder[path_parent_length (folder)] = '\0';
-  while (folder[0] != '\0' && request_stat (request, folder, 0, &stat) < 0);
+  while (folder[0] != '\0' &&
+         request_stat (request, folder, STORE_BRIEF, &stat) < 0);
   return true;
 }
 
@@ -191,11 +192,17 @@ allow_real_path (struct request *request, const char *path, enum reach reach)
 }
 
 bool
+locks_exist (const struct request *request)
+{
+  return site_of (request)->locks->count > 0;
+}
+
+bool
 locks_allow (struct request *request, const char *path, enum reach reach)
 {
   char real[MEMFIS_PATH_MAX + 1];
 
-  return site_of (request)->locks->count == 0 || reach == REACH_NOTHING ||
+  return !locks_exist (request) || reach == REACH_NOTHING ||
          (allow_real_path (request, locate (request, path, false, real),
                            reach) &&
           (!follows_link (request) ||

@@ -56,4 +56,7 @@ void locks_forget (const struct request *request, const char *path,
 void locks_describe (const struct request *request, const char *path,
                      const char *token, struct buffer *out);
 
+/* Whether there are any, so that locks_allow has paths to look up. */
+bool locks_exist (const struct request *request);
+
 #endif

@@ -20,7 +20,7 @@ reply_allow (struct request *request)
   const char *methods = ALWAYS "PUT, POST, DELETE, COPY, MOVE, MKCOL";
   struct memfis_stat stat;
 
-  if (request_stat (request, request->url->path, 0, &stat) == 0)
+  if (request_stat (request, request->url->path, STORE_BRIEF, &stat) == 0)
     methods = S_ISDIR (stat.mode) ? ALWAYS "DELETE, COPY, MOVE"
                                   : ALWAYS "PUT, POST, DELETE, COPY, MOVE";
   reply_header (request, MHD_HTTP_HEADER_ALLOW, methods);

@@ -62,7 +62,8 @@ draft_take (struct request *request, size_t length)
 }
 
 static int
-dress (const struct request *request, const struct outfit *outfit)
+dress (const struct request *request, const struct store_user *publisher,
+       const struct outfit *outfit)
 {
   struct store_at draft = request_at (request, "", 0);
   struct memfis_stat stat;
@@ -70,6 +71,8 @@ dress (const struct request *request, const struct outfit *outfit)
 
   store_file_stat (request->draft, &stat);
   draft.base = stat.id;
+  if (stat.uid == publisher->uid)
+    draft.user = publisher;
   result = metadata_write (&outfit->metadata, request, &draft);
   if (result == 0)
     result = attribute_write (request, &draft, outfit->extra_name,
@@ -96,17 +99,13 @@ draft_commit (struct request *request, const struct store_at *at,
         body->length > 0 ? body->data : "", body->length, stat);
   if (at->flags & STORE_NOWAIT)
     return -EWOULDBLOCK;
-  if (request->draft == NULL) {
-    struct store_at own = *at;
-
-    own.user = request->user;
+  if (request->draft == NULL)
     result =
-        store_open_draft (store, &own, (int64_t)body->length, &request->draft);
-  }
+        store_open_draft (store, at, (int64_t)body->length, &request->draft);
   if (result == 0)
     result = draft_take (request, body->length);
   if (result == 0)
-    result = dress (request, outfit);
+    result = dress (request, at->user, outfit);
   return result < 0
              ? result
              : store_publish (request->draft, at, &outfit->attributes, stat);

@@ -69,7 +69,7 @@ serve (struct request *request, uint32_t flags)
     if (flags == 0 && find_target (request, 0, &stat))
       list_folder (request, &stat);
   }
-  else if (result < 0 && (result != -EWOULDBLOCK || flags == 0))
+  else if (result < 0 && !request_retries (request, flags, result))
     reply_errno (request, result);
 }
 

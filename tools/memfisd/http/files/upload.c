@@ -27,10 +27,16 @@ target_at (const struct request *request, uint64_t if_version)
 }
 
 static void
+refuse_slash (struct request *request)
+{
+  reply_not_allowed (request, "a file's URL does not end in a slash");
+}
+
+static void
 check_headers (struct request *request)
 {
   if (request->url->ends_in_slash)
-    reply_not_allowed (request, "a file's URL does not end in a slash");
+    request_look_up (request, refuse_slash);
   else if (request_header (request, HEADER_CONTENT_RANGE) != NULL ||
            request_header (request, HEADER_RANGE) != NULL ||
            request_header (request, HEADER_OC_CHUNKED) != NULL)
@@ -70,8 +76,9 @@ static void
 begin_put (struct request *request)
 {
   check_headers (request);
-  if (request->status == 0 && (request->length > (int64_t)SMALL_BODY ||
-                               request_header (request, HEADER_EXPECT) != NULL))
+  if (request->status == 0 && request->deferred == NULL &&
+      (request->length > (int64_t)SMALL_BODY ||
+       request_header (request, HEADER_EXPECT) != NULL))
     request_defer (request, POOL_CHANGES, open_draft);
 }
 
@@ -178,14 +185,15 @@ put (struct request *request, uint32_t flags)
     return;
   }
   result = conditions_guard (request, REACH_CONTENT, put_if, &put);
-  if (request->status == 0 && (result != -EWOULDBLOCK || flags == 0))
+  if (request->status == 0 && !request_retries (request, flags, result))
     reply_errno_making (request, result);
 }
 
 static void
 put_now (struct request *request)
 {
-  if (request->draft == NULL)
+  if (request->draft == NULL &&
+      !(request_is_in_cluster (request) && locks_exist (request)))
     put (request, STORE_NOWAIT);
 }
 

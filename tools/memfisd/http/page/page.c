@@ -33,4 +33,5 @@ serve_asset (struct request *request)
   reply_header (request, MHD_HTTP_HEADER_CACHE_CONTROL, "no-cache");
 }
 
-const struct handler page_handler = { .try_now = serve_asset };
+const struct handler page_handler = { .try_now = serve_asset,
+                                      .needs_no_shard = true };

@@ -158,20 +158,22 @@ report_status (struct request *request)
   struct memfis_usage usage;
 
   store_usage (store, &usage);
-  reply_json (request,
-              json_pack ("{sb ss? sf sI sI sI sI sI so so so}", "writable",
-                         store_health (store) == 0, "user", request->user_name,
-                         "clock", (double)clock_monotonic () / (double)SECOND,
-                         "files", (json_int_t)usage.files, "volume_bytes",
-                         (json_int_t)usage.volume_bytes, "free_bytes",
-                         (json_int_t)usage.free_bytes, "zone_size",
-                         (json_int_t)usage.zone_size, "zones",
-                         (json_int_t)usage.zones, "classes",
-                         describe_classes (&usage), "map",
-                         describe_map (store, usage.zones), "counters",
-                         describe_counters (request->server)));
+  reply_json (
+      request,
+      json_pack ("{sb ss? sf sI sI sI sI sI so so so}", "writable",
+                 store_health (store) == 0, "user", request->user_name, "clock",
+                 (double)clock_monotonic () / (double)SECOND, "files",
+                 (json_int_t)usage.files, "volume_bytes",
+                 (json_int_t)usage.volume_bytes, "free_bytes",
+                 (json_int_t)usage.free_bytes, "zone_size",
+                 (json_int_t)usage.zone_size, "zones", (json_int_t)usage.zones,
+                 "classes", describe_classes (&usage), "map",
+                 describe_map (
+                     store, request_is_in_cluster (request) ? 0 : usage.zones),
+                 "counters", describe_counters (request->server)));
 }
 
-const struct handler health_handler = { .try_now = report_health };
+const struct handler health_handler = { .try_now = report_health,
+                                        .needs_no_shard = true };
 const struct handler metrics_handler = { .run = report_metrics };
 const struct handler status_handler = { .run = report_status };

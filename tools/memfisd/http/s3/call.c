@@ -18,7 +18,7 @@ call_new (void)
   call->message.headers.count = call->message.parameters.count = 0;
   call->message.host_bucket = NULL;
   call->claim.scheme = SCHEME_NONE;
-  call->texts = (struct buffer){ 0 };
+  call->texts = call->cors = (struct buffer){ 0 };
   call->name.bucket[0] = call->name.key[0] = '\0';
   outfit_init (&call->outfit, TAGS_XATTR);
   call->mode = 0;
@@ -36,6 +36,7 @@ call_free (void *state)
   free (call->form);
   buffer_free (&call->outfit.extra);
   buffer_free (&call->texts);
+  buffer_free (&call->cors);
   free (call);
 }
 
@@ -60,12 +61,12 @@ bucket_stat (const struct request *request, const char *bucket,
              struct memfis_stat *stat)
 {
   const struct store_at at = { &request->server->owner, STORE_ROOT, bucket,
-                               MEMFIS_NOFOLLOW, MEMFIS_IF_ANY };
+                               MEMFIS_NOFOLLOW | STORE_BRIEF, MEMFIS_IF_ANY };
+  const int result = store_stat (request->server->store, &at, stat);
 
-  return store_stat (request->server->store, &at, stat) == 0 &&
-                 S_ISDIR (stat->mode)
-             ? 0
-             : -ENOENT;
+  if (result == -ETIMEDOUT)
+    return result;
+  return result == 0 && S_ISDIR (stat->mode) ? 0 : -ENOENT;
 }
 
 const char *
@@ -114,7 +115,7 @@ problem_of_path (const struct request *request, int code)
   const struct object_name *name = &call_of (request)->name;
   struct memfis_stat stat;
 
-  if (bucket_stat (request, name->bucket, &stat) < 0)
+  if (bucket_stat (request, name->bucket, &stat) == -ENOENT)
     return PROBLEM (404, "NoSuchBucket", "there is no such bucket");
   if (!request_changes (request) || code == ENOENT)
     return PROBLEM (404, "NoSuchKey", "there is no such key");

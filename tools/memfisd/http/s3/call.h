@@ -42,6 +42,7 @@ struct call {
   uint32_t mode;        /* That its canned ACL asks for, or 0. */
   struct form *form;    /* NULL unless it is a browser's upload. */
   struct size_range sizes;
+  struct buffer cors; /* The bucket's rules, if the request has an Origin. */
 };
 
 /* NULL if memory is short. */
@@ -95,7 +96,9 @@ call_at (const struct request *request, const char *path, uint32_t flags)
   return request_at (request, path, flags | MEMFIS_NO_SYMLINKS);
 }
 
-/* 0, or -ENOENT unless it is a folder. */
+/* 0, -ETIMEDOUT, or -ENOENT unless it is a folder.  The size and times of a
+ * spread bucket are those of one shard.
+ */
 int bucket_stat (const struct request *request, const char *bucket,
                  struct memfis_stat *stat);
 

@@ -224,11 +224,15 @@ head_has_right_owner (struct request *request)
 {
   const char *expected = call_header (request, "x-amz-expected-bucket-owner");
   struct memfis_stat bucket;
+  const int found =
+      expected != NULL
+          ? bucket_stat (request, call_of (request)->name.bucket, &bucket)
+          : -ENOENT;
   uint64_t uid;
 
-  return expected == NULL ||
-         bucket_stat (request, call_of (request)->name.bucket, &bucket) < 0 ||
-         (parse_decimal (expected, &uid) && uid == bucket.uid) ||
+  if (found < 0)
+    return found == -ENOENT || succeeds (request, found);
+  return (parse_decimal (expected, &uid) && uid == bucket.uid) ||
          passes (request,
                  PROBLEM (403, "AccessDenied", "the bucket has another owner"));
 }

@@ -144,29 +144,48 @@ lets_in (struct request *request)
   return head_identify (request) &&
          (!request_is_anonymous (request) ||
           passes (request, judge_anonymous (request))) &&
-         head_has_right_owner (request) && head_is_feasible (request);
+         head_is_feasible (request);
+}
+
+static void
+look_at_bucket (struct request *request)
+{
+  if (request_header (request, HEADER_ORIGIN) != NULL)
+    cors_load (request);
+  if (request->status == 0 && request->method != METHOD_OPTIONS &&
+      (request->method != METHOD_POST || route (request) != &post_object))
+    head_has_right_owner (request);
+}
+
+static void
+identify (struct request *request)
+{
+  /* A preflight has another request's URL, and a form its own signature. */
+  const struct handler *handler =
+      request->method == METHOD_POST || request->method == METHOD_OPTIONS
+          ? route (request)
+          : NULL;
+
+  request->user = &anonymous_user;
+  if (handler == &preflight || handler == &post_object || lets_in (request))
+    body_begin (request,
+                handler != &complete_upload && handler != &post_object);
 }
 
 static void
 admit (struct request *request)
 {
-  const struct handler *handler;
-
   request->state = call_new ();
   if (request->state == NULL) {
     reply_errno (request, -ENOMEM);
     return;
   }
-  if (!head_read (request))
-    return;
-  /* A preflight has another request's URL, and a form its own signature. */
-  handler = request->method == METHOD_POST || request->method == METHOD_OPTIONS
-                ? route (request)
-                : NULL;
-  request->user = &anonymous_user;
-  if (handler == &preflight || handler == &post_object || lets_in (request))
-    body_begin (request,
-                handler != &complete_upload && handler != &post_object);
+  if (head_read (request))
+    identify (request);
+  if (request_header (request, HEADER_ORIGIN) != NULL ||
+      (request->status == 0 &&
+       call_header (request, "x-amz-expected-bucket-owner") != NULL))
+    request_look_up (request, look_at_bucket);
 }
 
 static void

@@ -247,7 +247,11 @@ run_deferred (struct job *job)
   struct request *request = request_of (job);
   struct loop *loop = (struct loop *)request->lane;
 
+  if (request->ledger != NULL)
+    store_keep_ledger (request->ledger);
   request->deferred (request);
+  if (request->ledger != NULL)
+    store_keep_ledger (NULL);
   pthread_mutex_lock (&loop->lock);
   job->next = loop->returned;
   loop->returned = job;

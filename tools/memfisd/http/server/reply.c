@@ -34,6 +34,7 @@ static const struct {
   { ENOMEM, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory" },
   { EMFILE, MHD_HTTP_SERVICE_UNAVAILABLE, "too many open files" },
   { ENFILE, MHD_HTTP_SERVICE_UNAVAILABLE, "too many open files" },
+  { ESHUTDOWN, MHD_HTTP_SERVICE_UNAVAILABLE, "memfisd is stopping" },
   { ETIMEDOUT, MHD_HTTP_GATEWAY_TIMEOUT, "the device does not answer" },
   { ENOSPC, MHD_HTTP_INSUFFICIENT_STORAGE, "no space left in the store" },
   { EDQUOT, MHD_HTTP_INSUFFICIENT_STORAGE, NULL },
@@ -206,6 +207,10 @@ reply_errno (struct request *request, int result)
   if (result == -EROFS && store_health (request->server->store) < 0) {
     status = MHD_HTTP_SERVICE_UNAVAILABLE;
     text = "the store is read-only; memfisd's log says why";
+  }
+  if (result == -ETIMEDOUT && request_is_in_cluster (request)) {
+    status = MHD_HTTP_SERVICE_UNAVAILABLE;
+    text = "no node serves that shard now";
   }
   if (cause != NULL)
     text = cause;

@@ -116,3 +116,12 @@ request_defer_to_commit (struct request *request, request_step *step)
   }
   lane->committer = request;
 }
+
+void
+request_look_up (struct request *request, request_step *step)
+{
+  if (request_is_in_cluster (request))
+    request_defer (request, POOL_READS, step);
+  else
+    step (request);
+}

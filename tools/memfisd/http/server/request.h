@@ -7,6 +7,7 @@
 #ifndef MEMFIS_HTTP_REQUEST_H
 #define MEMFIS_HTTP_REQUEST_H
 
+#include <errno.h>
 #include <microhttpd.h>
 
 #include "engine/base/size.h"
@@ -54,10 +55,13 @@ struct handler {
   size_t body_limit;
   /* On a worker: empties the body's buffer. */
   request_step *spill;
-  /* On the loop, after the body: replies if that needs no waiting. */
+  /* On the loop, after the body: replies if that needs no waiting.  In a
+   * cluster, only for a target on this node; with no RUN, a worker runs it.
+   */
   request_step *try_now;
   /* On a worker, after the body: replies. */
   request_step *run;
+  bool needs_no_shard; /* So TRY_NOW always runs on the loop. */
 };
 
 /* A protocol on the server, and the first member of that protocol's state. */
@@ -127,10 +131,11 @@ struct request {
   const struct handler *handler;
 
   struct buffer body;
-  void *state;              /* The service's. */
-  void *work;               /* The handler's; freed with the request. */
-  struct store_file *draft; /* Closed with the request. */
-  struct stream *stream;    /* Freed with the request. */
+  void *state;                 /* The service's. */
+  void *work;                  /* The handler's; freed with the request. */
+  struct store_file *draft;    /* Closed with the request. */
+  struct stream *stream;       /* Freed with the request. */
+  struct store_ledger *ledger; /* Of a change in a cluster; otherwise NULL. */
 
   unsigned status; /* 0 until there is a reply. */
   struct MHD_Response *response;
@@ -146,6 +151,27 @@ void request_defer (struct request *request, enum pool pool,
  * of the loop.  It gets the first, and the others follow.
  */
 void request_defer_to_commit (struct request *request, request_step *step);
+
+static inline bool
+request_is_in_cluster (const struct request *request)
+{
+  return request->server->cluster != NULL;
+}
+
+/* On the loop: runs STEP, which only looks something up.  In a cluster that may
+ * wait for another node, so there it is deferred.
+ */
+void request_look_up (struct request *request, request_step *step);
+
+/* Whether a step that failed with RESULT is to be tried again on a worker.  In
+ * a cluster, even the reply to a failure may need another node.
+ */
+static inline bool
+request_retries (const struct request *request, uint32_t flags, int64_t result)
+{
+  return (flags & STORE_NOWAIT) != 0 && result < 0 &&
+         (result == -EWOULDBLOCK || request_is_in_cluster (request));
+}
 
 static inline bool
 request_changes (const struct request *request)

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <gnutls/gnutls.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 
@@ -190,7 +191,10 @@ begin (struct request *request)
   const struct handler *handler = request->handler =
       request->service->route (request);
 
-  if (handler->begin != NULL)
+  if (request_is_in_cluster (request) && request_changes (request) &&
+      (request->ledger = calloc (1, sizeof *request->ledger)) == NULL)
+    reply_errno (request, -ENOMEM);
+  else if (handler->begin != NULL)
     handler->begin (request);
   if (request->status == 0 && handler->spill == NULL &&
       request->length > (int64_t)handler->body_limit)
@@ -229,25 +233,69 @@ has_changed (const struct request *request)
   return request_changes (request) && request->status < MHD_HTTP_BAD_REQUEST;
 }
 
-/* For its followers too. */
+static int
+await_change (const struct request *request)
+{
+  struct store *store = request->server->store;
+  const int result = store_settle (store, request->user);
+
+  return result == 0 && request->service->wants_commit (request)
+             ? store_commit (store, request->ledger)
+             : result;
+}
+
+/* For its followers too.  In a cluster each has a fate of its own, since only
+ * some may have changed a shard that was lost.
+ */
 static void
 settle (struct request *request)
 {
-  struct store *store = request->server->store;
-  int result = store_settle (store, request->user);
+  int result = await_change (request);
 
-  if (result == 0 && request->service->wants_commit (request))
-    result = store_sync (store);
-  for (; result < 0 && request != NULL; request = request->follower)
-    reply_errno (request, result);
+  for (struct request *next = request; next != NULL; next = next->follower) {
+    if (next != request && next->ledger != NULL) {
+      store_keep_ledger (next->ledger);
+      result = await_change (next);
+    }
+    if (result < 0)
+      reply_errno (next, result);
+  }
 }
 
 static void
 run_and_settle (struct request *request)
 {
-  request->handler->run (request);
+  const struct handler *handler = request->handler;
+
+  (handler->run != NULL ? handler->run : handler->try_now) (request);
   if (has_changed (request))
     settle (request);
+}
+
+/* A symlink may lead to another shard, and an If header name any path. */
+static bool
+stays_on_this_node (const struct request *request)
+{
+  struct store *store = request->server->store;
+  const struct store_at at =
+      request_at (request, request->url->path, STORE_NOWAIT | STORE_BRIEF);
+
+  return request_header (request, HEADER_IF) == NULL &&
+         store_is_near (store, &at) &&
+         store_stat (store, &at, NULL) != -EWOULDBLOCK;
+}
+
+static void
+try_in_cluster (struct request *request)
+{
+  const struct handler *handler = request->handler;
+
+  if (!handler->needs_no_shard &&
+      (handler->run == NULL || !stays_on_this_node (request)))
+    return;
+  store_keep_ledger (request->ledger);
+  handler->try_now (request);
+  store_keep_ledger (NULL);
 }
 
 static void
@@ -255,7 +303,8 @@ answer (struct request *request)
 {
   request->service->check_body (request);
   if (request->status == 0 && request->handler->try_now != NULL)
-    request->handler->try_now (request);
+    (request_is_in_cluster (request) ? try_in_cluster
+                                     : request->handler->try_now) (request);
   if (request->status == 0)
     request_defer (request,
                    request_changes (request) ? POOL_CHANGES : POOL_READS,
@@ -347,6 +396,48 @@ request_advance (struct request *request, const char *data, size_t *size)
   return true;
 }
 
+struct remains {
+  struct job job;
+  struct store_file *draft;
+  struct stream *stream;
+};
+
+static void
+close_files (const struct remains *remains)
+{
+  if (remains->draft != NULL)
+    store_close (remains->draft);
+  stream_free (remains->stream);
+}
+
+static void
+close_on_worker (struct job *job)
+{
+  close_files ((struct remains *)job);
+  free (job);
+}
+
+/* In a cluster, closing a file may wait for another node. */
+static void
+dispose_of_files (const struct request *request)
+{
+  const struct remains remains = { { NULL, close_on_worker },
+                                   request->draft,
+                                   request->stream };
+  struct remains *later =
+      request_is_in_cluster (request) &&
+              (remains.draft != NULL || remains.stream != NULL)
+          ? malloc (sizeof *later)
+          : NULL;
+
+  if (later == NULL)
+    close_files (&remains);
+  else {
+    *later = remains;
+    workers_submit (request->server->pools[POOL_READS], &later->job);
+  }
+}
+
 int64_t
 request_finish (struct request *request)
 {
@@ -356,10 +447,9 @@ request_finish (struct request *request)
     allowance_return (&request->server->requests, request->allowance_uid, 1);
   if (request->state != NULL)
     request->service->forget (request->state);
-  if (request->draft != NULL)
-    store_close (request->draft);
+  dispose_of_files (request);
+  free (request->ledger);
   free (request->work);
-  stream_free (request->stream);
   if (request->stage != STAGE_SENDING) {
     request->status = STATUS_ABANDONED;
     request->bytes_out = 0;

@@ -12,6 +12,7 @@ struct source {
    */
   ssize_t (*read) (struct source *source, char *out, size_t size,
                    uint32_t flags);
+  /* May come after the end of the request, on any thread. */
   void (*free) (struct source *source);
 };
 

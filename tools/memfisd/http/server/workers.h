@@ -1,5 +1,6 @@
 /* A bounded pool of threads for work that waits.  Threads start when they are
- * first needed.  A connection has one job at most, which bounds the queue.
+ * first needed.  A connection has one job at most, and so has an open file,
+ * which bounds the queue.
  */
 
 #ifndef MEMFIS_HTTP_WORKERS_H

@@ -1,11 +1,10 @@
 /* COPY and MOVE. */
 
 #include <errno.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
+#include "engine/store/carry.h"
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/access/refusals.h"
 #include "tools/memfisd/http/access/site.h"
@@ -41,7 +40,7 @@ copy_empty_folder (struct request *request, const struct transfer *transfer,
   return result;
 }
 
-/* One atomic step. */
+/* One atomic step, unless it leaves a shard. */
 static int
 carry (struct request *request, const struct transfer *transfer,
        uint64_t if_version, const char *path, uint32_t flags)
@@ -55,10 +54,10 @@ carry (struct request *request, const struct transfer *transfer,
 
   from.if_version = if_version;
   if (transfer->is_move)
-    return store_rename (store, &from, &to);
+    return store_move (store, &from, &to, &request->server->stopping);
   if (clones_folder && transfer->is_shallow)
     return copy_empty_folder (request, transfer, &to);
-  return store_clone (store, &from, &to);
+  return store_copy (store, &from, &to, &request->server->stopping);
 }
 
 /* Where a folder is involved, the old destination has to be deleted first.  The
@@ -71,16 +70,16 @@ carry_over_tree (struct request *request, const struct transfer *transfer,
 {
   struct store *store = request->server->store;
   const char *path = transfer->destination.path;
-  char spare_path[MEMFIS_PATH_MAX + 32] = "";
+  char spare_path[MEMFIS_PATH_MAX + 1] = "";
   const struct store_at spare = request_at (request, spare_path, REMOVE_ALL);
   const struct store_at old = request_at (request, path, REMOVE_ALL);
   const struct store_at from = request_at (request, spare_path, 0);
   struct store_at to = request_at (request, path, MEMFIS_NOREPLACE);
-  int result;
+  int result = store_spare_name (store, &to, spare_path);
 
-  snprintf (spare_path, sizeof spare_path, "%.*s/.memfis-%08x%08x",
-            (int)path_parent_length (path), path, arc4random (), arc4random ());
-  result = carry (request, transfer, if_version, spare_path, MEMFIS_NOREPLACE);
+  if (result == 0)
+    result =
+        carry (request, transfer, if_version, spare_path, MEMFIS_NOREPLACE);
   if (result < 0)
     return result;
   result = delete_tree (request, &old);
@@ -91,7 +90,7 @@ carry_over_tree (struct request *request, const struct transfer *transfer,
   if (result < 0) {
     to.path = request->url->path;
     if (transfer->is_move)
-      store_rename (store, &from, &to);
+      store_move (store, &from, &to, &(atomic_bool){ false });
     else
       store_remove (store, &spare);
   }

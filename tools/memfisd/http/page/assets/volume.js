@@ -18,6 +18,7 @@ function showMap({ map, classes, zone_size: zoneSize }) {
   const grid = byId("map");
   const columns = Math.max(16, 8 * Math.ceil(Math.sqrt(map.cells.length * 2) / 8));
 
+  grid.hidden = byId("map-note").hidden = map.cells.length === 0;
   grid.style.setProperty("--columns", `${columns}`);
   if (grid.children.length !== map.cells.length)
     grid.replaceChildren(...map.cells.map(() => make("i")));
@@ -66,9 +67,11 @@ function showVolume(status) {
   byId("used").textContent = formatSize(data);
   byId("capacity").textContent = `of ${formatSize(status.volume_bytes)}`;
   byId("files").textContent = formatCount(status.files, "file");
+  // A cluster's node has these for its own shards, and may have none.
+  byId("memory").hidden = byId("upkeep").hidden = !("memory_bytes" in counters);
   byId("memory").replaceChildren(makeMeter("RAM for names",
-    counters.memory_bytes, counters.memory_limit_bytes, formatSize));
-  byId("room").textContent = `About ${formatCount(counters.free_files, "more file")}`;
+    counters.memory_bytes ?? 0, counters.memory_limit_bytes ?? 0, formatSize));
+  byId("room").textContent = `About ${formatCount(counters.free_files ?? 0, "more file")}`;
   byId("scrub").textContent = describeScrub(counters);
   showMap(status);
   byId("classes").replaceChildren(...status.classes.map((item, index) => {

@@ -133,7 +133,7 @@ create (struct request *request)
   if (!wishes_read_mode (request))
     return;
   attributes.mode = call->mode != 0 ? call->mode : S_IRWXU;
-  if (bucket_stat (request, name, &stat) < 0) {
+  if (bucket_stat (request, name, &stat) == -ENOENT) {
     if (!is_fit_for_host_name (name)) {
       refuse (request, 400, "InvalidBucketName",
               "a new bucket's name has 3 to 63 small letters, digits, dots and "
@@ -143,11 +143,13 @@ create (struct request *request)
     result = store_make (request->server->store, &at, S_IFDIR, &attributes, 0,
                          NULL, NULL);
   }
-  if (result == -EEXIST && (bucket_stat (request, name, &stat) < 0 ||
-                            check_access (request, name, X_OK) < 0))
+  if (result == -EEXIST && (result = bucket_stat (request, name, &stat)) == 0)
+    result = check_access (request, name, X_OK);
+  if (result == -ENOENT ||
+      (result == -EACCES && bucket_stat (request, name, &stat) == 0))
     refuse (request, 409, "BucketAlreadyExists",
             "another user's bucket, or a file, has that name");
-  else if (result == -EEXIST || succeeds (request, result))
+  else if (succeeds (request, result))
     reply_empty (request, MHD_HTTP_OK);
 }
 

@@ -213,6 +213,11 @@ publish (struct completion *completion, const struct xml *list)
   buffer_free (&request->body);
   if (!succeeds (request, object_store (request, 0, &stat)))
     return false;
+  /* The parts must not go while the object's shard could still lose it. */
+  if (request->ledger != NULL &&
+      !succeeds (request,
+                 store_commit (request->server->store, request->ledger)))
+    return false;
   upload_remove (&completion->uploads, completion->upload.id);
   return true;
 }

@@ -1,4 +1,5 @@
-/* CopyObject, which shares the source's blocks, and UploadPartCopy. */
+/* CopyObject, which shares the source's blocks if they are in its shard, and
+ * UploadPartCopy. */
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,6 +7,7 @@
 
 #include "engine/base/bytes.h"
 #include "engine/base/clock.h"
+#include "engine/store/carry.h"
 #include "tools/memfisd/http/s3/operations/operations.h"
 #include "tools/memfisd/http/s3/operations/put.h"
 #include "tools/memfisd/http/s3/operations/uploads.h"
@@ -71,7 +73,7 @@ open_origin (struct request *request, struct origin *origin)
   origin->file = NULL;
   if (!passes (request, read_source_name (request, &origin->name)))
     return false;
-  if (bucket_stat (request, origin->name.bucket, &bucket) < 0)
+  if (bucket_stat (request, origin->name.bucket, &bucket) == -ENOENT)
     return passes (request, PROBLEM (404, "NoSuchBucket",
                                      "the source's bucket does not exist"));
   return succeeds (request, origin->name.is_folder
@@ -171,7 +173,11 @@ share_blocks (struct request *request, const struct origin *origin)
   result = object_open_draft (request, -1);
   if (result == 0)
     result = store_splice (request->draft, origin->file, 0, size);
-  if (result < 0 && result != -EOPNOTSUPP)
+  if (result == -EXDEV &&
+      (origin->edition.stat.flags & MEMFIS_STAT_ATTACHED) == 0)
+    return succeeds (request, store_pour (request->draft, origin->file, size,
+                                          &request->server->stopping));
+  if (result < 0 && result != -EOPNOTSUPP && result != -EXDEV)
     return succeeds (request, result);
   return (result == (int64_t)size && store_file_is_intact (origin->file)) ||
          passes (request, CHANGED);

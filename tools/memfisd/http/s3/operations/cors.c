@@ -194,13 +194,11 @@ apply (struct request *request, const struct xml *rule)
 static bool
 apply_first (struct request *request)
 {
-  struct buffer text = { 0 };
+  struct buffer *text = &call_of (request)->cors;
   struct xml *rules = NULL;
   bool is_allowed = false;
 
-  if (call_of (request)->name.bucket[0] != '\0')
-    load (request, &text);
-  if (text.length > 0 && document_parse (&text, ROOT, &rules).status == 0) {
+  if (text->length > 0 && document_parse (text, ROOT, &rules).status == 0) {
     reply_header (request, MHD_HTTP_HEADER_VARY,
                   "Origin, Access-Control-Request-Headers, "
                   "Access-Control-Request-Method");
@@ -208,8 +206,14 @@ apply_first (struct request *request)
       is_allowed = is_allowed || apply (request, rule);
   }
   xml_free (rules);
-  buffer_free (&text);
   return is_allowed;
+}
+
+void
+cors_load (struct request *request)
+{
+  if (call_of (request)->name.bucket[0] != '\0')
+    load (request, &call_of (request)->cors);
 }
 
 void

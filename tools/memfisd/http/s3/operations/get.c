@@ -149,7 +149,7 @@ serve (struct request *request, uint32_t flags)
                          ? send_folder (request)
                          : download_send (request, &presenter, flags);
 
-  if (result != -EWOULDBLOCK || flags == 0)
+  if (!request_retries (request, flags, result))
     succeeds (request, result);
 }
 

@@ -28,6 +28,9 @@ extern const struct handler create_upload, abort_upload, list_uploads, put_part,
 /* cors.c: adds what a bucket's rules allow to any reply. */
 void cors_complete_reply (struct request *request);
 
+/* Comes before that, and before a preflight: reads the bucket's rules. */
+void cors_load (struct request *request);
+
 /* post.c: in the place of body_decode. */
 void post_decode (struct request *request, const char *data, size_t size);
 

@@ -55,7 +55,7 @@ put_finish (struct request *request, uint32_t flags,
     return passes (request, FOLDER_WITH_DATA);
   call->outfit.metadata.label.tag = call->body.tag;
   result = object_store (request, flags, &stat);
-  if (result == -EWOULDBLOCK && flags != 0)
+  if (request_retries (request, flags, result))
     return false;
   if (flags == 0)
     draft_close (request);

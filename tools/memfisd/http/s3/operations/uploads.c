@@ -114,16 +114,21 @@ upload_create (struct uploads *uploads, struct upload *upload)
   struct request *request = uploads->request;
   uint64_t id[] = { htobe64 ((uint64_t)clock_wall ()), 0 };
   struct memfis_stat bucket;
+  const int found =
+      bucket_stat (request, call_of (request)->name.bucket, &bucket);
   struct store_at at;
   int result;
 
-  if (bucket_stat (request, call_of (request)->name.bucket, &bucket) < 0)
-    return -ENOENT;
+  if (found < 0)
+    return found;
   upload->host = bucket.uid;
   upload->began = clock_wall ();
   arc4random_buf (&id[1], sizeof id[1]);
   at = uploads_at (uploads, hex_format (id, sizeof id, upload->id), HEAD);
   at.flags |= MEMFIS_PARENTS;
+  /* The draft that tested the user's rights lies in the object's shard. */
+  if (request_is_in_cluster (request))
+    draft_close (request);
   buffer_free (&request->body);
   buffer_format (&request->body, "%" PRIu32 " %" PRIu32 " %" PRIo32 " %s",
                  upload->uid, upload->host, upload->mode, upload->key);
@@ -133,16 +138,21 @@ upload_create (struct uploads *uploads, struct upload *upload)
   return result < 0 ? result : schedule_new (uploads, upload);
 }
 
-static bool
-may_see (const struct request *request, const struct upload *upload)
+static int
+check_sight (const struct request *request, const struct upload *upload)
 {
   const uint32_t uid = request->user->uid;
   struct memfis_stat bucket;
+  const int found =
+      bucket_stat (request, call_of (request)->name.bucket, &bucket);
 
+  if (found < 0)
+    return found;
   return !request_is_anonymous (request) &&
-         bucket_stat (request, call_of (request)->name.bucket, &bucket) == 0 &&
-         (uid == 0 || uid == upload->uid ||
-          (uid == bucket.uid && uid == upload->host));
+                 (uid == 0 || uid == upload->uid ||
+                  (uid == bucket.uid && uid == upload->host))
+             ? 0
+             : -ENOENT;
 }
 
 static int
@@ -184,7 +194,7 @@ upload_read (struct uploads *uploads, const char *id, struct upload *upload)
 {
   const int result = read_head (uploads, id, upload);
 
-  return result < 0 || may_see (uploads->request, upload) ? result : -ENOENT;
+  return result < 0 ? result : check_sight (uploads->request, upload);
 }
 
 typedef int upload_visitor (struct uploads *uploads,
@@ -403,7 +413,24 @@ check_quota (struct request *request, uint64_t size)
              : result;
 }
 
-/* As for the object itself, so that only who may store that may add a part. */
+/* As for the object itself, so that only who may store that may add a part. But
+ * a draft cannot leave its shard, and in a cluster the parts may have another.
+ */
+static int
+open_draft (struct uploads *uploads, const struct upload *upload, int64_t size)
+{
+  struct request *request = uploads->request;
+  const bool is_cluster = request_is_in_cluster (request);
+  const int result = object_open_draft (request, is_cluster ? -1 : size);
+  struct store_at at;
+
+  if (result < 0 || !is_cluster)
+    return result;
+  draft_close (request);
+  at = uploads_part_at (uploads, upload->id, part_number_of (request));
+  return store_open_draft (request->server->store, &at, size, &request->draft);
+}
+
 bool
 part_open (struct request *request, int64_t size)
 {
@@ -411,16 +438,17 @@ part_open (struct request *request, int64_t size)
   struct upload upload;
   const int result = upload_find (&uploads, request, &upload);
 
-  uploads_close (&uploads);
   if (part_number_of (request) == 0)
-    return passes (request, PROBLEM (400, "InvalidArgument",
-                                     "partNumber must be from 1 to 10000"));
-  if (size > (int64_t)PART_BYTES_LIMIT)
-    return passes (request, LARGE_PART);
-  return upload_succeeds (request, result) &&
-         succeeds (request,
-                   check_quota (request, (uint64_t)(size < 0 ? 1 : size))) &&
-         succeeds (request, object_open_draft (request, size));
+    refuse (request, 400, "InvalidArgument",
+            "partNumber must be from 1 to 10000");
+  else if (size > (int64_t)PART_BYTES_LIMIT)
+    passes (request, LARGE_PART);
+  else if (upload_succeeds (request, result) &&
+           succeeds (request,
+                     check_quota (request, (uint64_t)(size < 0 ? 1 : size))))
+    succeeds (request, open_draft (&uploads, &upload, size));
+  uploads_close (&uploads);
+  return request->status == 0;
 }
 
 bool

@@ -47,10 +47,12 @@ static int
 visit_by_name (struct trip *trip, bool is_folder)
 {
   const struct edition *edition = &trip->edition;
+  const int result =
+      object_find (trip->walk->request, trip->path, is_folder, &trip->edition);
 
-  if (object_find (trip->walk->request, trip->path, is_folder, &trip->edition) <
-      0)
-    return WALK_ON;
+  /* A shard that does not answer must not look empty. */
+  if (result < 0)
+    return result == -ETIMEDOUT ? result : WALK_ON;
   return (int)trip->walk->visit (trip->walk, trip->key, &edition->stat,
                                  &edition->metadata.label.tag);
 }
@@ -120,9 +122,14 @@ seek (struct trip *trip, struct level *level, const char *from,
   for (size_t i = 1; i <= MIN (length, MEMFIS_NAME_MAX); i++)
     if ((unsigned char)from[i] < '/' &&
         set_name (trip, level->start, from, i, true)) {
-      const struct store_at at = call_at (trip->walk->request, trip->path, 0);
+      const struct store_at at =
+          call_at (trip->walk->request, trip->path, STORE_BRIEF);
+      const int result =
+          store_stat (trip->walk->request->server->store, &at, NULL);
 
-      if (store_stat (trip->walk->request->server->store, &at, NULL) == 0)
+      if (result == -ETIMEDOUT)
+        return result;
+      if (result == 0)
         hold (level, from, i);
     }
   *(char *)mempcpy (level->after, from,
