@@ -9,7 +9,7 @@
 
 #include "engine/base/checksum.h"
 #include "engine/base/random.h"
-#include "engine/store/admin.h"
+#include "engine/store/operations.h"
 #include "tools/memfisd/replica/files.h"
 
 #define SEAL_SIZE 32
@@ -221,8 +221,36 @@ change (struct replica *replica, const struct replica_step *step)
   return result;
 }
 
-ssize_t
-replica_apply (struct replica *replica, const uint8_t *bytes, size_t length)
+/* A cluster's shards commit apart, and one may lose changes while the stream
+ * goes on.  On one volume the log keeps the steps in order.
+ */
+static int
+keep_order (struct replica *replica)
+{
+  return store_is_cluster (replica->store)
+             ? store_commit (replica->store, &replica->ledger)
+             : 0;
+}
+
+static int
+carry_out (struct replica *replica, const struct replica_step *step)
+{
+  int result;
+
+  if (step->kind == REPLICA_OPEN)
+    return open_top (replica, step);
+  if (step->kind == REPLICA_SYNC)
+    return store_commit (replica->store, &replica->ledger);
+  if (step->kind != REPLICA_MARK)
+    return change (replica, step);
+  result = keep_order (replica);
+  if (result == 0)
+    result = change (replica, step);
+  return result < 0 ? result : keep_order (replica);
+}
+
+static ssize_t
+apply (struct replica *replica, const uint8_t *bytes, size_t length)
 {
   struct replica_step step;
   size_t done = 0;
@@ -238,14 +266,27 @@ replica_apply (struct replica *replica, const uint8_t *bytes, size_t length)
     if (step.kind == 0 || step.kind >= REPLICA_KIND_LIMIT ||
         (step.kind == REPLICA_OPEN) == replica->is_open)
       return -EINVAL;
-    if (step.kind == REPLICA_OPEN)
-      result = open_top (replica, &step);
-    else if (step.kind == REPLICA_SYNC)
-      result = store_sync (replica->store);
-    else
-      result = change (replica, &step);
+    result = carry_out (replica, &step);
     if (result < 0)
       note_failure (replica, &step, result);
   }
   return size < 0 ? size : (ssize_t)done;
+}
+
+ssize_t
+replica_apply (struct replica *replica, const uint8_t *bytes, size_t length)
+{
+  static const struct replica_step sync = { .kind = REPLICA_SYNC, .path = "" };
+  struct store_ledger *callers = store_current_ledger ();
+  ssize_t taken;
+  int result;
+
+  store_keep_ledger (&replica->ledger);
+  taken = apply (replica, bytes, length);
+  /* The stream may end here, and its ledger with it. */
+  result = replica->has_stopped ? 0 : keep_order (replica);
+  if (result < 0)
+    note_failure (replica, &sync, result);
+  store_keep_ledger (callers);
+  return taken;
 }

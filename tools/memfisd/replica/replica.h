@@ -19,6 +19,7 @@ struct replica {
   bool is_nameless; /* Nobody signed in, so files get no privileges. */
   struct store_file **draft;
 
+  struct store_ledger ledger;
   bool is_open, has_stopped, has_overflowed;
   char top[MEMFIS_PATH_MAX + 1];
   size_t note_bytes;
