@@ -17,16 +17,17 @@ SEEDS = range(1, 1 + int(os.environ.get("MEMFIS_SEEDS", 2)))
 MARK = "SCHILY.xattr.user.memfis.copy"
 
 
-def tree(store, top, links=True):
+def tree(store, top):
     """All that a copy must keep, by name.  A link is told by its file's first name."""
     found = {}
     with tarfile.open(fileobj=io.BytesIO(store.ctl("export", "--tar", top, "-"))) as archive:
         for member in archive:
             if member.islnk():
-                found[member.name] = (*found[member.linkname], member.linkname)[:None if links else -1]
+                found[member.name] = (*found[member.linkname], member.linkname)
                 continue
             data = archive.extractfile(member).read() if member.isreg() else b""
-            extras = {key: value for key, value in member.pax_headers.items()
+            extras = {key: ascii(value)[:64] + str(hash(value))
+                      for key, value in member.pax_headers.items()
                       if key.startswith(("SCHILY.", "mtime")) and key != MARK}
             found[member.name] = (member.type, oct(member.mode), member.uid, member.gid,
                                   member.linkname, len(data), hashlib.md5(data).hexdigest(), extras)
@@ -79,6 +80,10 @@ class Case(web.OwnStore):
             print(count, file=process.stdin, flush=True)
             self.assertEqual(process.stdout.readline(), "done\n")
         return stir
+
+    def assert_same_tree(self, source, copy):
+        self.assertEqual([(name, source.get(name), copy.get(name)) for name in {**source, **copy}
+                          if source.get(name) != copy.get(name)], [])
 
     def assert_fails(self, status, message, store, *arguments):
         result = store.attempt(*arguments)

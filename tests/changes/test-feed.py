@@ -68,6 +68,11 @@ class Feed(Case):
         store.crash()
         self.assertEqual(store.start().ctl("get", "/top/new"), b"data")
         self.assertEqual(since(store, event["cursor"])[0], [])
+        waiter = self.spawn("memfisctl", "--dir", store.run_dir, "changes", "--follow", "/top")
+        waiter.stdout.readline()
+        store.client().start("GET", f"/.memfis/changes/top?since={event['cursor']}&wait=60")
+        store.stop()
+        self.assertEqual(waiter.wait(), 1)
 
     def test_a_cursor_is_refused_rather_than_leave_a_gap(self):
         store, cursor = self.start(size="32M")

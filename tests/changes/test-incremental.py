@@ -22,8 +22,8 @@ class Incremental(Case):
     def restore(self, archive):
         self.target.ctl("import", "--tar", archive, "/copy")
 
-    def assert_same(self, top="/top", **keywords):
-        self.assertEqual(tree(self.source, top, **keywords), tree(self.target, "/copy", **keywords))
+    def assert_same(self, top="/top"):
+        self.assert_same_tree(tree(self.source, top), tree(self.target, "/copy"))
 
     def test_only_changes_are_written(self):
         source = self.source
@@ -69,6 +69,13 @@ class Incremental(Case):
         self.restore(third)
         self.assert_same()
 
+    def test_a_link_into_a_folder_that_is_sent_again_is_kept(self):
+        self.source.fill("/top")
+        self.restore(self.export())
+        self.source.ctl("mv", "--exchange", "/top/big", "/top/read-only")
+        self.restore(self.export())
+        self.assert_same()
+
     def test_a_failed_export_leaves_the_state(self):
         source, state = self.source, self.source.path("state")
         source.put("/top/first")
@@ -101,7 +108,7 @@ class Incremental(Case):
                 thread.join()
                 self.restore(archive)
             self.restore(self.export("/"))
-            self.assert_same("/", links=False)
+            self.assert_same("/")
             self.doCleanups()
 
 

@@ -2,9 +2,12 @@
 
 import hashlib
 import json
+import os
 import random
 import socket
+import struct
 import subprocess
+import threading
 import time
 import unittest
 
@@ -18,14 +21,15 @@ class Mirror(Case):
     def serve_locally(self):
         self.to = ["--to", self.target.start().run_dir]
 
-    def serve_https(self):
+    def serve_https(self, uid=os.getuid()):
         target, digest = self.target, hashlib.sha256(b"token").hexdigest()
+        users = target.write("users", f"m:sha256={digest}:{uid}\n".encode())
         subprocess.run(["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-days", "2",
                         "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1",
                         "-keyout", target.path("key"), "-out", target.path("cert")],
                        check=True, capture_output=True)
         target.options += ["--http-cert", target.path("cert"), "--http-key", target.path("key"),
-                           "--http-users", target.write("users", f"m:sha256={digest}:0\n".encode())]
+                           "--http-users", users]
         target.start()
         target.options[1] = f"127.0.0.1:{target.port}"
         self.to = ["--to", target.url, "--cacert", target.path("cert"),
@@ -44,8 +48,8 @@ class Mirror(Case):
                    and report["failed_paths"] == 0):
             pass
 
-    def assert_same(self, top="/top", **keywords):
-        self.assertEqual(tree(self.source, top, **keywords), tree(self.target, "/copy", **keywords))
+    def assert_same(self, top="/top"):
+        self.assert_same_tree(tree(self.source, top), tree(self.target, "/copy"))
 
     def check_one_of_everything(self):
         source = self.source
@@ -113,6 +117,78 @@ class Mirror(Case):
         source.ctl("mv", "/top/folder", "/top/renamed")
         self.mirror()
         self.assert_same()
+        self.target.ctl("rm", "-r", "/copy/renamed")
+        self.target.put("/copy/renamed", b"in the way")
+        source.put("/top/renamed/new")
+        self.assert_fails(1, "Not a directory", source, *command)
+        self.mirror()
+        self.assert_same()
+
+    def test_a_user_copies_read_only_folders(self):
+        self.serve_https(uid=1003)
+        source, target = self.source, self.target
+        target.ctl("chmod", "1777", "/")
+        source.fill("/top")
+        self.mirror()
+        source.ctl("chmod", "755", "/top/read-only")
+        source.ctl("mv", "/top/read-only/file", "/top/read-only/moved")
+        source.ctl("chmod", "555", "/top/read-only")
+        target.ctl("mkdir", "-m", "755", "/theirs")
+        self.mirror()
+        self.assertEqual(target.ctl("ls", "/copy/read-only"), b"moved\n")
+        self.assertEqual(target.ctl("stat", "--field", "mode", "/copy/read-only"), b"0555\n")
+        self.assert_fails(1, "Permission denied", source, "mirror", *self.to, "/top", "/theirs")
+
+    def test_a_refused_file_is_owed(self):
+        self.serve_locally()
+        source, target = self.source, self.target
+        source.put("/top/folder/first")
+        self.mirror()
+        target.ctl("snapshot", "/copy/folder", "/frozen")
+        target.ctl("rm", "-r", "/copy/folder")
+        target.ctl("mv", "/frozen", "/copy/folder")
+        source.put("/top/folder/second")
+        source.put("/top/third")
+        for _ in range(2):
+            self.assert_fails(1, "/copy/folder/second, in the copy: Read-only", source,
+                              "mirror", *self.to, "/top", "/copy")
+        self.assertEqual(target.ctl("get", "/copy/third"), b"data")
+        target.ctl("rm", "-r", "/copy/folder")
+        self.assertEqual(self.mirror()["failed_paths"], 0)
+        self.assert_same()
+
+    def test_the_copy_never_has_half_a_file(self):
+        self.serve_locally()
+        source, size = self.source, 8 * MIB
+        source.put("/top/file", bytes(size))
+        self.mirror()
+        writer = threading.Thread(target=lambda: [
+            source.ctl("write", "-", "/top/file", data=bytes([turn]) * size) for turn in range(40)])
+        writer.start()
+        while writer.is_alive():
+            source.attempt("mirror", *self.to, "/top", "/copy")
+            # The writer goes from the start to the end, so the source is never newer further on.
+            samples = list(self.target.ctl("get", "/copy/file")[::MIB])
+            self.assertEqual(len(samples), 8)
+            self.assertEqual(samples, sorted(samples, reverse=True))
+            self.assertLessEqual(samples[0] - samples[-1], 1)
+        self.mirror()
+        self.assert_same()
+
+    def test_bad_steps_change_nothing(self):
+        def step(kind, path):
+            return struct.pack("<IIH46x", 58 + len(path), kind, len(path)) + path + b"\0\0"
+
+        self.source.put("/top/inner/file")
+        self.source.ctl("ln", "-s", "/top", "/top/inner/link")
+        client, before = self.source.client(), tree(self.source, "/")
+        opening = step(1, b"top/inner")
+        for body in (bytes(100), step(4, b"top"), opening + step(99, b"file"),
+                     opening + step(4, b"file")[:-1]):
+            client.expect(400, "POST", "/.memfis/replica", body)
+        for path in (b"", b"..", b"../inner", b"/top", b"link/inner"):
+            client.expect(200, "POST", "/.memfis/replica", opening + step(4, path))
+        self.assertEqual(tree(self.source, "/"), before)
 
     def test_the_first_copy_goes_on_where_it_was(self):
         self.serve_locally()
@@ -156,7 +232,7 @@ class Mirror(Case):
                     mirror = self.follow("/")
             self.await_mirror(mirror, "/")
             wait_until(self.is_at_rest)
-            self.assert_same("/", links=False)
+            self.assert_same("/")
             mirror.terminate()
             self.assertEqual(mirror.wait(), 0)
             self.doCleanups()

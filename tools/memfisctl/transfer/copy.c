@@ -182,6 +182,13 @@ copy_add_as_link (struct copy *copy, struct item *item, uint64_t device)
   return true;
 }
 
+bool
+copy_awaits_link (const struct copy *copy, const struct memfis_stat *stat)
+{
+  return stat->links > 1 && tfind (&(struct linked_file){ .id = stat->id },
+                                   &copy->links, compare_files) != NULL;
+}
+
 void
 copy_note_link (struct copy *copy, const struct item *item, uint64_t device)
 {

@@ -92,11 +92,13 @@ void copy_warn (const char *name, const char *what, const char *why);
 
 /* Hard links.  Only a file whose other names are still to come takes memory.
  * The first adds ITEM as a link if its file, which DEVICE and ITEM's id tell,
- * has been copied.  The second notes that it has.
+ * has been copied.  The second notes that it has.  The third tells whether a
+ * file of the store has been, and has names to come.
  */
 bool copy_add_as_link (struct copy *copy, struct item *item, uint64_t device);
 void copy_note_link (struct copy *copy, const struct item *item,
                      uint64_t device);
+bool copy_awaits_link (const struct copy *copy, const struct memfis_stat *stat);
 void copy_forget_links (struct copy *copy);
 
 /* What a bar counts for a file of SIZE bytes. */

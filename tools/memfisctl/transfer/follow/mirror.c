@@ -67,8 +67,12 @@ excuse (void *context, const struct replica_step *note)
   struct session *session = context;
   const bool is_amiss = note->code == ENOENT || note->code == ENOTDIR ||
                         note->code == EEXIST || note->code == ELOOP;
+  const bool lacks_folder = note->code == ENOTDIR || note->code == ELOOP;
   char *path = path_confine (note->path);
+  char *slash = path != NULL ? strrchr (path, '/') : NULL;
 
+  if (lacks_folder && slash != NULL)
+    *slash = '\0';
   /* Later steps may have moved whatever a rename has left behind. */
   plan_owe (&session->plan,
             path == NULL || note->kind == REPLICA_RENAME ? "" : path);

@@ -168,6 +168,7 @@ take_rename (struct plan *plan, const char *from, const char *to,
   mark_folder_of (plan, from);
   moved = marks_take (marks_find (&plan->marks, from));
   marks_change (&moved, send_again);
+  plan->may_split_links |= moved.children != NULL;
   place = marks_get (&plan->marks, to);
   marks_clear (place);
   place->flags = moved.flags;
@@ -230,6 +231,7 @@ void
 plan_turn (struct plan *plan)
 {
   marks_change (&plan->marks, turn);
+  plan->may_split_links = false;
 }
 
 /* Notes an event that the next run could not take at its word. */
@@ -292,7 +294,7 @@ plan_retry (struct plan *plan)
 {
   const struct text *owed = &plan->state.owed;
 
-  plan_list_owed (plan);
+  plan->may_split_links |= plan_list_owed (plan) > 0;
   for (size_t at = 0; at < owed->length; at += strlen (owed->bytes + at) + 1)
     mark_whole (plan, owed->bytes + at);
 }

@@ -25,6 +25,8 @@ struct plan {
 
   struct copy_state state; /* Its cursor follows the events. */
   struct mark marks;
+  /* A marked file may have names that no event has told of. */
+  bool may_split_links;
   uint64_t changes; /* That the latest plan_read found. */
   int64_t oldest;   /* The time of the first of them. */
   struct memfis_event *events;

@@ -8,6 +8,7 @@
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/path.h"
 #include "tools/memfisctl/transfer/sources/fetcher.h"
+#include "tools/memfisctl/walk.h"
 
 #define PAGE_NAMES 256
 #define REACH_INTERVAL SECOND
@@ -145,6 +146,7 @@ send_whole (struct sender *sender, const char *path, // NOLINT: recursion
   }
   fetcher_add (sender->fetcher, path, stat);
   if (S_ISDIR (stat->mode)) {
+    sender->plan->may_split_links = true;
     send_contents (sender, path);
     fetcher_add_attributes (sender->fetcher, path, stat);
   }
@@ -208,6 +210,42 @@ visit (struct mark *mark, void *context)
   free (path);
 }
 
+static void
+send_other_name (struct sender *sender, const char *path)
+{
+  struct mark *top = &sender->plan->marks;
+  const char *name = relative (sender, path);
+  char *folder =
+      must (strndup (path, MAX ((size_t)(strrchr (path, '/') - path), 1)));
+  struct mark *mark = marks_get (top, name);
+
+  if (((marks_above (top, name) | mark->flags) & MARK_WHOLE) == 0) {
+    sender->parent = marks_get (top, relative (sender, folder));
+    send_marked (sender, mark, path);
+    mark = sender->parent;
+    sender->parent = NULL;
+    send_marked (sender, mark, folder);
+    fetcher_flush (sender->fetcher);
+  }
+  free (folder);
+}
+
+/* A file knows none of its names, so the others take a walk through it all. */
+static void
+send_other_names (struct sender *sender)
+{
+  struct copy *copy = sender->plan->copy;
+  struct walk walk;
+
+  walk_start (&walk, sender->plan->store, sender->plan->top, true,
+              MEMFIS_NO_SYMLINKS);
+  walk.is_silent = true;
+  while (copy->links != NULL && !copy->stopped && walk_next (&walk))
+    if (copy_awaits_link (copy, &walk.stat))
+      send_other_name (sender, walk.path);
+  walk_end (&walk);
+}
+
 void
 plan_send (struct plan *plan, const struct send_options *options)
 {
@@ -220,6 +258,10 @@ plan_send (struct plan *plan, const struct send_options *options)
   copy->excuse = excuse;
   copy->excuser = &sender;
   visit (&plan->marks, &sender);
+  fetcher_flush (sender.fetcher);
+  if (plan->may_split_links && (plan->marks.flags & MARK_WHOLE) == 0 &&
+      copy->links != NULL)
+    send_other_names (&sender);
   fetcher_finish (sender.fetcher);
   copy->excuse = NULL;
   copy_forget_links (copy);

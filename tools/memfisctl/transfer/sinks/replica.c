@@ -14,6 +14,9 @@
 #define SEND_BYTES (256 * KIB)
 /* From this size on, it is worth a round trip to learn if the file is there. */
 #define COMPARED_BYTES (256 * KIB)
+/* A link gives up on a silent peer, so neither side may read for minutes. */
+#define COMPARED_BYTES_MOST (4 * GIB)
+#define SILENT_CHUNKS 64
 
 static void
 stop (struct replica_sink *self, int code, const char *why, bool is_hopeless)
@@ -176,14 +179,20 @@ replica_save (struct replica_sink *self, const struct copy_state *state)
 
 /* Reads it all, and leaves it rewound. */
 static bool
-sum_content (struct content *content, uint32_t *sum)
+sum_content (struct replica_sink *self, struct content *content, uint32_t *sum)
 {
   struct chunk chunk = { 0 };
 
   *sum = 0;
   content->rewind (content);
-  while (!chunk.is_last && content_next (content, &chunk) == 0)
+  for (size_t count = 1; !chunk.is_last && content_next (content, &chunk) == 0;
+       count++) {
     *sum = checksum_extend (*sum, chunk.data, chunk.length);
+    if (self->is_streaming && count % SILENT_CHUNKS == 0) {
+      take_step (&self->sink, &(struct replica_step){ .kind = REPLICA_DATA });
+      send_steps (self);
+    }
+  }
   content->rewind (content);
   return content->failure == 0;
 }
@@ -204,9 +213,10 @@ is_there (struct replica_sink *self, const struct item *item)
                                    .number = item->stat.size,
                                    .path = item->path };
 
-  if (item->stat.size < COMPARED_BYTES || item->stat.links != 1 ||
+  if (item->stat.size < COMPARED_BYTES ||
+      item->stat.size > COMPARED_BYTES_MOST || item->stat.links != 1 ||
       item->content->may_have_changed == NULL || !ask (self, &question) ||
-      !sum_content (item->content, &question.code))
+      !sum_content (self, item->content, &question.code))
     return false;
   question.mode = 1;
   return ask (self, &question);
@@ -228,13 +238,13 @@ send_chunk (struct replica_sink *self, const struct chunk *chunk)
  * appended to is always copied.
  */
 static bool
-is_torn (struct content *content, uint32_t sent)
+is_torn (struct replica_sink *self, struct content *content, uint32_t sent)
 {
   uint32_t sum;
 
   if (content->may_have_changed == NULL || !content->may_have_changed (content))
     return false;
-  if (sum_content (content, &sum) && sum != sent)
+  if (sum_content (self, content, &sum) && sum != sent)
     content->failure = EAGAIN;
   return content->failure != 0;
 }
@@ -260,7 +270,7 @@ send_in_pieces (struct replica_sink *self, const struct item *item,
     if (self->sink.copy->stopped || content_next (item->content, &chunk) < 0)
       return false;
   }
-  if (is_torn (item->content, sum))
+  if (is_torn (self, item->content, sum))
     return false;
   step.kind = REPLICA_FINISH;
   step.number = chunk.offset + chunk.length;

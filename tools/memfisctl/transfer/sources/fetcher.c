@@ -79,9 +79,11 @@ static bool
 add_described (struct fetcher *fetcher, const struct fetch *fetch,
                struct item item)
 {
-  /* Whoever follows changes comes back to it. */
+  /* Whoever follows changes comes back to it, but needs a folder for its names.
+   */
   const bool added =
-      (read_xattrs (fetcher, fetch, &item) || fetcher->copy->excuse == NULL) &&
+      (read_xattrs (fetcher, fetch, &item) || fetcher->copy->excuse == NULL ||
+       S_ISDIR (item.stat.mode)) &&
       copy_add (fetcher->copy, &item);
 
   item_free_xattrs (&item);
