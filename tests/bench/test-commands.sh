@@ -32,6 +32,11 @@ holds '.tables["rate/4K"].rows | map_values(keys) ==
 bench import --files 1100
 has_shape rate 1 'memfis,tar -x'
 
+bench changes --files 1100 --changed 10 --rate 1000 --milliseconds 200
+has_shape rate 1 'with a feed,without'
+has_shape lag 2 local,HTTPS
+holds '.tables.export.rows["the changes"] | keys == ["memfis", "tar -g on tmpfs"]'
+
 bench large --size 32M
 has_shape rate 2 memfis,nbdcopy
 holds 'cell("requests"; "cold get"; "memfis") | . > 0.9 and . <= 1'

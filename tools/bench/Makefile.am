@@ -33,6 +33,7 @@ memfis_bench_SOURCES = %D%/commands.h %D%/main.c
 
 memfis_bench_SOURCES += \
 	%D%/files/background.c \
+	%D%/files/changes.c \
 	%D%/files/drive.c %D%/files/drive.h \
 	%D%/files/durability.c \
 	%D%/files/files.c \

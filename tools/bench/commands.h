@@ -7,6 +7,7 @@
 
 extern const struct command files_command;
 extern const struct command import_command;
+extern const struct command changes_command;
 extern const struct command large_command;
 extern const struct command durability_command;
 extern const struct command scale_command;

@@ -15,6 +15,7 @@
 static const struct command *const commands[] = {
   &files_command,
   &import_command,
+  &changes_command,
   &large_command,
   &durability_command,
   &scale_command,
