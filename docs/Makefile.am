@@ -8,6 +8,7 @@ dist_man_MANS += \
 # They keep their folders, so that their links hold.
 nobase_dist_doc_DATA = \
 	README.md \
+	%D%/changes.md \
 	%D%/contributing.md \
 	%D%/design.md \
 	%D%/disks.md \

@@ -72,6 +72,18 @@ restic --repo /srv/backup init
 example 'docs/operations.md#backup-and-restore/2'
 assert_contains "$(example 'docs/operations.md#backup-and-restore/2')" '1 unmodified'
 
+assert_contains "$(example 'docs/changes.md#the-feed')" $'renamed\tfile\tletter\tnew'
+example 'docs/changes.md#incremental-backups'
+holds /restored/read hello
+at_exit "memfisctl --dir ${PWD@Q}/copy stop 2>/dev/null"
+example 'docs/changes.md#mirrors'
+put /inbox/last words
+example 'docs/operations.md#switching-over-to-a-mirror'
+assert_equal words "$(memfisctl --dir copy get /inbox/last)"
+assert_fails 1 'not a mirror' memfisctl mirror --to copy /inbox /inbox
+memfisctl --dir copy stop
+assert_contains "$(example 'docs/changes.md#cost')" /inbox
+
 example 'docs/man/memfisctl.1#examples'
 assert_contains "$(tar -tf photos.tar.zst)" dog.jpg
 put /count 41
