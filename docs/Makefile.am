@@ -27,4 +27,5 @@ nobase_dist_doc_DATA = \
 	%D%/performance.md \
 	%D%/protocol.md \
 	%D%/python.md \
+	%D%/quotas.md \
 	%D%/s3.md

@@ -39,6 +39,12 @@ assert_contains "$(<output)" ' 2026/cat.jpg'
 holds /photos/2026/cat.jpg meow
 memfisctl stop
 
+mkdir rules
+(cd rules && example 'docs/quotas.md#quotas-and-expiry') >output
+assert_contains "$(<output)" 'evicts     /ccache'
+(($(memfisctl du --json /ccache | jq '.[0].bytes') > 0))
+memfisctl stop
+
 step "users; with no terminal, a password is asked for on standard input"
 setsid bash -c "
   openssl() { command openssl \"\$@\" < <(yes secret); }
