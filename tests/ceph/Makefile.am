@@ -5,7 +5,8 @@ check_PROGRAMS += %D%/test-map
 %C%_test_map_LDADD = engine/libcommon.la $(JANSSON_LIBS) $(CMOCKA_LIBS)
 
 TESTS += %D%/node-options.sh %D%/remote.sh %D%/standby.sh %D%/test-map
-HEAVY_TESTS += %D%/faults.sh %D%/membership.sh %D%/volume.sh
-EXTRA_DIST += %D%/faults.sh %D%/membership.sh %D%/node-options.sh \
+HEAVY_TESTS += %D%/changes.sh %D%/faults.sh %D%/membership.sh %D%/volume.sh
+EXTRA_DIST += %D%/changes.sh \
+	%D%/faults.sh %D%/membership.sh %D%/node-options.sh \
 	%D%/remote.sh %D%/standby.sh %D%/volume.sh \
 	%D%/cluster.sh %D%/load.sh %D%/measure %D%/nodes.sh

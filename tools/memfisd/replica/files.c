@@ -8,6 +8,7 @@
 #include "engine/base/checksum.h"
 #include "engine/base/text.h"
 #include "engine/shared/acl.h"
+#include "engine/store/carry.h"
 
 #define MAKING (MEMFIS_PARENTS | MEMFIS_FORCE)
 
@@ -144,6 +145,27 @@ replica_folder (struct replica_job *job)
   return is_absent (result) ? 0 : result;
 }
 
+/* Between shards.  FROM goes out of sight first, or after a crash the step
+ * could be repeated with what is left of it.
+ */
+static int
+carry (const struct replica *replica, const struct store_at *from,
+       const struct store_at *to)
+{
+  char path[MEMFIS_PATH_MAX + 1];
+  const struct store_at spare = replica_at (replica, path, 0);
+  int result = store_spare_name (replica->store, from, path);
+
+  if (result == 0)
+    result = store_rename (replica->store, from, &spare);
+  if (result < 0)
+    return result;
+  result = store_move (replica->store, &spare, to, &(atomic_bool){ false });
+  if (result < 0)
+    store_rename (replica->store, &spare, from);
+  return result;
+}
+
 static int
 move (struct replica_job *job)
 {
@@ -156,6 +178,8 @@ move (struct replica_job *job)
     result = store_rename (replica->store, &from, &to);
   if (result == -EACCES && unlock (replica, job->other))
     result = store_rename (replica->store, &from, &to);
+  if (result == -EXDEV)
+    result = carry (replica, &from, &to);
   return result == -ENOTDIR ? -EEXIST : result;
 }
 
