@@ -225,9 +225,8 @@ open_image (struct image *image, const char *name,
   int result = ceph.rbd_open (image->pool, name, &image->handle, NULL);
 
   if (result == -ENOENT && config->size == 0)
-    return error_set (error, ENOENT,
-                      "%s does not exist: give a size to create it",
-                      config->name);
+    return error_set (error, ENOENT, "%s does not exist%s", config->name,
+                      config->tenure != 0 ? "" : ": give a size to create it");
   if (result == -ENOENT) {
     result = ceph.rbd_create (image->pool, name, config->size, &order);
     if (result == 0 || result == -EEXIST)

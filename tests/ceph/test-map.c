@@ -207,6 +207,25 @@ a_move_to_a_node_that_has_gone_is_called_off (void **state)
   assert_int_equal (roles_of (1).owner, 2);
 }
 
+static void
+a_node_that_is_back_before_the_takeover_gets_a_share (void **state)
+{
+  (void)state;
+  begin (6, 1);
+  for (int i = 0; i < 3; i++)
+    add_node (GIB);
+  placement_settle (&map);
+  obey ();
+  placement_find_heirs (&map);
+  for (uint32_t i = 0; i < map.shard_count; i++)
+    if (map.shards[i].owner == 2)
+      placement_concede (&map, i, map.shards[i].heir);
+  assert_int_equal (roles_of (2).owner, 0);
+  obey ();
+  for (int i = 0; i < 3; i++)
+    assert_int_equal (roles_of (i).owner, 2);
+}
+
 int
 main (void)
 {
@@ -216,6 +235,7 @@ main (void)
     cmocka_unit_test (each_new_node_takes_its_share),
     cmocka_unit_test (heirs_share_what_fits),
     cmocka_unit_test (two_deaths_do_not_overfill_a_node),
+    cmocka_unit_test (a_node_that_is_back_before_the_takeover_gets_a_share),
     cmocka_unit_test (a_move_to_a_node_that_has_gone_is_called_off),
   };
 

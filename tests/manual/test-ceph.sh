@@ -1,5 +1,5 @@
 #!/bin/bash
-# The examples on Ceph do what operations.md says.
+# The examples on Ceph do what operations.md and cluster.md say.
 # shellcheck source=sandbox.sh
 source "${top_srcdir:?}/tests/manual/sandbox.sh"
 # shellcheck source=../ceph/cluster.sh
@@ -22,3 +22,18 @@ memfisctl stop
 wait "$store_pid"
 
 assert_contains "$(example 'docs/operations.md#ceph/2')" 'the volume is sound'
+
+unset MEMFIS_DIR
+example 'docs/cluster.md#setting-up'
+assert_contains "$(example 'docs/cluster.md#shards')" '/cache (4 of 4)'
+echo sharded | memfisctl put - /photos/file
+example 'docs/cluster.md#recovery'
+memfisctl stop
+
+step "the map can be put back as the page says"
+rados -p files rm memfis.cluster.main
+rados -p files put memfis.cluster.main map.json
+rados -p files setxattr memfis.cluster.main memfis.epoch "$(jq .epoch map.json)"
+example 'docs/cluster.md#setting-up'
+assert_equal sharded "$(memfisctl get /photos/file)"
+memfisctl stop

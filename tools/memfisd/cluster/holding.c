@@ -104,9 +104,10 @@ enter (struct map *map, int me, void *context, struct error *error)
     shard->lineage++;
   holding->lineage = shard->lineage;
   shard->tenure = holding->tenure.id;
-  shard->owner = me;
-  if (shard->next == me)
-    shard->next = NOBODY;
+  placement_concede (map, holding->shard, me);
+  /* It was the last owner's store that was read-only. */
+  if (shard->is_serving)
+    shard->trouble[0] = '\0';
   shard->is_serving = false;
   return 1;
 }

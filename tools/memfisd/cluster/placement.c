@@ -183,6 +183,22 @@ placement_take_share (struct map *map, int node)
     shard->next = node;
 }
 
+/* A node that starts again at once counts its last run's shards as its share,
+ * but their heirs have watched for longer, and come first.
+ */
+void
+placement_concede (struct map *map, uint32_t shard, int node)
+{
+  struct map_shard *taken = &map->shards[shard];
+  const int loser = taken->owner;
+
+  taken->owner = node;
+  if (taken->next == node)
+    taken->next = NOBODY;
+  if (loser != node && !taken->is_serving && map_is_eligible (map, loser))
+    placement_take_share (map, loser);
+}
+
 void
 placement_drain (struct map *map, int node)
 {

@@ -25,6 +25,9 @@ void placement_find_heirs (struct map *map);
 /* Asks for shards to move to NODE until it has its share. */
 void placement_take_share (struct map *map, int node);
 
+/* Records that NODE has the lock of SHARD, whoever was meant to. */
+void placement_concede (struct map *map, uint32_t shard, int node);
+
 /* Asks for NODE's shards to move, as far as others have room. */
 void placement_drain (struct map *map, int node);
 

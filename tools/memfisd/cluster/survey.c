@@ -113,6 +113,8 @@ add_figures (struct board *board, struct survey *survey,
       continue;
     if (answers && (shard->flags & MEMFIS_SHARD_SERVED) != 0)
       answers = ask_owner (board, shard);
+    if (!answers && strcmp (shard->state, "serving") == 0)
+      COPY_TEXT (shard->trouble, "its owner does not answer");
     node->shards++;
     node->files += shard->files;
     node->memory_bytes += shard->memory_bytes;
