@@ -9,6 +9,7 @@ dist_man_MANS += \
 nobase_dist_doc_DATA = \
 	README.md \
 	%D%/changes.md \
+	%D%/cluster.md \
 	%D%/contributing.md \
 	%D%/design.md \
 	%D%/disks.md \
