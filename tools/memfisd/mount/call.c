@@ -76,16 +76,19 @@ call_entry_of (const struct call *call, const struct memfis_stat *stat)
 {
   const double seconds = store_is_cluster (call->store) ? MOUNT_CLUSTER_SECONDS
                                                         : MOUNT_CACHE_SECONDS;
-  /* Each open then looks it up again, and so sees what was last closed. */
-  const bool is_far_file =
-      (stat->flags & STORE_STAT_ELSEWHERE) != 0 && !S_ISDIR (stat->mode);
+  /* Each open then looks it up again, and so sees what was last closed.  Also
+   * in this node's shards: one may move, and another node's mount does not wait
+   * for this kernel to be told.
+   */
+  const bool is_shared_file =
+      store_is_cluster (call->store) && !S_ISDIR (stat->mode);
   /* An attached disk changes without the store's knowledge. */
   bool attached = stat->flags & MEMFIS_STAT_ATTACHED;
 
   return (struct fuse_entry_param){
     .ino = stat->id,
     .generation = store_generation (stat),
-    .entry_timeout = is_far_file ? 0 : seconds,
+    .entry_timeout = is_shared_file ? 0 : seconds,
     .attr_timeout = attached ? 0 : seconds,
     .attr = {
       .st_ino = stat->id,
