@@ -135,15 +135,48 @@ router_get_label (struct store *store, const struct memfis_stat *stat,
   return (int)router_send (router_of (store), id_shard (stat->id), &call);
 }
 
-ssize_t
-router_get (struct store *store, const struct store_at *at, void *buffer,
+/* The commonest call of all makes no trip for what is in this node's cache.
+ * After any failure, the trip finds out what is to be done.
+ */
+static ssize_t
+get_nearby (struct router *router, const struct store_at *at, void *buffer,
             size_t size, struct memfis_stat *stat)
+{
+  struct route route;
+  struct host *host;
+  ssize_t length;
+
+  if (route_find (router, at, -1, &route) < 0 || route.at.base != STORE_ROOT)
+    return -EREMOTE;
+  host = &router->hosts[route.shard];
+  if (!host_enter (host))
+    return -EREMOTE;
+  route.at.flags |= STORE_NOWAIT;
+  length = store_get (host->tenure.store, &route.at, buffer, size, stat);
+  if (length >= 0 && stat != NULL)
+    stat->id = host_id (host, (uint32_t)stat->id);
+  host_leave (host);
+  return length;
+}
+
+static ssize_t
+get_by_trip (struct store *store, const struct store_at *at, void *buffer,
+             size_t size, struct memfis_stat *stat)
 {
   struct call call = call_of (CALL_GET, 0, at->user);
 
   call_set_out (&call, buffer, size);
   return call_give_stat (&call, trip_to (store, at, true, route_send, &call),
                          stat);
+}
+
+ssize_t
+router_get (struct store *store, const struct store_at *at, void *buffer,
+            size_t size, struct memfis_stat *stat)
+{
+  const ssize_t length = get_nearby (router_of (store), at, buffer, size, stat);
+
+  return length >= 0 ? length : get_by_trip (store, at, buffer, size, stat);
 }
 
 void
