@@ -5,8 +5,10 @@ check_PROGRAMS += %D%/test-map
 %C%_test_map_LDADD = engine/libcommon.la $(JANSSON_LIBS) $(CMOCKA_LIBS)
 
 TESTS += %D%/node-options.sh %D%/remote.sh %D%/standby.sh %D%/test-map
-HEAVY_TESTS += %D%/changes.sh %D%/faults.sh %D%/membership.sh %D%/volume.sh
+HEAVY_TESTS += %D%/changes.sh %D%/faults.sh %D%/fronts.sh %D%/membership.sh \
+	%D%/volume.sh
 EXTRA_DIST += %D%/changes.sh \
 	%D%/faults.sh %D%/membership.sh %D%/node-options.sh \
 	%D%/remote.sh %D%/standby.sh %D%/volume.sh \
+	%D%/front_checks.py %D%/fronts.sh \
 	%D%/cluster.sh %D%/load.sh %D%/measure %D%/nodes.sh

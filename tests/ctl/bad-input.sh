@@ -53,6 +53,7 @@ refuses 1 'too long' mv /kept "${name}0"
 
 step "names stay text in errors"
 refuses 1 'a\\x0ab\\x1b\[0m\\xff' get $'a\nb\e[0m\xff'
+refuses 1 'photo\\xe2\\x80\\xaegpj' get $'photo\xe2\x80\xaegpj.exe'
 
 step "a record that is too large"
 head -c 17M /dev/zero >oversized

@@ -32,6 +32,10 @@ WELL = {
     'memfis_http_requests_total{method="PUT",code="500"}': "0+1x1440",
     'memfis_http_requests_total{method="PUT",code="507"}': "0+50x1440",
     "memfis_tight_quotas": "0x1440",
+    'memfis_node_up{node="b"}': "1x1440",
+    'memfis_shard_serving{shard="1"}': "1x1440",
+    'memfis_shard_free_bytes{shard="1"}': "20x1440",
+    'memfis_shard_volume_bytes{shard="1"}': "100x1440",
     "memfis_http_wrong_passwords_total": "0+1x1440",
     "memfis_http_certificate_expiry_timestamp_seconds": f"{15 * 86400}x1440",
 }
@@ -51,6 +55,10 @@ CASES = [
     ({"memfis_volume_free_bytes": "5000-5x480"}, "VolumeFillingUp"),
     ({"memfis_memory_bytes": "95x480"}, "MemoryNearlyFull"),
     ({"memfis_tight_quotas": "1x480"}, "QuotaNearlyFull"),
+    ({'memfis_node_up{node="b"}': "1x470 0x10"}, "NodeAbsent"),
+    ({'memfis_shard_serving{shard="1"}': "1x470 0x10"}, "ShardUnserved"),
+    ({'memfis_shard_serving{shard="1"}': "1x479 0"}, None),
+    ({'memfis_shard_free_bytes{shard="1"}': "9x480"}, "ShardNearlyFull"),
     ({'memfis_http_requests_total{method="PUT",code="500"}': "0+20x480"}, "ServerErrors"),
     ({"memfis_http_wrong_passwords_total": "0+20x480"}, "PasswordGuessing"),
     ({"memfis_http_certificate_expiry_timestamp_seconds": f"{14 * 86400}x480"},
@@ -74,9 +82,9 @@ def unit_test(changes, alert):
             "input_series": [{"series": labelled(series), "values": values}
                              for series, values in {**WELL, **changes}.items()],
             "promql_expr_test": [{
-                "expr": 'count by (alertname, instance) (ALERTS{alertstate="firing"})',
+                "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
                 "eval_time": "8h",
-                "exp_samples": [{"labels": f'{{alertname="Memfis{alert}",instance="a"}}',
+                "exp_samples": [{"labels": f'{{alertname="Memfis{alert}"}}',
                                  "value": 1}] if alert else []}]}
 
 
@@ -111,7 +119,8 @@ class Alerts(OwnStore):
             with opener.open(store.url + ".memfis/metrics", timeout=60) as reply:
                 metrics = reply.read()
         promtool("check", "metrics", data=metrics)
-        named = set(re.findall(r"\bmemfis_\w+", TEXT))
+        # tests/ceph has a cluster, for the rest.
+        named = set(re.findall(r"\bmemfis_(?!node_|shard_)\w+", TEXT))
         self.assertGreater(len(named), 10)
         self.assertEqual(named - set(re.findall(r"^\w+", metrics.decode(), re.MULTILINE)), set())
         self.assertRegex(metrics, rb'\nmemfis_http_requests_total\{method="GET",code="200"\} ')

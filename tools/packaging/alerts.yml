@@ -100,3 +100,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} needs a new certificate, and then memfisctl reload."
+
+  # Each node tells of the whole cluster, so these fire once for all of them.
+  - name: memfis-cluster
+    rules:
+      - alert: MemfisNodeAbsent
+        expr: max without (instance) (memfis_node_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The node {{ $labels.node }} is absent. See memfisctl shard list."
+
+      - alert: MemfisShardUnserved
+        expr: max without (instance) (memfis_shard_serving) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Shard {{ $labels.shard }} takes no changes. See memfisctl shard list."
+
+      - alert: MemfisShardNearlyFull
+        expr: min without (instance) (memfis_shard_free_bytes / memfis_shard_volume_bytes) < 0.1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Shard {{ $labels.shard }} has under a tenth of its volume free."
