@@ -68,9 +68,11 @@ struct store_errand {
 bool store_recall (struct store *store, const struct store_errand *errand,
                    int64_t *result, uint64_t *version);
 
-/* Until it is called with NULL, a change by this thread leaves a receipt for
- * ERRAND in the same commit.
+/* From a begin that succeeds until the end, a change by this thread leaves a
+ * receipt for ERRAND in the same commit.  It waits for room in the journal,
+ * since a call that finds nothing to change leaves one too.
  */
-void store_run_errand (const struct store_errand *errand);
+int store_begin_errand (struct store *store, const struct store_errand *errand);
+void store_end_errand (void);
 
 #endif

@@ -11,6 +11,7 @@ check_PROGRAMS += %D%/simulate
 	%D%/heir.c \
 	%D%/joiner.c \
 	%D%/client.c \
+	%D%/courier.c \
 	%D%/crowd.c \
 	%D%/device.c %D%/device.h \
 	%D%/disk.c \

@@ -21,7 +21,7 @@ static const struct actor *const actors[] = {
   &clients[0],    &clients[1],   &bank_writer, &bank_reader,
   &heir,          &joiner,       &disk_holder, &crowd_keeper,
   &crowd_stirrer, &photographer, &follower,    &bringer_of_mishaps,
-  &tenant,
+  &tenant,        &courier,
 };
 
 #define FOR_EACH_ACTOR(function, ...)                                          \

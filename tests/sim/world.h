@@ -42,7 +42,7 @@ extern const struct actor clients[], bank_writer, bank_reader, disk_holder,
     crowd_keeper, crowd_stirrer, follower, heir, joiner, photographer,
     bringer_of_mishaps;
 
-extern const struct actor tenant;
+extern const struct actor courier, tenant;
 
 #define CLIENT_COUNT 2
 

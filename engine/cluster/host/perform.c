@@ -77,9 +77,10 @@ run_once (struct job *job, const struct job_kind *kind, uint32_t ticket)
   if (store_recall (job->store, &errand, &call->answer.result,
                     &job->recalled_version))
     return kind->recall != NULL ? kind->recall (job) : call->answer.result;
-  store_run_errand (&errand);
-  result = run_with_files (job, kind);
-  store_run_errand (NULL);
+  result = store_begin_errand (job->store, &errand);
+  if (result == 0)
+    result = run_with_files (job, kind);
+  store_end_errand ();
   return result;
 }
 
@@ -195,9 +196,11 @@ void
 host_settle (struct host *host, struct call *calls, size_t count)
 {
   bool is_durable = false, is_lost = true;
+  uint64_t lineage = 0;
   int result = 0;
 
   if (host_visit (host)) {
+    lineage = host->tenure.lineage;
     result = store_settle (host->tenure.store, calls[0].user);
     is_durable = store_settles_durably (host->tenure.store);
     is_lost = result < 0 && store_health (host->tenure.store) == -ESTALE;
@@ -208,7 +211,7 @@ host_settle (struct host *host, struct call *calls, size_t count)
 
     if (!has_changed (host, &calls[i]))
       continue;
-    if (is_lost)
+    if (is_lost || answer->lineage != lineage)
       answer->traits = ANSWER_TURNED_AWAY;
     else if (result < 0)
       answer->result = result;

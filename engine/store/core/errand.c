@@ -1,13 +1,26 @@
 #include "engine/store/core/errand.h"
 
+#include "engine/store/core/change.h"
+
 _Static_assert(STORE_TICKETS == RECEIPT_TICKETS, "each ticket has its slots");
 
 _Thread_local const struct store_errand *current_errand;
 
-void
-store_run_errand (const struct store_errand *errand)
+int
+store_begin_errand (struct store *store, const struct store_errand *errand)
 {
-  current_errand = errand;
+  struct change change;
+  const int result = change_begin (&change, store, errand->user, 0);
+
+  store_unlock (store);
+  current_errand = result == 0 ? errand : NULL;
+  return result;
+}
+
+void
+store_end_errand (void)
+{
+  current_errand = NULL;
 }
 
 void

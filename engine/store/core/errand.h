@@ -11,7 +11,7 @@ extern _Thread_local const struct store_errand *current_errand;
 void errand_sign (struct store *store, int64_t result);
 
 /* For a call that ends with RESULT, in the hold of the lock that made its last
- * change.
+ * change.  A second receipt for it, later on, does no harm.
  */
 static inline void
 errand_conclude (struct store *store, int64_t result)

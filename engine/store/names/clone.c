@@ -11,6 +11,7 @@
 #include "engine/base/cause.h"
 #include "engine/shared/border.h"
 #include "engine/store/core/access.h"
+#include "engine/store/core/errand.h"
 #include "engine/store/core/parents.h"
 #include "engine/store/names/copy.h"
 #include "engine/store/core/quota.h"
@@ -134,6 +135,8 @@ try_naming (struct clone *clone, struct copy *copy)
     result = quota_check_link (&clone->change, &place, copy->top);
   if (result == 0)
     copy_name (copy, &place);
+  /* The lock may be released before the call ends. */
+  errand_conclude (clone->change.store, result);
   clone->change.obstacle.spared[0] = clone->source;
   return parents_conclude (&clone->change, result);
 }
