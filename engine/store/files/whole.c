@@ -1,5 +1,7 @@
 /* Whole files by name: put, get and append. */
 
+#include <string.h>
+
 #include "engine/store/core/access.h"
 #include "engine/store/core/errand.h"
 #include "engine/store/core/inherit.h"
@@ -221,18 +223,31 @@ append_to (struct store *store, const struct store_at *at, struct inode *inode,
   return result;
 }
 
+/* No file is made behind a symlink that leads nowhere.  And past a missing
+ * folder, dots can lead to a name that is taken, but can never be found.
+ */
+static bool
+may_make (struct store *store, const struct store_at *at, bool was_taken)
+{
+  struct place place;
+
+  if (path_resolve (store, at, false, &place) == 0)
+    return place.inode == NULL || !S_ISLNK (place.inode->mode);
+  return !was_taken || !place.is_short || strstr (place.name, "/.") == NULL;
+}
+
 int64_t
 plain_append (struct store *store, const struct store_at *at,
               const struct memfis_attributes *attributes, const void *data,
               size_t length)
 {
   struct store_at first = *at;
-  int64_t result;
+  int64_t result = 0;
 
   first.flags = (at->flags & ~STORE_NOWAIT) | MEMFIS_NOREPLACE;
   do {
     struct inode *inode;
-    struct place place;
+    const bool was_taken = result == -EEXIST;
 
     store_lock (store);
     do {
@@ -240,10 +255,7 @@ plain_append (struct store *store, const struct store_at *at,
       if (result == 0)
         result = append_to (store, at, inode, data, length);
     } while (result == -EAGAIN);
-    /* Behind a symlink that leads nowhere, no file is made. */
-    if (result != -ENOENT ||
-        (path_resolve (store, at, false, &place) == 0 && place.inode != NULL &&
-         S_ISLNK (place.inode->mode))) {
+    if (result != -ENOENT || !may_make (store, at, was_taken)) {
       store_unlock (store);
       return result;
     }
