@@ -1,4 +1,4 @@
-CLUSTER_TESTS = %D%/test-names %D%/test-owners
+CLUSTER_TESTS = %D%/test-names %D%/test-owners %D%/test-races
 check_PROGRAMS += $(CLUSTER_TESTS)
 TESTS += $(CLUSTER_TESTS)
 
@@ -10,3 +10,7 @@ CLUSTER_WORLD = %D%/world.c %D%/world.h
 %C%_test_owners_SOURCES = %D%/test-owners.c $(CLUSTER_WORLD)
 %C%_test_owners_CFLAGS = $(TEST_CFLAGS)
 %C%_test_owners_LDADD = engine/libcluster.la $(ENGINE_TEST_LIBS)
+%C%_test_races_SOURCES = %D%/test-races.c $(CLUSTER_WORLD)
+%C%_test_races_CFLAGS = $(TEST_CFLAGS)
+%C%_test_races_LDFLAGS = -Wl,--wrap=host_perform -Wl,--wrap=answer_receive
+%C%_test_races_LDADD = engine/libcluster.la $(ENGINE_TEST_LIBS)

@@ -78,6 +78,9 @@ operate (struct store *store, unsigned seed, char told[2 * PATH_SIZE])
   to.path = other;
   if (below (&seed, 8) == 0)
     at.flags = below (&seed, 2) ? MEMFIS_NOFOLLOW : MEMFIS_NO_SYMLINKS;
+  /* A cluster makes no folder only to leave it for another shard. */
+  if (below (&seed, 8) == 0 && strstr (path, "..") == NULL)
+    at.flags |= MEMFIS_PARENTS;
   switch (kind) {
   case 0:
     result = store_put (store, &at, NULL, other, strlen (other), NULL);
@@ -118,7 +121,8 @@ operate (struct store *store, unsigned seed, char told[2 * PATH_SIZE])
                entries[i].stat.mode, (int)entries[i].stat.size);
     break;
   case 12:
-    result = store_open (store, &at, O_RDWR | O_CREAT, NULL, -1, &file, NULL);
+    result = store_open (store, &at, O_RDWR | O_CREAT, NULL,
+                         below (&seed, 4) ? -1 : 0, &file, NULL);
     if (result == 0) {
       assert_int_equal (store_write (file, "w", 1, STORE_AT_POSITION), 0);
       result = store_read (file, bytes, 100, STORE_AT_POSITION, 0);
@@ -156,7 +160,9 @@ test_same_as_a_plain_store (void **state)
 {
   static const char *const folders[] = { "", "a", "s", "s/x", "d", "d/b" };
   struct store *plain = world_plain_store ();
-  unsigned seed = 1, crossed = 0, succeeded = 0;
+  const char *chosen = getenv ("MEMFIS_SEED");
+  unsigned seed = chosen != NULL ? (unsigned)atoi (chosen) : 1;
+  unsigned crossed = 0, succeeded = 0;
 
   world_add ("a", 1, 1);
   world_add ("s", 3, 0);
@@ -258,6 +264,35 @@ test_borders (void **state)
                       -EOPNOTSUPP);
     assert_int_equal (store_access (store, AT ("d/a/f", 0), F_OK), 0);
   }
+}
+
+static void
+test_symlinks_across (void **state)
+{
+  struct memfis_stat stat;
+  struct store_file *file;
+
+  world_add ("a", 1, 1);
+  store_make (nodes[0], AT ("folder", 0), S_IFLNK, NULL, 0, "a", NULL);
+  store_make (nodes[0], AT ("a/nowhere", 0), S_IFLNK, NULL, 0, "/f", NULL);
+  assert_int_equal (store_make (nodes[0], AT ("folder", MEMFIS_PARENTS),
+                                S_IFDIR, NULL, 0, NULL, &stat),
+                    0);
+  assert_true (S_ISDIR (stat.mode));
+  assert_int_equal (store_append (nodes[0], AT ("a/nowhere", 0), NULL, "x", 1),
+                    -ENOENT);
+  assert_int_equal (store_open (nodes[0], AT ("folder/nowhere", 0), O_RDWR,
+                                NULL, 0, &file, NULL),
+                    -EEXIST);
+  assert_int_equal (store_append (nodes[0], AT ("folder/new/.", MEMFIS_PARENTS),
+                                  NULL, "x", 1),
+                    -ENOENT);
+  put (nodes[0], "f");
+  assert_int_equal (store_append (nodes[0], AT ("folder/f", 0), NULL, "x", 1),
+                    0);
+  assert_int_equal (
+      store_append (nodes[0], AT ("new/../f", MEMFIS_PARENTS), NULL, "x", 1),
+      -ENOENT);
 }
 
 static void
@@ -448,6 +483,7 @@ main (void)
     TEST (test_same_as_a_plain_store),
     TEST (test_spread_listing),
     TEST (test_borders),
+    TEST (test_symlinks_across),
     TEST (test_rights_travel),
     TEST (test_old_id_of_a_folder),
     TEST (test_batches),
@@ -455,5 +491,8 @@ main (void)
     TEST (test_feeds),
   };
 
+  /* To try the first with other seeds. */
+  if (getenv ("MEMFIS_SEED") != NULL)
+    cmocka_set_test_filter ("test_same_*");
   return cmocka_run_group_tests (tests, NULL, NULL);
 }

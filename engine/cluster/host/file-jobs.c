@@ -10,8 +10,9 @@ static int64_t
 admit (struct job *job, int64_t result, struct store_file *file, size_t index)
 {
   if (result >= 0) {
-    const int added = guests_add (&job->host->guests, job->sender,
-                                  job->head->files[index], file);
+    const int added =
+        guests_add (&job->host->guests, job->sender, job->head->files[index],
+                    job->call->serial, file);
 
     result = added < 0 ? added : result;
   }

@@ -16,7 +16,7 @@ find (const struct guests *guests, uint64_t sender, uint64_t key)
 
 int
 guests_add (struct guests *guests, uint64_t sender, uint64_t key,
-            struct store_file *file)
+            uint64_t serial, struct store_file *file)
 {
   struct guest *guest = malloc (sizeof *guest), *old = NULL;
   bool has_room;
@@ -29,9 +29,13 @@ guests_add (struct guests *guests, uint64_t sender, uint64_t key,
     struct guest **link = find (guests, sender, key);
 
     old = *link;
-    *guest =
-        (struct guest){ old != NULL ? old->next : NULL, sender, key, file, 1 };
-    *link = guest;
+    *guest = (struct guest){
+      old != NULL ? old->next : NULL, sender, key, serial, file, 1
+    };
+    if (old != NULL && old->serial > serial)
+      old = guest;
+    else
+      *link = guest;
   }
   pthread_mutex_unlock (&guests->lock);
   guests_return (guests, old);

@@ -11,7 +11,7 @@
 
 struct guest {
   struct guest *next;
-  uint64_t sender, key;
+  uint64_t sender, key, serial;
   struct store_file *file;
   unsigned uses; /* The table's, and each call's. */
 };
@@ -23,9 +23,11 @@ struct guests {
   struct guest **chains; /* NULL until the first. */
 };
 
-/* Takes over FILE, also if it fails, and closes any other with that key. */
+/* Takes over FILE, also if it fails.  Two tries of one open have the same key,
+ * and may end in either order: the one with the lower SERIAL is closed.
+ */
 int guests_add (struct guests *guests, uint64_t sender, uint64_t key,
-                struct store_file *file);
+                uint64_t serial, struct store_file *file);
 
 /* NULL if there is none.  Its file stays open until guests_return. */
 struct guest *guests_borrow (struct guests *guests, uint64_t sender,

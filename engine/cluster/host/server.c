@@ -19,8 +19,10 @@
 #define BATCH_OUTPUT_BYTES (4 * MIB)
 #define KEPT_BYTES (2 * MIB) /* Of a lane's buffers, between messages. */
 #define ACCEPT_MILLISECONDS 100
+/* For a node with no lane left to open another, before its files are closed. */
+#define ABSENCE_LIMIT (5 * SECOND)
 
-/* Another node, from its first lane until its last is closed. */
+/* Another node, from its first lane until it has been without any. */
 struct sender {
   struct cds_list_head link;
   uint64_t id;
@@ -105,6 +107,18 @@ forget_sender (struct node_server *server, struct sender *sender)
   }
   cds_list_del (&sender->link);
   free (sender);
+}
+
+static void
+forget_absent (struct node_server *server, int64_t limit)
+{
+  struct sender *sender, *next;
+
+  pthread_mutex_lock (&server->lock);
+  cds_list_for_each_entry_safe (sender, next, &server->senders, link)
+    if (sender->lanes == 0 && clock_monotonic () - sender->heard >= limit)
+      forget_sender (server, sender);
+  pthread_mutex_unlock (&server->lock);
 }
 
 /* Each call's output begins where the last one's ended. */
@@ -246,7 +260,7 @@ end_visit (struct visit *visit)
 
   pthread_mutex_lock (&server->lock);
   if (visit->sender != NULL && --visit->sender->lanes == 0)
-    forget_sender (server, visit->sender);
+    visit->sender->heard = clock_monotonic ();
   server->lanes--;
   pthread_cond_signal (&server->lane_ended);
   pthread_mutex_unlock (&server->lock);
@@ -311,7 +325,7 @@ accept_lanes (void *context)
   struct pollfd listener = { server->config.listener, POLLIN, 0 };
 
   pthread_setname_np (pthread_self (), "memfis-nodes");
-  while (!server->is_stopping)
+  for (; !server->is_stopping; forget_absent (server, ABSENCE_LIMIT))
     if (poll (&listener, 1, ACCEPT_MILLISECONDS) > 0) {
       const int socket =
           accept4 (listener.fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
@@ -356,6 +370,7 @@ node_server_stop (struct node_server *server)
   while (server->lanes > 0)
     pthread_cond_wait (&server->lane_ended, &server->lock);
   pthread_mutex_unlock (&server->lock);
+  forget_absent (server, 0);
   pthread_cond_destroy (&server->lane_ended);
   pthread_mutex_destroy (&server->lock);
   free (server);

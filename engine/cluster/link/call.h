@@ -163,6 +163,7 @@ struct call_scrub {
 struct call {
   struct call_head head;
   const struct store_user *user;
+  uint64_t serial;             /* Of the message that brought it here, or 0. */
   const char *paths[2], *name; /* NULL for none. */
   const void *in;
   void *out;

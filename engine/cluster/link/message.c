@@ -169,6 +169,7 @@ read_body (struct message *message, const struct message_head *head)
     if (!read_call (&reading, call))
       return -EPROTO;
     call->user = &message->user;
+    call->serial = head->ticket.serial;
     message->user.is_kernel = (call->head.traits & CALL_BY_KERNEL) != 0;
   }
   return 0;

@@ -13,8 +13,8 @@
 #define MESSAGE_CALL_LIMIT STORE_BATCH_LIMIT
 #define MESSAGE_BYTES_LIMIT (CALL_DATA_LIMIT + 4 * MIB)
 
-/* Of a message with changes.  A message is late, and is dropped, if its ticket
- * has already come with a higher serial.
+/* Serials rise from message to message.  One with changes uses a ticket, and is
+ * dropped if that has already come with a higher serial.
  */
 struct message_ticket {
   uint32_t number, is_used;

@@ -7,12 +7,16 @@
 #include "engine/base/clock.h"
 #include "engine/cluster/link/message.h"
 
+#define TEND_PATIENCE (250 * MILLISECOND)
+#define REDIAL_LIMIT 5
+
 struct peer {
   const struct peer_self *self;
   pthread_mutex_t lock; /* Guards all below. */
   pthread_cond_t returned;
   size_t lent, idle_count;
   size_t fewest_idle; /* Since it was last tended. */
+  unsigned redials;   /* That are left, since a lane last broke. */
   int refusal;        /* The latest that was logged. */
   struct lane *idle[PEER_LANE_LIMIT];
   char address[];
@@ -114,38 +118,53 @@ peer_return_lane (struct peer *peer, struct lane *lane, bool is_sound)
   pthread_mutex_lock (&peer->lock);
   if (is_sound)
     peer->idle[peer->idle_count++] = lane;
+  else if (lane != NULL)
+    peer->redials = REDIAL_LIMIT;
   peer->lent--;
   pthread_mutex_unlock (&peer->lock);
   pthread_cond_signal (&peer->returned);
 }
 
 static bool
-always (void *context)
+is_past (void *deadline)
 {
-  (void)context;
-  return true;
+  return clock_monotonic () > *(const int64_t *)deadline;
+}
+
+/* Lanes break together, so it goes on to the next, and at last to a new one. */
+static void
+show_life (struct peer *peer, int64_t deadline)
+{
+  const struct lane_waiter waiter = { is_past, &deadline };
+  struct lane *lane;
+
+  while (peer_lend_lane (peer, waiter, &lane) == 0) {
+    const int result =
+        message_send (lane, (struct message_ticket){ 0 }, NULL, 0);
+
+    peer_return_lane (peer, lane, result == 0);
+    if (result == 0 || is_past (&deadline))
+      return;
+  }
 }
 
 void
 peer_tend (struct peer *peer)
 {
-  struct lane *spare = NULL, *lane;
+  struct lane *spare = NULL;
+  bool is_due;
 
   pthread_mutex_lock (&peer->lock);
   if (peer->fewest_idle > 1)
     spare = take_idle (peer);
-  lane = take_idle (peer);
-  peer->lent += lane != NULL;
-  peer->fewest_idle = PEER_LANE_LIMIT;
-  if (lane == NULL)
-    peer->fewest_idle = 0;
+  is_due = peer->idle_count > 0 || peer->redials > 0;
+  peer->redials -= peer->redials > 0;
   pthread_mutex_unlock (&peer->lock);
   if (spare != NULL)
     lane_close (spare);
-  if (lane == NULL)
-    return;
-  lane_set_waiter (lane, (struct lane_waiter){ always, NULL });
-  peer_return_lane (
-      peer, lane,
-      message_send (lane, (struct message_ticket){ 0 }, NULL, 0) == 0);
+  if (is_due)
+    show_life (peer, clock_monotonic () + TEND_PATIENCE);
+  pthread_mutex_lock (&peer->lock);
+  peer->fewest_idle = peer->idle_count;
+  pthread_mutex_unlock (&peer->lock);
 }

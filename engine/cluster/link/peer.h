@@ -33,7 +33,8 @@ int peer_lend_lane (struct peer *peer, struct lane_waiter waiter,
 void peer_return_lane (struct peer *peer, struct lane *lane, bool is_sound);
 
 /* For each second: closes a lane that is no longer needed, and shows the peer
- * that this node lives, so that it keeps its files open.
+ * that this node lives, so that it keeps its files open.  If the last lane has
+ * just broken, it opens another for that.
  */
 void peer_tend (struct peer *peer);
 

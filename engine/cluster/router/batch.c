@@ -140,19 +140,15 @@ pack_items (struct dispatch *dispatch)
 static void
 send_parcel (struct dispatch *dispatch, struct parcel *parcel)
 {
-  struct message_ticket ticket = { 0 };
-
   parcel->vigil = vigil_for (dispatch->router, parcel->calls[0]);
   if (peer_lend_lane (parcel->peer, vigil_waiter (&parcel->vigil, parcel->peer),
                       &parcel->lane) < 0) {
     parcel->lane = NULL;
     return;
   }
-  if (dispatch->ticket != NO_TICKET)
-    ticket =
-        (struct message_ticket){ (uint32_t)dispatch->ticket, true,
-                                 tickets_next (&dispatch->router->tickets) };
-  if (message_send (parcel->lane, ticket, parcel->calls, parcel->count) < 0) {
+  if (message_send (parcel->lane,
+                    send_ticket (dispatch->router, dispatch->ticket),
+                    parcel->calls, parcel->count) < 0) {
     peer_return_lane (parcel->peer, parcel->lane, false);
     parcel->lane = NULL;
   }
@@ -199,7 +195,7 @@ conclude_put (struct dispatch *dispatch, struct call *call)
   int *held_up = &dispatch->held_up[call->head.shard];
 
   if (call->answer.traits & ANSWER_SKIPPED)
-    return -EINPROGRESS;
+    return *held_up = -EINPROGRESS;
   if (!send_accept (dispatch->router, call)) {
     if (*held_up != 0)
       return *held_up;

@@ -1,7 +1,24 @@
 /* The calls that change by path. */
 
+#include <sys/stat.h>
+
 #include "engine/base/cause.h"
 #include "engine/cluster/router/spread.h"
+
+static bool
+finds_folder (struct store *store, const struct store_at *at,
+              struct memfis_stat *stat)
+{
+  struct memfis_stat found;
+
+  if (router_stat (store, at, &found) < 0)
+    return false;
+  if (S_ISDIR (found.mode) && stat != NULL)
+    *stat = found;
+  else if (at->flags & STORE_HOLD)
+    router_release (store, found.id, 1);
+  return S_ISDIR (found.mode);
+}
 
 int
 router_make (struct store *store, const struct store_at *at, uint32_t type,
@@ -9,13 +26,19 @@ router_make (struct store *store, const struct store_at *at, uint32_t type,
              const char *target, struct memfis_stat *stat)
 {
   struct call call = call_of (CALL_MAKE, CALL_CHANGES, at->user);
+  int64_t result;
 
   call.head.number = type;
   call.head.length = rdev;
   call.name = target;
   call_set_attributes (&call, attributes);
-  return (int)call_give_stat (
-      &call, trip_to (store, at, false, route_send, &call), stat);
+  result = trip_to (store, at, false, route_send, &call);
+  /* A symlink to a folder will do, and that may be in another shard. */
+  if ((result == -EEXIST || result == -ENOTDIR) && type == S_IFDIR &&
+      (at->flags & (MEMFIS_PARENTS | MEMFIS_NOREPLACE)) == MEMFIS_PARENTS &&
+      finds_folder (store, at, stat))
+    return 0;
+  return (int)call_give_stat (&call, result, stat);
 }
 
 static int

@@ -23,7 +23,7 @@ router_open (struct store *store, const struct store_at *at, int flags,
              struct store_file **opened, struct memfis_stat *stat)
 {
   const bool changes = (flags & (O_CREAT | O_TRUNC)) != 0 || size >= 0;
-  const bool follows = (flags & O_NOFOLLOW) == 0 &&
+  const bool follows = (flags & O_NOFOLLOW) == 0 && size < 0 &&
                        (flags & (O_CREAT | O_EXCL)) != (O_CREAT | O_EXCL);
   struct far_file *file = far_file_create (router_of (store), at->user, flags);
   struct call call = call_of (CALL_OPEN, changes ? CALL_CHANGES : 0, at->user);
@@ -126,9 +126,7 @@ router_publish (struct store_file *opened, const struct store_at *at,
   call_set_attributes (call, attributes);
   result =
       trip_to ((struct store *)file->router, at, false, send_publish, call);
-  if (result >= 0) {
-    file->id = call->answer.stat.id;
+  if (result >= 0)
     file->is_draft = false;
-  }
   return (int)call_give_stat (call, result, stat);
 }

@@ -10,6 +10,7 @@ struct resolution {
   struct router *router;
   const struct store_at *at;
   int64_t patience;
+  bool is_append; /* That makes no file behind a symlink. */
   char *done;
   size_t length;
   /* What is left to walk, at the end of SPACE.  From OWN on, it is the
@@ -139,7 +140,7 @@ copy_rest (struct resolution *walk, bool is_last)
   const char *rest = walk->rest + strspn (walk->rest, "/");
 
   if (is_last)
-    return 0;
+    return walk->is_append && walk->rest <= walk->own ? -ENOENT : 0;
   if (walk->rest <= walk->own || has_dot_dot (walk->rest))
     return -ENOENT;
   walk->rest += strlen (walk->rest);
@@ -186,13 +187,15 @@ take_steps (struct resolution *walk, bool follow)
 
 int
 resolve_path (struct router *router, const struct store_at *at, bool follow,
-              int64_t patience, char path[MEMFIS_PATH_MAX + 1],
+              const struct call *call, char path[MEMFIS_PATH_MAX + 1],
               struct store_at *resolved)
 {
   const size_t size = strnlen (at->path, MEMFIS_PATH_MAX + 1) + 1;
-  struct resolution walk = {
-    .router = router, .at = at, .patience = patience, .done = path
-  };
+  struct resolution walk = { .router = router,
+                             .at = at,
+                             .patience = call->patience,
+                             .is_append = call->head.operation == CALL_APPEND,
+                             .done = path };
   int result;
 
   if (size > MEMFIS_PATH_MAX + 1)

@@ -5,12 +5,12 @@
 
 #include "engine/cluster/router/route.h"
 
-/* Makes *RESOLVED mean what AT does, from the root, by a PATH with no symlink
- * or dot but at its end.  What does not exist yet is copied.  -EREMOTE if the
- * map is out of date.
+/* Makes *RESOLVED mean what AT does to CALL, from the root, by a PATH with no
+ * symlink or dot but at its end.  What does not exist yet is copied.  -EREMOTE
+ * if the map is out of date.
  */
 int resolve_path (struct router *router, const struct store_at *at, bool follow,
-                  int64_t patience, char path[MEMFIS_PATH_MAX + 1],
+                  const struct call *call, char path[MEMFIS_PATH_MAX + 1],
                   struct store_at *resolved);
 
 #endif

@@ -2,7 +2,6 @@
 
 #include "engine/base/cause.h"
 #include "engine/cluster/host/perform.h"
-#include "engine/cluster/link/message.h"
 #include "engine/cluster/router/vigil.h"
 
 const struct store_user router_user;
@@ -70,6 +69,10 @@ send_accept (struct router *router, struct call *call)
   if (answer->result < 0 && answer->lineage == 0)
     return true;
   round = rounds_hear (rounds, answer->lineage);
+  /* This node made it, and left no receipt that its successor could go by. */
+  if (round == 0 && answer->result >= 0 && call->head.stamp == 0 &&
+      (call->head.traits & CALL_CHANGES) != 0)
+    round = rounds->last_lost;
   if (round == 0 || answer->result < 0 ||
       (call->head.traits & (CALL_CHANGES | CALL_SYNCS_ITSELF)) !=
           CALL_CHANGES ||
@@ -83,21 +86,25 @@ send_accept (struct router *router, struct call *call)
   return true;
 }
 
+struct message_ticket
+send_ticket (struct router *router, int ticket)
+{
+  return (struct message_ticket){ (uint32_t)MAX (ticket, 0),
+                                  ticket != NO_TICKET,
+                                  tickets_next (&router->tickets) };
+}
+
 /* 0 if an answer came. */
 static int
 exchange (struct router *router, struct peer *peer, struct call *call,
           int ticket, struct vigil *vigil)
 {
-  struct message_ticket sent = { 0 };
   struct lane *lane;
   int result = peer_lend_lane (peer, vigil_waiter (vigil, peer), &lane);
 
   if (result < 0)
     return result;
-  if (ticket != NO_TICKET)
-    sent = (struct message_ticket){ (uint32_t)ticket, true,
-                                    tickets_next (&router->tickets) };
-  result = message_send (lane, sent, &call, 1);
+  result = message_send (lane, send_ticket (router, ticket), &call, 1);
   if (result == 0)
     result = answer_receive (lane, call);
   if (result == 0)

@@ -3,6 +3,7 @@
 #ifndef MEMFIS_CLUSTER_SEND_H
 #define MEMFIS_CLUSTER_SEND_H
 
+#include "engine/cluster/link/message.h"
 #include "engine/cluster/router/router.h"
 
 /* The user of the router's own calls. */
@@ -36,6 +37,8 @@ int64_t router_send (struct router *router, uint32_t shard, struct call *call);
 
 void send_prepare (const struct router *router, uint32_t shard,
                    struct call *call);
+/* For a message that is about to go.  TICKET may be NO_TICKET. */
+struct message_ticket send_ticket (struct router *router, int ticket);
 /* Whether the call's answer stands.  If not, it is for send_again. */
 bool send_accept (struct router *router, struct call *call);
 /* For a change that has been sent under TICKET, with its stamp. */

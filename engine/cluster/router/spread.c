@@ -65,17 +65,20 @@ spread_change (struct router *router, const struct route *route,
   struct route each = *route;
   struct call other = *call;
   int64_t result = route_send (router, route, call);
+  /* An earlier removal may have failed after the first shard. */
+  const bool is_gone = result == -ENODATA && call->in == NULL;
 
+  if (!route_is_spread (route) || (result < 0 && !is_gone))
+    return result;
   /* The first has checked the conditions. */
   each.at.if_version = MEMFIS_IF_ANY;
   other.head.number = 0;
-  for (uint32_t piece = 1;
-       route_is_spread (route) && result >= 0 && piece < route->folder->count;
-       piece++) {
+  for (uint32_t piece = 1; piece < route->folder->count; piece++) {
     const int64_t sent = send_to_piece (router, &each, piece, &other);
 
     if (sent < 0 && sent != -ENODATA)
-      result = sent;
+      return sent;
+    result = MAX (result, sent);
     add_stat (&call->answer.stat, &other.answer.stat);
   }
   return result;

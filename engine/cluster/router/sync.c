@@ -103,19 +103,6 @@ sync_tend (struct router *router, int64_t deadline)
   sync_open_changes (router, deadline);
 }
 
-/* Other nodes' changes count too, so every shard is asked. */
-int
-router_sync (struct store *store)
-{
-  struct sweep sweep = { .router = router_of (store) };
-  const struct map *map = sweep.router->map;
-
-  for (uint32_t shard = 0; shard < map->shard_end; shard++)
-    if (map_serves (map, shard))
-      add_shard (&sweep, shard);
-  return run_sweep (&sweep);
-}
-
 static bool
 take_loss (struct router *router, struct store_ledger *ledger)
 {
@@ -147,6 +134,22 @@ router_commit (struct store *store, struct store_ledger *ledger)
   result = run_sweep (&sweep);
   return result == 0 && take_loss (router, ledger) ? sync_report_loss ()
                                                    : result;
+}
+
+/* Other nodes' changes count too, so every shard is asked. */
+int
+router_sync (struct store *store)
+{
+  struct sweep sweep = { .router = router_of (store) };
+  const struct map *map = sweep.router->map;
+  struct store_ledger *ledger = store_current_ledger ();
+  int result;
+
+  for (uint32_t shard = 0; shard < map->shard_end; shard++)
+    if (map_serves (map, shard))
+      add_shard (&sweep, shard);
+  result = run_sweep (&sweep);
+  return result == 0 && ledger != NULL ? router_commit (store, ledger) : result;
 }
 
 /* Another node has settled its part before it answered. */

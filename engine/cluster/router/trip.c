@@ -29,7 +29,7 @@ try_routes (struct router *router, const struct trip *trip,
     if (paths != NULL)
       result =
           resolve_path (router, &trip->ats[i], i == 0 && trip->follows_first,
-                        call->patience, paths[i], &at);
+                        call, paths[i], &at);
     if (result == 0)
       result = route_find (router, &at, call->patience, route);
     route->is_resolved = paths != NULL;
