@@ -238,7 +238,8 @@ class Mirror(Case):
             self.doCleanups()
 
     def is_at_rest(self):
-        return b"blurred unknown" not in self.target.ctl("xattr", "get", "/copy", "user.memfis.copy")
+        state = self.target.ctl("xattr", "get", "/copy", "user.memfis.copy")
+        return b"blurred unknown" not in state
 
 
 if __name__ == "__main__":

@@ -152,6 +152,7 @@ static int
 carry (const struct replica *replica, const struct store_at *from,
        const struct store_at *to)
 {
+  static const atomic_bool never_stopping;
   char path[MEMFIS_PATH_MAX + 1];
   const struct store_at spare = replica_at (replica, path, 0);
   int result = store_spare_name (replica->store, from, path);
@@ -160,7 +161,7 @@ carry (const struct replica *replica, const struct store_at *from,
     result = store_rename (replica->store, from, &spare);
   if (result < 0)
     return result;
-  result = store_move (replica->store, &spare, to, &(atomic_bool){ false });
+  result = store_move (replica->store, &spare, to, &never_stopping);
   if (result < 0)
     store_rename (replica->store, &spare, from);
   return result;
