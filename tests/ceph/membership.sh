@@ -132,11 +132,11 @@ assert_equal 3 "$(survey 1 '.nodes | length')"
 step "the page's JSON, the metrics and the health"
 steady='del(.shards[].free_bytes, .shards[].memory_bytes, .nodes[].memory_bytes)'
 assert_equal "$(survey 1 "$steady" | jq -S)" "$(curl -sf "$url/.memfis/cluster" | jq -S "$steady")"
-curl -sf "$url/.memfis/metrics" >metrics
-promtool check metrics <metrics
-grep -qxF "memfis_node_up{node=\"${node_addresses[3]}\"} 1" metrics
-grep -qxF 'memfis_shard_files{shard="1"} 60' metrics
-grep -qxF "memfis_shard_owner{shard=\"1\",node=\"$(survey 1 '.shards[1].node')\"} 1" metrics
+curl -sf "$url/.memfis/metrics" >scraped
+promtool check metrics <scraped
+grep -qxF "memfis_node_up{node=\"${node_addresses[3]}\"} 1" scraped
+grep -qxF 'memfis_shard_files{shard="1"} 60' scraped
+grep -qxF "memfis_shard_owner{shard=\"1\",node=\"$(survey 1 '.shards[1].node')\"} 1" scraped
 assert_equal ok "$(curl -sf "$url/.memfis/health?strict")"
 
 step "moves, a clean stop and a new node fail no request, and fence nobody"

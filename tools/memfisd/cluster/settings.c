@@ -134,7 +134,7 @@ settings_read (struct node_settings *settings, const struct options *options,
                struct error *error)
 {
   const char *silence = options->values[OPTION_TAKEOVER_AFTER];
-  struct addrinfo *address;
+  struct addrinfo *address = NULL;
   int result = check_mix (options, error);
 
   *settings = (struct node_settings){

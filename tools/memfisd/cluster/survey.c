@@ -10,7 +10,7 @@ _Static_assert(MEMFIS_NODE_MAX == CLUSTER_NODE_LIMIT &&
                    MEMFIS_ADDRESS_SIZE == CLUSTER_ADDRESS_SIZE,
                "libmemfis can tell all of a map");
 
-#define COPY_TEXT(to, from) snprintf (to, sizeof to, "%s", from)
+#define COPY_TEXT(to, from) snprintf (to, sizeof (to), "%s", from)
 
 static bool
 is_served (const struct map *map, const struct map_shard *shard)
