@@ -69,7 +69,7 @@ put_text (char *field, size_t size, const char *text, const char *key,
   for (size_t length; (length = text_character_length (rest)) > 0;
        rest += length)
     is_ascii = is_ascii && length == 1;
-  memcpy (field, text, MIN (strlen (text), size));
+  memcpy (field, text, strnlen (text, size));
   if (strlen (text) > size || (*rest == '\0' && !is_ascii))
     add_record (records, key, text);
 }
