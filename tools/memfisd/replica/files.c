@@ -153,7 +153,7 @@ carry (const struct replica *replica, const struct store_at *from,
        const struct store_at *to)
 {
   static const atomic_bool never_stopping;
-  char path[MEMFIS_PATH_MAX + 1];
+  char path[MEMFIS_PATH_MAX + 1] = "";
   const struct store_at spare = replica_at (replica, path, 0);
   int result = store_spare_name (replica->store, from, path);
 
