@@ -68,6 +68,7 @@ static int
 carry_over_tree (struct request *request, const struct transfer *transfer,
                  uint64_t if_version)
 {
+  static const atomic_bool never; /* Not even a stop ends the way back. */
   struct store *store = request->server->store;
   const char *path = transfer->destination.path;
   char spare_path[MEMFIS_PATH_MAX + 1] = "";
@@ -90,7 +91,7 @@ carry_over_tree (struct request *request, const struct transfer *transfer,
   if (result < 0) {
     to.path = request->url->path;
     if (transfer->is_move)
-      store_move (store, &from, &to, &(atomic_bool){ false });
+      store_move (store, &from, &to, &never);
     else
       store_remove (store, &spare);
   }
