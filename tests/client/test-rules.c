@@ -170,6 +170,73 @@ test_removed_open_files_count (void **state)
   assert_ok (put (store, "q/a", 1000));
 }
 
+/* Each of these replaces q/a by 1,000 bytes, or leaves as many in it. */
+
+static int
+replace_from_outside (struct memfis *store)
+{
+  assert_ok (put (store, "outside", 1000));
+  return memfis_rename (store, "outside", "q/a", NULL);
+}
+
+static int
+append_and_replace (struct memfis *store)
+{
+  struct memfis_step steps[] = {
+    { .kind = MEMFIS_STEP_APPEND, .path = "q/a", .data = data, .length = 1000 },
+    { .kind = MEMFIS_STEP_PUT, .path = "q/a" },
+  };
+
+  return memfis_transact (store, steps, 2, NULL);
+}
+
+static void
+test_replaced_open_files_do_not_pile_up (void **state)
+{
+  int (*const ways[]) (struct memfis *) = { replace_from_outside,
+                                            append_and_replace };
+  struct memfis *store = *state;
+
+  limit (store, "q", 1000, ANY, 0);
+  for (size_t way = 0; way < 2; way++) {
+    int fds[5], count = 0, result = 0;
+
+    assert_ok (put (store, "q/a", 0));
+    while (count < 5 && result == 0) {
+      fds[count++] = memfis_open (store, "q/a", O_RDWR, 0, -1);
+      result = ways[way](store);
+    }
+    assert_fails (result, EDQUOT);
+    assert_in_range (du (store, "q").held_bytes, 1000, 2000);
+
+    /* What adds nothing still fits. */
+    assert_ok (memfis_rename (store, "q/a", "q/b", NULL));
+    assert_ok (memfis_rename (store, "q/b", "q/a", NULL));
+    assert_ok (put (store, "q/a", 0));
+    while (count > 0)
+      assert_ok (memfis_close (store, fds[--count]));
+  }
+}
+
+static void
+test_parents_beside_the_path_count (void **state)
+{
+  const struct memfis_options parents = { .flags = MEMFIS_PARENTS };
+  struct memfis *store = *state;
+
+  limit (store, "q", ANY, 2, 0);
+  assert_ok (put (store, "q/a", 1));
+  assert_fails (put (store, "q/b/c/../../../outside", 1), EDQUOT);
+  assert_fails (memfis_rename (store, "q/a", "q/b/c/../../a", &parents),
+                EDQUOT);
+  assert_fails (memfis_open_with (store, "q/b/c/../../a", O_RDWR | O_CREAT, -1,
+                                  &parents, NULL),
+                EDQUOT);
+  assert_int_equal (du (store, "q").files, 1);
+  assert_ok (put (store, "q/b/../../outside", 1));
+  assert_int_equal (du (store, "q").files, 2);
+}
+
 static void
 test_large_trees_are_counted_as_they_arrive (void **state)
 {
@@ -234,6 +301,27 @@ test_least_recently_read_goes_first (void **state)
   assert_ok (memfis_close (store, fd));
   limit (store, "c", 0, ANY, MEMFIS_QUOTA_EVICT);
   assert_int_equal (du (store, "c").files, 0);
+}
+
+/* With more files than one search lists. */
+static void
+test_nothing_is_evicted_in_vain (void **state)
+{
+  struct memfis *store = *state;
+  uint64_t direct;
+  int fd;
+
+  limit (store, "c", 1000, ANY, MEMFIS_QUOTA_EVICT);
+  for (int i = 0; i < 300; i++)
+    assert_ok (put (store, name ("c/", i), 1));
+  assert_ok (put (store, "c/open", 700));
+  direct = fixture_counter (store, "direct_calls");
+  fd = memfis_open (store, "c/open", O_RDONLY, 0, -1);
+  assert_int_equal (fixture_counter (store, "direct_calls"), direct + 1);
+  assert_fails (put (store, "c/new", 301), EDQUOT);
+  assert_int_equal (fixture_counter (store, "evicted_files"), 0);
+  assert_ok (put (store, "c/new", 300));
+  assert_ok (memfis_close (store, fd));
 }
 
 static bool
@@ -307,6 +395,7 @@ fails_with (int result, int code)
 static bool
 act_as_ann (int unused)
 {
+  const struct memfis_options roots = { .attributes.set = MEMFIS_SET_UID };
   struct memfis_rule rule;
   struct memfis_use use;
   struct memfis *store;
@@ -319,6 +408,12 @@ act_as_ann (int unused)
                      EPERM) &&
          fails_with (memfis_remove (store, "home/ann",
                                     OPTIONS (.flags = MEMFIS_RECURSIVE)),
+                     EPERM) &&
+         fails_with (memfis_put (store, "home/ann/a", data, 1, &roots, NULL),
+                     EPERM) &&
+         fails_with (memfis_mkdir (store, "home/ann/a", &roots), EPERM) &&
+         fails_with (memfis_open_with (store, "home/ann/a", O_RDWR | O_CREAT,
+                                       -1, &roots, NULL),
                      EPERM) &&
          fails_with (expire (store, "home", HOUR), EPERM) &&
          fails_with (memfis_set_expiry (store, "home/ann", NULL, 0), EPERM) &&
@@ -349,11 +444,12 @@ test_other_users (void **state)
   assert_ok (memfis_mkdir (store, "home/ann/tmp", &anns));
   assert_ok (put (store, "home/ann/tmp/hers", 1));
   assert_ok (put (store, "home/ann/tmp/roots/file", 1));
-  limit (store, "home/ann", MIB, ANY, 0);
+  limit (store, "home/ann", MIB, 4, MEMFIS_QUOTA_EVICT);
   assert_ok (expire (store, "home/ann", 36500 * DAY));
   backdate (store, "home/ann/tmp/hers");
   backdate (store, "home/ann/tmp/roots/file");
   fixture_join (fixture_fork (act_as_ann, 0));
+  assert_int_equal (fixture_counter (store, "evicted_files"), 0);
   /* Her rule removes only what she could. */
   assert_false (exists (store, "home/ann/tmp/hers"));
   assert_true (exists (store, "home/ann/tmp/roots/file"));
@@ -368,8 +464,11 @@ main (void)
     store_test (test_long_write_is_all_or_nothing),
     store_test (test_uploads_count),
     store_test (test_removed_open_files_count),
+    store_test (test_replaced_open_files_do_not_pile_up),
+    store_test (test_parents_beside_the_path_count),
     store_test (test_large_trees_are_counted_as_they_arrive),
     store_test (test_least_recently_read_goes_first),
+    store_test (test_nothing_is_evicted_in_vain),
     store_test (test_writers_share_a_cache),
     store_test (test_expiry),
   };

@@ -141,6 +141,18 @@ class Quotas(Ruled):
                 "Parts": [{"PartNumber": number, "ETag": tags[0]} for number in (1, 2)]})
         self.assertEqual(self.get("held/big"), part * 2)
 
+    def test_parts_meet_every_quota_above_them(self):
+        self.ctl("mkdir", "@wide", "@few")
+        self.ctl("quota", "set", "@", "--bytes", "1000")
+        self.ctl("quota", "set", "@wide", "--bytes", "1G")
+        self.ctl("quota", "set", "@few", "--files", "5")
+        self.s3.upload_part(**self.begin("few/a"), PartNumber=1, Body=bytes(600))
+        self.fails("InsufficientStorage", self.s3.upload_part, **self.begin("wide/a"),
+                   PartNumber=1, Body=bytes(600))
+        self.ctl("quota", "set", "@", "--bytes", "2000", "--evict")
+        self.put("old", bytes(1900))
+        self.s3.upload_part(**self.begin("few/b"), PartNumber=1, Body=bytes(600))
+
 
 if __name__ == "__main__":
     unittest.main(warnings="ignore")

@@ -13,7 +13,7 @@ struct amount {
 struct eviction {
   struct patrol patrol;
   struct amount needed;
-  struct amount found; /* By the search, listed or not. */
+  struct amount found; /* By the search, listed or not, until it is enough. */
   /* The list is its own.  A read does not save a file then, or steady readers
    * could keep a writer out for good.
    */
@@ -60,12 +60,18 @@ judge (void *context, struct tour *tour, struct inode *inode, int64_t *time)
 {
   struct eviction *eviction = context;
 
-  if (S_ISREG (inode->mode) && !is_pinned (inode)) {
-    *time = MIN (used_at (tour->store, inode), INT64_MAX - 1);
+  if (!S_ISREG (inode->mode) || is_pinned (inode))
+    return S_ISDIR (inode->mode);
+  *time = MIN (used_at (tour->store, inode), INT64_MAX - 1);
+  /* Looking at the desks for every file would be slow. */
+  if (!covers (eviction->found, eviction->needed)) {
+    eviction->patrol.glances += tour->store->seat_count;
+    if (desks_have_open (tour->store, inode))
+      return 0;
     eviction->found.bytes += inode_weight (inode);
     eviction->found.files++;
   }
-  return S_ISDIR (inode->mode);
+  return 0;
 }
 
 static bool

@@ -3,6 +3,7 @@
 #include "engine/base/array.h"
 #include "engine/store/core/access.h"
 #include "engine/store/core/inherit.h"
+#include "engine/store/core/quota.h"
 
 uint64_t
 parents_growth (const struct store *store, const struct store_at *at)
@@ -41,6 +42,33 @@ make_parent (struct change *change, struct place *place)
   return place->inode != NULL ? 0 : -ENOMEM;
 }
 
+static bool
+leads_back_up (const char *path)
+{
+  while ((path = strstr (path, "/..")) != NULL) {
+    path += strlen ("/..");
+    if (*path == '/' || *path == '\0')
+      return true;
+  }
+  return false;
+}
+
+/* A change's own check covers the parents above its place.  A path with ".."
+ * can leave others beside it, for which nothing is evicted.
+ */
+static int
+check_quota (struct change *change, const struct place *place)
+{
+  int result = 0;
+
+  if (accounts_are_used (&change->store->table) &&
+      leads_back_up (place->name)) {
+    result = quota_check_new (change, place, 0);
+    change->obstacle = (struct obstacle){ 0 };
+  }
+  return result;
+}
+
 static int
 make_parents (struct change *change, const struct store_at *at, bool follow,
               struct place *place)
@@ -49,7 +77,9 @@ make_parents (struct change *change, const struct store_at *at, bool follow,
   int result = path_check_names (change->store, place->name);
 
   while (result == 0 && place->is_short) {
-    result = make_parent (change, place);
+    result = check_quota (change, place);
+    if (result == 0)
+      result = make_parent (change, place);
     if (result < 0)
       return result;
     rest.base = id_of (change->store, place->inode);

@@ -46,6 +46,7 @@ struct policy {
   bool is_billed;
   struct policy *next_billed;
   wide_sum asked_bytes;
+  wide_sum kept_bytes; /* It gives these up, but open files keep them. */
   int64_t asked_files;
 
   int64_t least_after, first_date; /* INT64_MAX if no expiry has one. */

@@ -24,7 +24,7 @@ add (struct bill *bill, const struct account *account, wide_sum bytes,
       continue;
     if (!policy->is_billed) {
       policy->is_billed = true;
-      policy->asked_bytes = policy->asked_files = 0;
+      policy->asked_bytes = policy->kept_bytes = policy->asked_files = 0;
       policy->next_billed = bill->first;
       bill->first = policy;
     }
@@ -70,19 +70,36 @@ void
 bill_take (struct bill *bill, const struct place *place,
            const struct inode *inode, uint64_t end)
 {
+  add_name (bill, place, inode, end, -1);
+}
+
+static bool
+outlives_its_name (struct store *store, const struct inode *inode)
+{
   const struct inode_body *body = inode_body (inode);
 
-  add_name (bill, place, inode, end, -1);
-  if (bill->first != NULL && S_ISREG (inode->mode) && inode_links (inode) == 1)
-    bill->leaves_open_file |= (body != NULL && body->opens + body->holds > 0) ||
-                              desks_have_open (bill->change->store, inode);
+  return S_ISREG (inode->mode) && inode_links (inode) == 1 &&
+         ((body != NULL && body->opens + body->holds > 0) ||
+          desks_have_open (store, inode));
+}
+
+void
+bill_drop (struct bill *bill, const struct place *place,
+           const struct inode *inode, uint64_t end)
+{
+  bill_take (bill, place, inode, end);
+  if (bill->first == NULL || !outlives_its_name (bill->change->store, inode))
+    return;
+  for (const struct account *account = counter_of (bill, place);
+       account != NULL; account = account->parent)
+    if (account->policy != NULL && account->policy->is_billed)
+      account->policy->kept_bytes += MAX (inode_weight (inode), end);
 }
 
 void
 bill_give (struct bill *bill, const struct place *place,
            const struct inode *inode, uint64_t end)
 {
-  bill->brings_bytes |= inode == NULL && end > 0;
   add_name (bill, place, inode, end, 1);
 }
 
@@ -138,7 +155,7 @@ excess_of (const struct bill *bill, const struct policy *policy)
   struct excess excess = { 0 };
 
   if (policy->asked_bytes > 0 ||
-      (bill->brings_bytes && bill->leaves_open_file && account->held_bytes > 0))
+      (policy->asked_bytes + policy->kept_bytes > 0 && account->held_bytes > 0))
     excess.bytes =
         beyond (account->bytes + account->held_bytes + policy->asked_bytes,
                 policy->quota.byte_limit);
@@ -248,7 +265,7 @@ close_replacing (struct bill *bill, const struct place *place,
                  const struct inode *inode)
 {
   if (place->inode != NULL)
-    bill_take (bill, place, place->inode, 0);
+    bill_drop (bill, place, place->inode, 0);
   spare (bill->change, inode, place->inode);
   return bill_close (bill);
 }
@@ -287,7 +304,7 @@ quota_check_link (struct change *change, const struct place *place,
                   const struct inode *inode)
 {
   const struct table *table = &change->store->table;
-  struct bill bill = { .change = change, .brings_bytes = inode->size > 0 };
+  struct bill bill = { .change = change };
 
   if (account_of (table, place->folder) == NULL)
     return 0;
@@ -308,7 +325,7 @@ quota_check_rename (struct change *change, const struct place *from,
   add_name (&bill, from, from->inode, 0, -1);
   add_name (&bill, to, from->inode, 0, 1);
   if (to->inode != NULL)
-    add_name (&bill, to, to->inode, 0, -1);
+    (flags & MEMFIS_EXCHANGE ? bill_take : bill_drop) (&bill, to, to->inode, 0);
   if (flags & (MEMFIS_EXCHANGE | STORE_WHITEOUT))
     add_name (&bill, from, flags & MEMFIS_EXCHANGE ? to->inode : NULL, 0, 1);
   spare (change, from->inode, to->inode);

@@ -2,7 +2,8 @@
  * one that does not.  The caller holds the lock.
  *
  * The checks change nothing, and give 0 or -EDQUOT.  With the latter, they
- * leave in the change what is in its way, if that can be helped:
+ * leave in the change what is in its way, if that can be helped.  So they come
+ * after whatever else could refuse it:
  *
  *   do
  *     result = attempt (&change);
@@ -21,8 +22,6 @@
 struct bill {
   struct change *change;
   struct policy *first;
-  bool brings_bytes;
-  bool leaves_open_file; /* One that it replaces will go on taking room. */
 };
 
 /* PLACE loses INODE, or gets it.  A file counts as reaching END at least.  With
@@ -31,6 +30,10 @@ struct bill {
 void bill_take (struct bill *bill, const struct place *place,
                 const struct inode *inode, uint64_t end);
 void bill_give (struct bill *bill, const struct place *place,
+                const struct inode *inode, uint64_t end);
+
+/* As bill_take, where INODE gets no other name in return. */
+void bill_drop (struct bill *bill, const struct place *place,
                 const struct inode *inode, uint64_t end);
 
 /* A file is to reach END, under the names that it has now. */

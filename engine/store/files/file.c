@@ -105,6 +105,8 @@ create (struct store_file *file, struct change *change, struct place *place,
   int result = change_check_place (change, place);
 
   if (result == 0)
+    result = check_new_attributes (change->user, attributes);
+  if (result == 0)
     result = quota_check_new (change, place, reserved->reach);
   if (result == 0)
     result = data_create (change, place, attributes, reserved);

@@ -348,6 +348,15 @@ staged_end (const struct transaction *transaction, struct file file)
   return 0;
 }
 
+static bool
+ends_with_a_name (const struct transaction *transaction, struct file file)
+{
+  for (size_t i = 0; i < transaction->name_count; i++)
+    if (is_same (transaction->names[i].file, file))
+      return true;
+  return false;
+}
+
 /* Only the outcome has to fit, whatever the steps on the way. */
 static int
 check_quotas (struct transaction *transaction)
@@ -369,7 +378,8 @@ check_quotas (struct transaction *transaction)
     if (is_same (old, name->file))
       continue;
     if (exists (old))
-      bill_take (&bill, &name->place, old.inode, staged_end (transaction, old));
+      (ends_with_a_name (transaction, old) ? bill_take : bill_drop) (
+          &bill, &name->place, old.inode, staged_end (transaction, old));
     if (exists (name->file))
       bill_give (&bill, &name->place, name->file.inode,
                  staged_end (transaction, name->file));

@@ -49,6 +49,8 @@ publish (struct change *change, const struct store_at *at,
   if (result == 0)
     result = change_check_place (change, &place);
   if (result == 0)
+    result = check_new_attributes (change->user, attributes);
+  if (result == 0)
     result = quota_check_new (change, &place, patch->size);
   if (result < 0)
     return result;

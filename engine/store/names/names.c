@@ -51,6 +51,8 @@ make (struct change *change, struct place *place, uint32_t type,
   int result = check_free_place (change->user, place, type == S_IFDIR);
 
   if (result == 0)
+    result = check_new_attributes (change->user, attributes);
+  if (result == 0)
     result = quota_check_new (change, place, 0);
   if (result == 0)
     result =

@@ -383,34 +383,50 @@ room_for_parts (const struct memfis_room *room, uint64_t replaced)
   const uint64_t staying =
       evicts ? 0 : room->use.bytes - MIN (room->use.bytes, replaced);
 
-  return limit == MEMFIS_NO_LIMIT
-             ? room->free_bytes + replaced
-             : limit - MIN (limit, staying + room->use.held_bytes);
+  return limit - MIN (limit, staying + room->use.held_bytes);
+}
+
+static int
+check_room (struct request *request, const struct memfis_room *room,
+            uint64_t size, uint64_t replaced)
+{
+  struct parked parked = { .within = strchrnul (room->path + 1, '/'),
+                           .bytes = size };
+  int result;
+
+  if (room->quota.byte_limit == MEMFIS_NO_LIMIT)
+    return 0;
+  parked.within += *parked.within == '/';
+  result = visit_all (request, add_parked, &parked);
+  return result == 0 && parked.bytes > room_for_parts (room, replaced) ? -EDQUOT
+                                                                       : result;
 }
 
 /* Parts lie outside their bucket, where only a quota on the root counts them.
+ * So each other quota on the way up is asked.
  */
 static int
 check_quota (struct request *request, uint64_t size)
 {
-  const struct object_name *name = &call_of (request)->name;
-  const struct store_at at = call_at (request, name->path, MEMFIS_PARENTS);
+  const struct store_at object =
+      call_at (request, call_of (request)->name.path, MEMFIS_PARENTS);
   struct store *store = request->server->store;
-  struct parked parked = { .bytes = size };
-  struct memfis_use old = { 0 };
+  char above[MEMFIS_PATH_MAX + 1];
+  struct store_at at = object;
   struct memfis_room room;
-  int result = store_room (store, &at, &room);
+  int result = 0;
 
   /* Opening the draft will tell what is wrong with the path. */
-  if (result < 0 || strlen (room.path) <= 1)
-    return 0;
-  parked.within = strchrnul (room.path + 1, '/');
-  parked.within += *parked.within == '/';
-  result = visit_all (request, add_parked, &parked);
-  store_du (store, &at, &old);
-  return result == 0 && parked.bytes > room_for_parts (&room, old.bytes)
-             ? -EDQUOT
-             : result;
+  while (result == 0 && at.path[0] != '\0' &&
+         store_room (store, &at, &room) == 0 && strlen (room.path) > 1) {
+    struct memfis_use old = { 0 };
+
+    store_du (store, &object, &old);
+    result = check_room (request, &room, size, old.bytes);
+    *(char *)mempcpy (above, room.path, path_parent_length (room.path)) = '\0';
+    at.path = above;
+  }
+  return result;
 }
 
 /* As for the object itself, so that only who may store that may add a part. But
