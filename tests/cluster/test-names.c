@@ -367,7 +367,12 @@ test_batches (void **state)
   size_t far = 0;
 
   world_add ("s", 3, 0);
-  for (int puts = 1; puts >= 0; puts--) {
+  /* Puts, then gets from the cache, then cold ones. */
+  for (int pass = 0; pass < 3; pass++) {
+    const bool puts = pass == 0;
+
+    if (pass == 2)
+      assert_int_equal (store_drop_cache (nodes[0], &root), 0);
     batch.puts = puts;
     batch.count = STORE_BATCH_LIMIT;
     for (size_t i = 0; i < batch.count; i++) {
@@ -390,7 +395,7 @@ test_batches (void **state)
       }
     }
   }
-  assert_in_range (far, STORE_BATCH_LIMIT, 2 * STORE_BATCH_LIMIT - 1);
+  assert_in_range (far, STORE_BATCH_LIMIT, 3 * STORE_BATCH_LIMIT - 1);
   free (batch.memory);
 }
 

@@ -156,9 +156,6 @@ perform_calls (struct visit *visit)
   bool is_over = false;
   size_t used = 0;
 
-  for (size_t i = 1; i < message->count; i++)
-    if (message->calls[i].head.operation == CALL_GET)
-      host_prefetch (&hosts[message->calls[i].head.shard], &message->calls[i]);
   for (size_t i = 0; i < message->count; i++) {
     struct call *call = &message->calls[i];
 
@@ -212,12 +209,75 @@ perform_changes (struct visit *visit)
   return 0;
 }
 
+/* The first get that misses the cache has the later ones' files fetched. */
+static void
+perform_get (struct visit *visit, size_t index, bool *has_prefetched)
+{
+  const struct message *message = &visit->message;
+  struct host *hosts = visit->server->config.hosts;
+  struct call *call = &message->calls[index];
+  const uint32_t flags = call->head.places[0].flags;
+
+  call->out = visit->output;
+  if (!*has_prefetched) {
+    call->head.places[0].flags |= STORE_NOWAIT;
+    host_perform (&hosts[call->head.shard], call, visit->sender->id, 0);
+    call->head.places[0].flags = flags;
+    if (call->answer.result != -EWOULDBLOCK)
+      return;
+    for (size_t i = index + 1; i < message->count; i++)
+      host_prefetch (&hosts[message->calls[i].head.shard], &message->calls[i]);
+    *has_prefetched = true;
+  }
+  host_perform (&hosts[call->head.shard], call, visit->sender->id, 0);
+}
+
+/* Each answer leaves while its bytes are in the processor's cache, and the
+ * other node takes it in while this one finds the next.
+ */
+static int
+answer_gets (struct visit *visit)
+{
+  const struct message *message = &visit->message;
+  bool has_prefetched = false;
+  size_t used = 0;
+
+  visit->sender->heard = clock_monotonic ();
+  for (size_t i = 0; i < message->count; i++) {
+    struct call *call = &message->calls[i];
+
+    if (used > BATCH_OUTPUT_BYTES)
+      call->answer.traits = ANSWER_SKIPPED;
+    else {
+      visit->sender->busy_lanes++;
+      perform_get (visit, i, &has_prefetched);
+      if (has_prefetched)
+        visit->sender->heard = clock_monotonic ();
+      visit->sender->busy_lanes--;
+    }
+    used += call->answer.out_length;
+    answer_send (visit->lane, call);
+  }
+  return lane_flush (visit->lane);
+}
+
+static bool
+is_batch_of_gets (const struct message *message)
+{
+  for (size_t i = 0; i < message->count; i++)
+    if (message->calls[i].head.operation != CALL_GET)
+      return false;
+  return message->count > 1;
+}
+
 static int
 answer_message (struct visit *visit)
 {
   struct message *message = &visit->message;
   int result = reserve_output (visit);
 
+  if (result == 0 && is_batch_of_gets (message))
+    return answer_gets (visit);
   visit->sender->busy_lanes++;
   if (result == 0 && message->ticket.is_used)
     result = perform_changes (visit);
