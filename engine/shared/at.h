@@ -11,9 +11,6 @@
 
 /* In a stat's flags, beside the public ones: a sealed folder; see border.h. */
 #define STORE_STAT_SEALED 0x40000000U
-/* For the mount: in a shard of another node, whose changes it never hears of.
- */
-#define STORE_STAT_ELSEWHERE 0x80000000U
 
 struct store_user {
   uint32_t uid, gid;

@@ -65,13 +65,9 @@ job_translate (const struct job *job, struct memfis_stat *stat, uint32_t flags)
   const uint32_t id = (uint32_t)stat->id;
 
   stat->id = host_id (job->host, id);
-  if (!user->is_elsewhere)
-    return;
   /* A hold would not outlive this node, so handles do without. */
-  if (flags & STORE_HOLD)
+  if (user->is_elsewhere && (flags & STORE_HOLD) != 0)
     store_release (job->store, id, 1);
-  if (user->is_kernel)
-    stat->flags |= STORE_STAT_ELSEWHERE;
 }
 
 /* Gives the answer its stat, if RESULT is no error; returns it. */

@@ -34,7 +34,6 @@ add_stat (struct memfis_stat *sum, const struct memfis_stat *piece)
   sum->links += MAX (piece->links, FOLDER_LINKS) - FOLDER_LINKS;
   sum->mtime = MAX (sum->mtime, piece->mtime);
   sum->ctime = MAX (sum->ctime, piece->ctime);
-  sum->flags |= piece->flags & STORE_STAT_ELSEWHERE;
 }
 
 int64_t
