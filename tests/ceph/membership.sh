@@ -8,7 +8,7 @@ source "$top_srcdir/tests/ceph/cluster.sh"
 source "$top_srcdir/tests/ceph/nodes.sh"
 
 start_cluster
-node_options+=(--group nogroup)
+node_options+=(--group nogroup --takeover-after 3)
 chmod 755 "$work"
 mkdir tree
 for i in {1..60}; do head -c $((i * 500)) /dev/urandom >"tree/$i"; done
@@ -121,7 +121,7 @@ step "a node that differs in what all must share is refused"
 head -c 32 /dev/urandom | base64 >other.key
 refused_node 1 'not the key that the running nodes have' --cluster-key other.key --dir refused1 &
 refusals=($!)
-refused_node 1 'have --takeover-after 2$' --takeover-after 3 --dir refused2 &
+refused_node 1 'have --takeover-after 3$' --takeover-after 4 --dir refused2 &
 refusals+=($!)
 refused_node 1 'have --durability async' --durability sync --dir refused3 &
 refusals+=($!)
@@ -224,18 +224,26 @@ assert_equal "$before" "$(survey 1 '[.shards[] | .node, .lineage] | join(" ")')"
 
 step "an add that a crash cuts short is undone"
 images=$(rbd ls memfis)
-start_node 2
+# While the gate is shut, node 2 cannot make its shard, and holds the add up.
+mkdir gated
+cat >gated/nbdkit <<END
+#!/bin/sh
+while [ -e "$work/gate" ]; do sleep 0.1; done
+exec "$(command -v nbdkit)" "\$@"
+END
+chmod +x gated/nbdkit
+PATH=$work/gated:$PATH start_node 2
 await_settled 1 2 3
-on 1 memfisctl shard move 0 "${node_addresses[1]}"
-# Node 3 is given a shard to make, and holds the add up.
-pause_node 3
+touch gate
 on 2 memfisctl shard add half --spread 3 2>/dev/null &
 adder=$!
-wait_until survey_says 2 'any(.shards[]; .state == "adding")'
+has_more_images() { [[ $(rbd ls memfis) != "$images" ]]; }
+wait_until has_more_images
 kill_node 2
-kill_node 3
 wait $adder && fail "the add outlived its node"
 wait_until survey_says 1 '.shards | length == 6'
+await_settled 1 3
+stop_node 3
 await_settled 1
 assert_equal "$images" "$(rbd ls memfis)"
 on 1 memfisctl put tree/1 half/usable
