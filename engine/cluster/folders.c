@@ -195,7 +195,13 @@ cluster_seal_folder (struct cluster *cluster, const char *path, bool joins,
   if (result == -ENOTEMPTY)
     return error_set (error, ENOTEMPTY, "/%s was filled or removed meanwhile",
                       path);
-  if (result == 0 && !joins)
+  if (result < 0)
+    return explain (cluster_store (cluster), result, path, error);
+  /* Only now does the seal keep new rules off the folders above. */
+  result = check_rules (cluster_store (cluster), path, error);
+  if (result < 0)
+    return result;
+  if (!joins)
     result = furnish (router, call.answer.number, folder);
   return result < 0 ? explain (cluster_store (cluster), result, path, error)
                     : 0;

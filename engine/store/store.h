@@ -117,6 +117,7 @@ int store_find_shard (struct store *store, const struct store_at *at);
 struct store_ledger {
   _Atomic uint64_t latest[STORE_SHARD_LIMIT];
   _Atomic bool has_lost;
+  _Atomic uint32_t losses; /* Rises as a sync reports one. */
 };
 
 /* This thread's changes go into LEDGER from now on, or for NULL into none. */

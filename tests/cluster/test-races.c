@@ -103,6 +103,41 @@ test_own_change_meets_successor (void **state)
   assert_int_equal (store_sync (nodes[0]), 0);
 }
 
+static struct store_ledger shared;
+static _Thread_local bool is_committing;
+static int others_commit;
+
+static void
+commit_meanwhile (struct host *host, struct call *call, uint64_t sender,
+                  uint32_t ticket)
+{
+  if (is_committing) {
+    world_crash (0, 0);
+    others_commit = store_commit (nodes[0], &shared);
+  }
+  __real_host_perform (host, call, sender, ticket);
+}
+
+/* As the mount's do.  The background sync may come first, so it tries again. */
+static void
+test_threads_share_a_loss (void **state)
+{
+  int result = 0;
+
+  world_start (20 * SECOND, DURABILITY_ASYNC);
+  store_keep_ledger (&shared);
+  for (int try = 0; try < 20 && others_commit == 0; try++) {
+    assert_true (store_append (nodes[0], AT ("f", 0), NULL, "a", 1) >= 0);
+    set_hook (CALL_SYNC, 0, commit_meanwhile);
+    is_committing = true;
+    result = store_commit (nodes[0], &shared);
+    is_committing = false;
+  }
+  assert_int_equal (others_commit, -EIO);
+  assert_int_equal (result, -EIO);
+  assert_int_equal (store_commit (nodes[0], &shared), 0);
+}
+
 static void
 crash_in_place (void)
 {
@@ -229,6 +264,24 @@ test_repeat_ends_a_spread_removal (void **state)
   assert_int_equal (store_set_expiry (nodes[0], AT ("s", 0), NULL), -ENODATA);
 }
 
+static void
+set_quota (struct host *host, struct call *call, uint64_t sender,
+           uint32_t ticket)
+{
+  const struct memfis_quota quota = { MEMFIS_NO_LIMIT, 10 };
+
+  store_set_quota (host->tenure.store, AT ("", 0), &quota);
+  __real_host_perform (host, call, sender, ticket);
+}
+
+static void
+test_rule_comes_before_the_seal (void **state)
+{
+  world_start (20 * SECOND, DURABILITY_ASYNC);
+  set_hook (CALL_FIND_SEAL, 0, set_quota);
+  assert_int_equal (world_add ("a", 1, 1), -EXDEV);
+}
+
 /* Such a call changes nothing, but leaves a receipt. */
 static void
 test_receipts_on_a_full_volume (void **state)
@@ -260,12 +313,14 @@ main (void)
 #define TEST(name) cmocka_unit_test_teardown (name, world_stop)
   const struct CMUnitTest tests[] = {
     TEST (test_own_change_meets_successor),
+    TEST (test_threads_share_a_loss),
     TEST (test_next_tenure_vouches_for_nothing),
     TEST (test_late_open_replaces_nothing),
     TEST (test_upload_outlasts_its_lanes),
     TEST (test_recalled_upload_stays_its_own_file),
     TEST (test_cut_batch_keeps_its_order),
     TEST (test_repeat_ends_a_spread_removal),
+    TEST (test_rule_comes_before_the_seal),
     TEST (test_receipts_on_a_full_volume),
   };
 

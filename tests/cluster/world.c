@@ -247,8 +247,11 @@ world_add (const char *path, uint32_t count, int node)
   world.view.folder_count++;
   for (uint32_t i = 0; i < count; i++)
     add_shard ((node + (int)i) % NODES);
-  if (cluster_seal_folder (world.clusters[node], path, false, &error) < 0)
-    fail_msg ("%s", error.text);
+  if (cluster_seal_folder (world.clusters[node], path, false, &error) < 0) {
+    if (error.code != EXDEV)
+      fail_msg ("%s", error.text);
+    return -EXDEV;
+  }
   folder->is_pending = false;
   show ();
   return (int)folder->first;

@@ -103,20 +103,24 @@ sync_tend (struct router *router, int64_t deadline)
   sync_open_changes (router, deadline);
 }
 
-static bool
-take_loss (struct router *router, struct store_ledger *ledger)
+/* Each is counted before it is struck out, so a thread that shares the ledger
+ * sees the one or the other.
+ */
+static void
+count_losses (struct router *router, struct store_ledger *ledger)
 {
-  bool has_lost = false;
-
   for (uint32_t shard = 0; shard < router->map->shard_end; shard++) {
     uint64_t latest = ledger->latest[shard];
 
     if (rounds_is_lost (&router->shards[shard].rounds, latest)) {
+      ledger->losses++;
       atomic_compare_exchange_strong (&ledger->latest[shard], &latest, 0);
-      has_lost = true;
     }
   }
-  return atomic_exchange (&ledger->has_lost, false) || has_lost;
+  if (ledger->has_lost) {
+    ledger->losses++;
+    ledger->has_lost = false;
+  }
 }
 
 int
@@ -124,16 +128,20 @@ router_commit (struct store *store, struct store_ledger *ledger)
 {
   struct router *router = router_of (store);
   struct sweep sweep = { .router = router };
+  uint32_t losses;
   int result;
 
   if (ledger == NULL)
     return sync_open_changes (router, 0);
+  losses = ledger->losses;
   for (uint32_t shard = 0; shard < router->map->shard_end; shard++)
     if (rounds_is_open (&router->shards[shard].rounds, ledger->latest[shard]))
       add_shard (&sweep, shard);
   result = run_sweep (&sweep);
-  return result == 0 && take_loss (router, ledger) ? sync_report_loss ()
-                                                   : result;
+  if (result < 0)
+    return result;
+  count_losses (router, ledger);
+  return ledger->losses != losses ? sync_report_loss () : 0;
 }
 
 /* Other nodes' changes count too, so every shard is asked. */

@@ -30,7 +30,6 @@ struct mount {
   struct handles *handles;
   /* Only these change. */
   _Atomic unsigned flushing_workers;
-  _Atomic uint32_t losses; /* How often a sync has found a change lost. */
   struct store_ledger ledger;
 };
 

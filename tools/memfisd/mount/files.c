@@ -64,7 +64,7 @@ add_handle (struct call *call, struct store_file *file,
   const struct handle wanted = {
     .id = stat->id,
     .file = file,
-    .losses = call->mount->losses,
+    .losses = call->mount->ledger.losses,
     .is_direct = is_direct,
     .is_synced = (info->flags & O_DSYNC) != 0,
     .writes_pages = !is_direct && (info->flags & O_ACCMODE) != O_RDONLY,
@@ -271,11 +271,12 @@ sync_handle (struct mount *mount, struct handle *handle)
   crew_delegate (mount->crew);
   if (store_is_cluster (mount->store) && handle->file != NULL)
     result = store_sync_file (handle->file);
-  if (result == 0)
-    result = store_commit (mount->store, &mount->ledger);
-  if (!store_is_cluster (mount->store))
-    return result;
-  losses = mount->losses += result == -EIO;
+  if (result == 0 || result == -EIO) {
+    const int committed = store_commit (mount->store, &mount->ledger);
+
+    result = result < 0 ? result : committed;
+  }
+  losses = mount->ledger.losses;
   return atomic_exchange (&handle->losses, losses) != losses ? -EIO : result;
 }
 

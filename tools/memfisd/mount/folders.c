@@ -75,7 +75,7 @@ on_opendir (fuse_req_t fuse, fuse_ino_t id, struct fuse_file_info *info)
   const struct handle wanted = { .id = id,
                                  .listing = listing_new (),
                                  .uid = fuse_req_ctx (fuse)->uid,
-                                 .losses = mount->losses };
+                                 .losses = mount->ledger.losses };
   const int result = wanted.listing != NULL
                          ? handles_open (mount->handles, &wanted, info)
                          : -ENOMEM;
