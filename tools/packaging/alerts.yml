@@ -111,6 +111,15 @@ groups:
         annotations:
           summary: "The node {{ $labels.node }} is absent. See memfisctl shard list."
 
+      - alert: MemfisNodeMemoryNearlyFull
+        expr: >
+          max without (instance)
+          (memfis_node_memory_bytes / (memfis_node_memory_limit_bytes > 0)) > 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.node }} has little RAM left for names. See memfisctl shard move."
+
       - alert: MemfisShardUnserved
         expr: max without (instance) (memfis_shard_serving) == 0
         for: 2m
