@@ -188,6 +188,8 @@ class HttpClient(Client):
         self.link.request(method, target, record_of(call.token) if call.token else None, headers)
         reply = self.link.getresponse()
         body = reply.read()
+        if reply.status == 503 and b"memfisd is stopping" in body:
+            raise ConnectionResetError("memfisd is stopping")
         if reply.status >= 300 and reply.status != refusal:
             raise OSError(reply.status, body.decode().strip())
         return reply, body
