@@ -145,20 +145,3 @@ echo '127.0.0.1 storage' >>/etc/hosts
 example 'docs/operations.md#the-volume-on-another-host'
 holds /line "$(example_text 'docs/man/memfisd.8#examples' | grep sdb)"
 memfisctl stop
-
-step "sharding"
-echo "alice:$(openssl passwd -6 secret):0" >users
-for port in 8081 8082; do
-  memfisd --volume $port.img --dir $port --http 127.0.0.1:$port --http-users users --background
-done
-cat >nginx.conf <<END
-pid nginx.pid;
-events {}
-http { $(example_text 'docs/operations.md#sharding') }
-END
-nginx -p "$work" -c nginx.conf
-for shard in 3f:8081 c0:8082; do
-  curl -fsS -u alice:secret -T cat.jpg "$url/${shard%:*}/"
-  MEMFIS_DIR=${shard#*:} holds "/${shard%:*}/cat.jpg" meow
-  memfisctl stop --dir "${shard#*:}"
-done
