@@ -298,6 +298,10 @@ class WithoutANode(Case):
 
         # C takes a change that it can never commit, and then stands still.
         helpers = [int(pid) for pid in subprocess.check_output(["pgrep", "-P", str(C.pid)]).split()]
+        killer = contextlib.ExitStack()
+        self.addCleanup(killer.close)
+        for pid in *helpers, C.pid:
+            killer.callback(os.kill, pid, signal.SIGKILL)
         for pid in helpers:
             freeze(pid)
         waiting[500].start("PUT", "/two/doomed?sync", b"lost")
@@ -316,8 +320,7 @@ class WithoutANode(Case):
         # A loop that had waited for C would have got this far only after the takeover.
         self.assertEqual(select.select([waiting[200].connection.sock], [], [], 0)[0], [])
 
-        for pid in C.pid, *helpers:
-            os.kill(pid, signal.SIGKILL)
+        killer.close()
         for status, other in waiting.items():
             self.assertEqual(other.finish().status, status)
         self.assertEqual(B.client().get("/two/new"), b"new")
