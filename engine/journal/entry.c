@@ -102,6 +102,28 @@ guard_encode (const struct inode *folder, const uint8_t *acl, size_t acl_length,
   return GUARD_HEAD_BYTES + acl_length;
 }
 
+static uint16_t
+read_where_searching (uint16_t permissions)
+{
+  return (uint16_t)(permissions | (permissions & 0111) << 2);
+}
+
+size_t
+guard_ease (uint8_t *guard, size_t length)
+{
+  if (length == 0)
+    return 0;
+  store_le16 (guard + 8, read_where_searching (load_le16 (guard + 8)));
+  for (size_t at = GUARD_HEAD_BYTES + ACL_HEAD_BYTES; at < length;
+       at += ACL_ENTRY_BYTES)
+    store_le16 (guard + at + 2,
+                read_where_searching (load_le16 (guard + at + 2)));
+  return length == GUARD_HEAD_BYTES &&
+                 (load_le16 (guard + 8) & OPEN_TO_ALL) == OPEN_TO_ALL
+             ? 0
+             : length;
+}
+
 bool
 guards_include (struct guards guards, struct guards guard)
 {

@@ -39,7 +39,7 @@ struct entry {
   int64_t time;
   const char *path; /* From the feed's folder, with no final NUL. */
   size_t path_length;
-  struct guards above;  /* Of the folders on the way. */
+  struct guards above;  /* Of the folders on the way from the root. */
   struct guards former; /* Of a folder itself, if this changed who may list. */
 };
 
@@ -61,6 +61,11 @@ bool entry_check (const uint8_t *bytes, size_t length);
 /* Writes a folder's guard, and returns its length, which may be 0. */
 size_t guard_encode (const struct inode *folder, const uint8_t *acl,
                      size_t acl_length, uint8_t bytes[GUARD_BYTES_LIMIT]);
+
+/* Makes a guard of LENGTH bytes admit whoever could search the folder.  Returns
+ * its new length.
+ */
+size_t guard_ease (uint8_t *guard, size_t length);
 
 bool guards_include (struct guards guards, struct guards guard);
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import struct
 import subprocess
 import sys
 import tarfile
@@ -11,10 +12,16 @@ sys.path.insert(0, os.path.join(os.path.dirname(__file__), "..", "http"))
 import web  # noqa: E402
 from web import DEADLINE, KIB, MIB, empty_files, noise, wait_until  # noqa: E402
 
-__all__ = ["KIB", "MIB", "SEEDS", "Case", "empty_files", "noise", "tree", "wait_until"]
+__all__ = ["KIB", "MIB", "SEEDS", "Case", "access_list", "empty_files", "noise", "tree", "wait_until"]
 
 SEEDS = range(1, 1 + int(os.environ.get("MEMFIS_SEEDS", 2)))
 MARK = "SCHILY.xattr.user.memfis.copy"
+
+
+def access_list(*entries):
+    """Each entry has a tag, permissions and perhaps an id."""
+    return struct.pack("<I", 2) + b"".join(
+        struct.pack("<HHI", *(*entry, 0xffffffff)[:3]) for entry in entries)
 
 
 def tree(store, top):

@@ -4,7 +4,7 @@ import hashlib
 import json
 import unittest
 
-from stores import Case, empty_files, wait_until
+from stores import Case, access_list, empty_files, wait_until
 
 
 def present(store, top="/top"):
@@ -123,6 +123,40 @@ class Feed(Case):
         robot.expect(400, "GET", "/.memfis/changes/top?since=x")
         robot.expect(400, "GET", "/.memfis/changes/top?cursor=x")
         store.client().expect(401, "GET", "/.memfis/changes/top")
+
+    def test_a_closed_folder_above_the_feed_hides_its_names(self):
+        store = self.new_store()
+        users = f"robot:sha256={hashlib.sha256(b'token').hexdigest()}:1003\n"
+        store.start("--http-users", store.write("users", users.encode()))
+        robot = store.client(Authorization="Bearer token")
+        store.ctl("mkdir", "-m", "700", "/home")
+        store.ctl("mkdir", "-m", "755", "/home/top")
+        cursor = present(store, "/home/top")
+
+        def read(top):
+            nonlocal cursor
+            page = json.loads(robot.get(f"/.memfis/changes{top}?since={cursor}"))
+            cursor = page["cursor"]
+            return [(event["change"], event["path"]) for event in page["changes"]]
+
+        def keep_a_secret():
+            store.put("/home/top/secret")
+            store.ctl("rm", "/home/top/secret")
+
+        keep_a_secret()
+        store.ctl("chmod", "711", "/home")
+        store.put("/home/top/news")
+        self.assertEqual(read("/home/top"), [("tree", ""), ("created", "news")])
+        store.ctl("chmod", "700", "/home")
+        keep_a_secret()
+        store.ctl("xattr", "set", "/home", "system.posix_acl_access",
+                  data=access_list((1, 7), (2, 1, 1003), (4, 0), (16, 1), (32, 0)))
+        store.put("/home/top/shared")
+        self.assertEqual(read("/home/top"), [("tree", ""), ("created", "shared")])
+        store.ctl("chmod", "700", "/home")
+        keep_a_secret()
+        store.ctl("mv", "/home/top", "/public")
+        self.assertEqual(read("/public"), [("tree", "")])
 
 
 if __name__ == "__main__":

@@ -79,16 +79,37 @@ begin_story (struct story *story, const struct change *change,
   };
 }
 
-/* It then says only that something beneath the folder has changed. */
+/* It says only that something beneath the folder has changed. */
+static struct entry
+tree_entry (int64_t time)
+{
+  return (struct entry){ .kind = ENTRY_TREE,
+                         .has_names = true,
+                         .type = S_IFDIR,
+                         .time = time,
+                         .path = "" };
+}
+
 static void
 blur (struct story *story)
 {
-  story->entry = (struct entry){ .kind = ENTRY_TREE,
-                                 .has_names = true,
-                                 .type = S_IFDIR,
-                                 .time = story->entry.time,
-                                 .path = story->path + sizeof story->path,
-                                 .above = { story->guards, 0 } };
+  story->entry = tree_entry (story->entry.time);
+  story->entry.path = story->path + sizeof story->path;
+  story->entry.above.bytes = story->guards;
+}
+
+/* GUARDS lie in ROOM.  Returns whether it fits. */
+static bool
+add_guard (struct guards *guards, uint8_t room[GUARD_BYTES_LIMIT],
+           struct guards guard)
+{
+  if (guard.length == 0 || guards_include (*guards, guard))
+    return true;
+  if (guards->length + guard.length > GUARD_BYTES_LIMIT)
+    return false;
+  memcpy (room + guards->length, guard.bytes, guard.length);
+  guards->length += guard.length;
+  return true;
 }
 
 /* From the view of NAME to that of its FOLDER. */
@@ -102,12 +123,9 @@ climb (struct story *story, const struct inode *folder, const char *name,
   char *start;
 
   if (entry->path_length + 1 + length > sizeof story->path ||
-      (entry->above.length + guard.length > sizeof story->guards &&
-       !guards_include (entry->above, guard)))
+      !add_guard (&entry->above, story->guards, guard)) {
     blur (story);
-  if (guard.length > 0 && !guards_include (entry->above, guard)) {
-    memcpy (story->guards + entry->above.length, bytes, guard.length);
-    entry->above.length += guard.length;
+    add_guard (&entry->above, story->guards, guard);
   }
   start = story->path + sizeof story->path - entry->path_length;
   if (entry->path_length > 0)
@@ -116,10 +134,29 @@ climb (struct story *story, const struct inode *folder, const char *name,
   entry->path_length = (size_t)(story->path + sizeof story->path - entry->path);
 }
 
-static void
-tell_feed (struct store *store, const struct story *story, struct feed *feed)
+/* The story's entry, for those who can reach the feed's folder. */
+static struct entry
+entry_for (const struct store *store, struct story *story,
+           const struct feed *feed)
 {
+  const struct inode *folder = table_inode (&store->table, feed->folder);
   struct entry entry = story->entry;
+  uint8_t bytes[GUARD_BYTES_LIMIT];
+
+  while ((folder = above (store, folder)) != NULL) {
+    const size_t length = guard_ease (bytes, write_guard (folder, bytes));
+
+    if (!add_guard (&entry.above, story->guards,
+                    (struct guards){ bytes, length }))
+      return tree_entry (entry.time);
+  }
+  return entry;
+}
+
+static void
+tell_feed (struct store *store, struct story *story, struct feed *feed)
+{
+  struct entry entry = entry_for (store, story, feed);
 
   if (story->telling == TAKE_BACK && history_take_back (&store->journal, feed))
     return;
@@ -275,6 +312,31 @@ news_of_unlink (struct change *change, const struct place *place)
                  change->is_undone ? TAKE_BACK : TELL);
 }
 
+static bool
+lies_within (const struct store *store, const struct feed *feed,
+             const struct inode *top)
+{
+  const struct inode *folder = table_inode (&store->table, feed->folder);
+
+  while (folder != NULL && folder != top)
+    folder = above (store, folder);
+  return folder != NULL;
+}
+
+/* Readers go by the feed's path, which meanwhile leads elsewhere. */
+static void
+tell_feeds_that_move (struct change *change, const struct inode *moved)
+{
+  struct journal *journal = &change->store->journal;
+  const struct entry entry = tree_entry (change->now);
+
+  if (!S_ISDIR (moved->mode))
+    return;
+  for (size_t i = 0; i < journal->history.feed_count; i++)
+    if (lies_within (change->store, journal->history.feeds[i], moved))
+      history_add (journal, journal->history.feeds[i], &entry);
+}
+
 static void
 tell_of_exchange (struct change *change, const struct place *from,
                   const struct place *to)
@@ -303,7 +365,9 @@ news_of_rename (struct change *change, const struct place *from,
 
   if (!S_ISDIR (moved->mode))
     move_out (store, from);
+  tell_feeds_that_move (change, moved);
   if (exchange) {
+    tell_feeds_that_move (change, to->inode);
     tell_of_exchange (change, from, to);
     return;
   }
@@ -325,6 +389,30 @@ news_of_touch (struct store *store, const struct inode *inode)
     store->news.guard_length = write_guard (inode, store->news.guard);
 }
 
+/* Whoever could not search FOLDER has missed the news beneath it. */
+static void
+tell_feeds_beneath (struct change *change, const struct inode *folder,
+                    struct guards former)
+{
+  struct store *store = change->store;
+  const struct history *history = &store->journal.history;
+  uint8_t guard[GUARD_BYTES_LIMIT];
+  struct story story;
+
+  memcpy (guard, former.bytes, former.length);
+  former = (struct guards){ guard, guard_ease (guard, former.length) };
+  for (size_t i = 0; former.length > 0 && i < history->feed_count; i++) {
+    struct feed *feed = history->feeds[i];
+    const struct inode *top = table_inode (&store->table, feed->folder);
+
+    if (top != folder && lies_within (store, feed, folder)) {
+      begin_story (&story, change, ENTRY_ATTRIBUTES, top);
+      story.entry.former = former;
+      tell_feed (store, &story, feed);
+    }
+  }
+}
+
 static void
 tell_of_folder (struct change *change, const struct inode *folder)
 {
@@ -335,8 +423,10 @@ tell_of_folder (struct change *change, const struct inode *folder)
 
   begin_story (&story, change, ENTRY_ATTRIBUTES, folder);
   if (!guards_include ((struct guards){ guard, write_guard (folder, guard) },
-                       former))
+                       former)) {
     story.entry.former = former;
+    tell_feeds_beneath (change, folder, former);
+  }
   if (feed_of (store, folder) != NULL)
     tell_feed (store, &story, feed_of (store, folder));
   if (above (store, folder) != NULL)
