@@ -5,7 +5,7 @@ import tarfile
 import threading
 import unittest
 
-from stores import KIB, SEEDS, Case, noise, tree
+from stores import KIB, MIB, SEEDS, Case, access_list, noise, tree, wait_until
 
 
 class Incremental(Case):
@@ -73,6 +73,53 @@ class Incremental(Case):
         self.source.fill("/top")
         self.restore(self.export())
         self.source.ctl("mv", "--exchange", "/top/big", "/top/read-only")
+        self.restore(self.export())
+        self.assert_same()
+
+    def test_a_first_archive_does_not_mix_with_another_copy(self):
+        source = self.source
+        source.put("/top/old")
+        self.restore(self.export())
+        self.restore(self.archives[0])
+        source.ctl("mv", "/top/old", "/top/new")
+        os.unlink(source.path("state"))
+        self.assert_fails(1, "new or empty", self.target, "import", "--tar", self.export(), "/copy")
+        self.assertEqual(self.target.ctl("ls", "/copy"), b"old\n")
+        self.target.ctl("rm", "/copy/old")
+        self.restore(self.archives[-1])
+        self.assert_same()
+
+    def test_the_place_of_a_copy_is_not_copied(self):
+        self.source.put("/top/inner/file")
+        self.source.ctl("xattr", "set", "/top/inner", "user.memfis.copy", "soon out of date")
+        self.restore(self.export())
+        self.assertEqual(self.target.ctl("xattr", "list", "/copy/inner"), b"")
+
+    def test_a_default_access_list_leaves_the_modes(self):
+        source = self.source
+        source.put("/top/folder/old")
+        source.ctl("xattr", "set", "/top/folder", "system.posix_acl_default",
+                   data=access_list((1, 7), (4, 5), (32, 0)))
+        self.restore(self.export())
+        source.put("/top/folder/new")
+        source.ctl("chmod", "664", "/top/folder/new")
+        self.restore(self.export())
+        self.assert_same()
+
+    def test_the_folder_is_swapped_away_and_back_during_an_export(self):
+        source, size = self.source, 12 * MIB
+        for top in ("/top", "/other"):
+            for name in "ab":
+                source.put(f"{top}/{name}", top[1].encode() * size)
+        command = ["export", "--tar", "--incremental", source.path("state"), "/top", "-"]
+        pipe = self.spawn("memfisctl", "--dir", source.run_dir, *command).stdout.buffer
+        archive = b""
+        for length in (MIB, size):
+            archive += pipe.read(length)
+            source.ctl("mv", "--exchange", "/top", "/other")
+        self.restore(source.write("swapped.tar", archive + pipe.read()))
+        self.assertEqual(self.target.ctl("get", "/copy/b")[:1], b"o")
+        wait_until(lambda: os.path.exists(source.path("state")))
         self.restore(self.export())
         self.assert_same()
 

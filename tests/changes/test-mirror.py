@@ -1,17 +1,24 @@
 """memfisctl mirror, locally and over HTTPS."""
 
 import hashlib
+import io
 import json
 import os
 import random
 import socket
+import stat
 import struct
 import subprocess
+import tarfile
 import threading
 import time
 import unittest
 
 from stores import MIB, SEEDS, Case, empty_files, noise, tree, wait_until
+
+
+def step(kind, path, mode=0):
+    return struct.pack("<IIH6xI36x", 58 + len(path), kind, len(path), mode) + path + b"\0\0"
 
 
 class Mirror(Case):
@@ -157,6 +164,36 @@ class Mirror(Case):
         self.assertEqual(self.mirror()["failed_paths"], 0)
         self.assert_same()
 
+    def test_refusals_in_a_round_lose_no_other_file(self):
+        self.serve_https(uid=1003)
+        source, target = self.source, self.target
+        target.ctl("chmod", "1777", "/")
+        stuck = [f"stuck{number:03}" for number in range(600)]
+        source.ctl("mkdir", "-p", *(f"/top/{name}" for name in stuck))
+        self.mirror()
+        source.ctl("rm", "-r", *(f"/top/{name}" for name in stuck))
+        target.ctl("mkdir", "-p", *(f"/copy/{name}/foreign/folder" for name in stuck))
+        # The copy tells of its failures when it is asked about the large file.
+        source.ctl("import", "--tar", "-", "/top", data=empty_files(600))
+        source.put("/top/0000000", noise(2 * MIB))
+        self.assert_fails(1, "Permission denied", source, "mirror", *self.to, "/top", "/copy")
+        target.ctl("rm", "-r", *(f"/copy/{name}" for name in stuck))
+        self.mirror()
+        self.assertEqual(target.ctl("ls", "/copy"), source.ctl("ls", "/top"))
+
+    @unittest.skipUnless(os.geteuid() == 0, "only root makes devices")
+    def test_a_store_with_no_users_leaves_devices_closed(self):
+        self.serve_locally()
+        archive = io.BytesIO()
+        with tarfile.open(fileobj=archive, mode="w") as tar:
+            device = tarfile.TarInfo("device")
+            device.type, device.mode = tarfile.CHRTYPE, 0o600
+            tar.addfile(device)
+        self.target.ctl("import", "--tar", "-", "/copy", data=archive.getvalue())
+        self.target.client().expect(200, "POST", "/.memfis/replica",
+                                    step(1, b"copy") + step(14, b"device", stat.S_IFCHR | 0o666))
+        self.assertEqual(self.target.ctl("stat", "--field", "mode", "/copy/device"), b"0600\n")
+
     def test_the_copy_never_has_half_a_file(self):
         self.serve_locally()
         source, size = self.source, 8 * MIB
@@ -176,9 +213,6 @@ class Mirror(Case):
         self.assert_same()
 
     def test_bad_steps_change_nothing(self):
-        def step(kind, path):
-            return struct.pack("<IIH46x", 58 + len(path), kind, len(path)) + path + b"\0\0"
-
         self.source.put("/top/inner/file")
         self.source.ctl("ln", "-s", "/top", "/top/inner/link")
         client, before = self.source.client(), tree(self.source, "/")

@@ -334,6 +334,15 @@ replace_xattrs (struct replica_job *job, size_t length)
   return result < 0 ? result : set_xattrs (job, &at, true);
 }
 
+/* A folder's default access list narrows the modes of new files. */
+static bool
+has_mode (const struct replica *replica, const char *path, uint32_t mode)
+{
+  struct memfis_stat stat;
+
+  return look (replica, path, &stat) == 0 && (stat.mode & ALLPERMS) == mode;
+}
+
 /* A file that IS_NEW has its owners and times already. */
 static int
 dress (struct replica_job *job, bool is_new)
@@ -349,12 +358,22 @@ dress (struct replica_job *job, bool is_new)
           : store_list_xattrs (replica->store, &at, replica->scratch.bytes,
                                sizeof replica->scratch.bytes);
 
-  if (length < 0 || (length == 0 && job->step->xattr_bytes == 0))
+  if (length < 0)
     return (int)length;
-  result = replace_xattrs (job, (size_t)length);
+  if (length > 0 || job->step->xattr_bytes > 0)
+    result = replace_xattrs (job, (size_t)length);
+  else if (!is_new || has_mode (replica, job->path, attributes.mode))
+    return 0;
   if (result < 0 || S_ISLNK (job->step->mode))
     return result;
   return set_mode (replica, job->path, attributes.mode);
+}
+
+static bool
+is_forbidden_device (const struct replica_job *job)
+{
+  return job->replica->is_nameless &&
+         (S_ISCHR (job->step->mode) || S_ISBLK (job->step->mode));
 }
 
 int
@@ -366,7 +385,7 @@ replica_dress (struct replica_job *job)
   if (result == 0 && (stat.mode & S_IFMT) != (job->step->mode & S_IFMT))
     return -EEXIST;
   if (result == 0)
-    result = dress (job, false);
+    result = is_forbidden_device (job) ? -EPERM : dress (job, false);
   /* The top may be a folder that the user was only let into. */
   return result == -EPERM && job->step->path[0] == '\0' ? 0 : result;
 }
@@ -476,13 +495,9 @@ make_node (struct replica_job *job)
 int
 replica_node (struct replica_job *job)
 {
-  const uint32_t mode = job->step->mode;
-
-  if (S_ISDIR (mode))
+  if (S_ISDIR (job->step->mode))
     return -EINVAL;
-  if (job->replica->is_nameless && (S_ISCHR (mode) || S_ISBLK (mode)))
-    return -EPERM;
-  return make_dressed (job, make_node);
+  return is_forbidden_device (job) ? -EPERM : make_dressed (job, make_node);
 }
 
 static int

@@ -6,9 +6,9 @@
 
 #include "tools/memfisctl/output/message.h"
 
-struct visit {
-  void (*visit) (struct mark *child, void *context);
-  void *context;
+struct brood {
+  struct mark **marks;
+  size_t count, capacity;
 };
 
 struct sieve {
@@ -116,20 +116,29 @@ marks_clear (struct mark *mark)
 }
 
 static void
-visit_in_order (const void *node, VISIT when, void *context)
+list_in_order (const void *node, VISIT when, void *context)
 {
-  const struct visit *visit = context;
+  struct brood *brood = context;
 
-  if (when == postorder || when == leaf)
-    visit->visit (*(struct mark *const *)node, visit->context);
+  if (when != postorder && when != leaf)
+    return;
+  must_reserve (&brood->marks, &brood->capacity, brood->count + 1,
+                sizeof (void *));
+  brood->marks[brood->count++] = *(struct mark *const *)node;
 }
 
+/* They are listed first, since a new child rearranges the tree. */
 void
 marks_for_children (struct mark *mark,
                     void (*visit) (struct mark *child, void *context),
                     void *context)
 {
-  twalk_r (mark->children, visit_in_order, &(struct visit){ visit, context });
+  struct brood brood = { 0 };
+
+  twalk_r (mark->children, list_in_order, &brood);
+  for (size_t i = 0; i < brood.count; i++)
+    visit (brood.marks[i], context);
+  free (brood.marks);
 }
 
 static void

@@ -36,7 +36,7 @@ unsigned marks_above (struct mark *top, const char *path);
 struct mark marks_take (struct mark *mark);
 void marks_clear (struct mark *mark);
 
-/* In byte order.  VISIT must not add to MARK's children. */
+/* In byte order.  Children that VISIT adds are left out. */
 void marks_for_children (struct mark *mark,
                          void (*visit) (struct mark *child, void *context),
                          void *context);

@@ -69,6 +69,7 @@ static void
 begin_chain (struct restore *self, const struct replica_step *header)
 {
   struct copy_state found = { 0 };
+  bool is_open;
 
   if (header->kind != REPLICA_MARK ||
       !state_decode (&self->state, header->data, header->length)) {
@@ -81,8 +82,12 @@ begin_chain (struct restore *self, const struct replica_step *header)
     self->files->finish (self->files);
     self->files = &self->replica.sink;
   }
-  if (replica_open (&self->replica, self->sink.copy, &found) &&
-      self->state.number > 0) {
+  is_open = replica_open (&self->replica, self->sink.copy, &found);
+  if (is_open && self->state.number == 0 && self->replica.has_state &&
+      self->replica.names > 0 && strcmp (found.origin, self->state.origin) != 0)
+    refuse (self, "it starts a chain, but the folder has a mirror or another "
+                  "archive; import it into a new or empty folder");
+  else if (is_open && self->state.number > 0) {
     if (strcmp (found.origin, found.progress != 0 ? self->state.origin
                                                   : header->other) != 0 ||
         !self->replica.has_state)

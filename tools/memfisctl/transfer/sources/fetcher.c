@@ -65,6 +65,8 @@ read_xattrs (struct fetcher *fetcher, const struct fetch *fetch,
         fetcher->store, fetch->path, names + at, fetcher->xattr_value,
         MEMFIS_XATTR_VALUE_MAX, NO_FOLLOWING);
 
+    if (strcmp (names + at, REPLICA_XATTR) == 0)
+      continue;
     if (length >= 0)
       item_add_xattr (item, names + at, fetcher->xattr_value, (size_t)length);
     else if (errno != ENODATA)
