@@ -12,7 +12,8 @@ sys.path.insert(0, os.path.join(os.path.dirname(__file__), "..", "http"))
 import web  # noqa: E402
 from web import DEADLINE, KIB, MIB, empty_files, noise, wait_until  # noqa: E402
 
-__all__ = ["KIB", "MIB", "SEEDS", "Case", "access_list", "empty_files", "noise", "tree", "wait_until"]
+__all__ = ["KIB", "MIB", "SEEDS", "Case", "access_list", "empty_files", "noise", "tree",
+           "wait_until"]
 
 SEEDS = range(1, 1 + int(os.environ.get("MEMFIS_SEEDS", 2)))
 MARK = "SCHILY.xattr.user.memfis.copy"
