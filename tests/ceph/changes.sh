@@ -35,6 +35,11 @@ for path in / /mirrored; do
   assert_fails 1 'spans several shards' on 1 memfisctl mirror --follow --to "$MEMFIS_DIR" $path /x
 done
 
+step "two nodes are one store, so a copy may not lie around its source"
+echo kept | on 1 memfisctl put - /restored/outer/inner/file
+assert_fails 1 'in each other' on 1 memfisctl mirror --anew --to node2 /restored/outer/inner /restored/outer
+on 1 memfisctl rm -r /restored/outer
+
 step "renames between the shards of a copy"
 for i in {1..8}; do echo "$i" | memfisctl put - "/top/old$i/file"; done
 back_up 0.tar

@@ -49,6 +49,13 @@ name_run (void)
   run = random_token ();
 }
 
+/* Copies of a volume have one id, but so must all nodes of a cluster. */
+static uint64_t
+name_store (struct store *store)
+{
+  return store_is_cluster (store) ? store_volume_id (store) : run;
+}
+
 struct replica *
 replica_new (struct store *store, const struct store_user *user,
              struct store_file **draft)
@@ -147,13 +154,14 @@ open_top (struct replica *replica, const struct replica_step *step)
     return -ESTALE;
   replica->is_open = true;
   if (step->other[0] == '\0')
-    add_note (replica, (struct replica_step){ .kind = REPLICA_NOTE_PLACE,
-                                              .number = stat.size,
-                                              .mtime = (int64_t)run,
-                                              .path = replica->top,
-                                              .other = seal,
-                                              .data = replica->scratch.bytes,
-                                              .length = (size_t)length });
+    add_note (replica, (struct replica_step){
+                           .kind = REPLICA_NOTE_PLACE,
+                           .number = stat.size,
+                           .mtime = (int64_t)name_store (replica->store),
+                           .path = replica->top,
+                           .other = seal,
+                           .data = replica->scratch.bytes,
+                           .length = (size_t)length });
   return 0;
 }
 

@@ -132,8 +132,10 @@ set_up (struct http_link *self)
   curl.easy_setopt (easy, CURLOPT_CONNECTTIMEOUT, CONNECT_SECONDS);
   curl.easy_setopt (easy, CURLOPT_UPLOAD_BUFFERSIZE, UPLOAD_BUFFER_BYTES);
   curl.easy_setopt (easy, CURLOPT_TCP_KEEPALIVE, 1L);
-  if (self->ca_file != NULL)
+  if (self->ca_file != NULL) {
     curl.easy_setopt (easy, CURLOPT_CAINFO, self->ca_file);
+    curl.easy_setopt (easy, CURLOPT_CAPATH, NULL);
+  }
   if (self->credentials != NULL)
     set_credentials (self);
   free (url);

@@ -21,7 +21,7 @@ struct replica_sink {
   void *excuser;
 
   /* What replica_open found. */
-  uint64_t server; /* Tells that memfisd from any other. */
+  uint64_t server; /* Tells that memfisd, or its cluster, from any other. */
   uint64_t names;  /* In the top folder. */
   char place[MEMFIS_PATH_MAX + 1];
   bool has_state;
