@@ -139,7 +139,7 @@ for ((try = 0; ; try++)); do
   start_node 3
   await_settled 1 2 3
 done
-fsync() { /usr/bin/python3 -c 'import os; os.fsync(0)' <&$fd; }
+fsync() { /usr/bin/python3 -c 'import os; os.fsync(0)' <&"$fd"; }
 assert_fails 1 'Input/output error' fsync
 exec {fd}>&-
 holds mnt1/one/f "$before"

@@ -27,6 +27,7 @@ is_apart() { # PID
 
 add_host() { # N
   unshare --net sleep infinity &
+  # shellcheck disable=SC2034 # For nsenter.
   namespace_pids[$1]=$!
   wait_until is_apart $!
   ip link add name "node$1" type veth peer name uplink netns $!
