@@ -161,7 +161,7 @@ test_same_as_a_plain_store (void **state)
   static const char *const folders[] = { "", "a", "s", "s/x", "d", "d/b" };
   struct store *plain = world_plain_store ();
   const char *chosen = getenv ("MEMFIS_SEED");
-  unsigned seed = chosen != NULL ? (unsigned)atoi (chosen) : 1;
+  unsigned seed = chosen != NULL ? (unsigned)strtoul (chosen, NULL, 10) : 1;
   unsigned crossed = 0, succeeded = 0;
 
   world_add ("a", 1, 1);
@@ -217,7 +217,7 @@ test_spread_listing (void **state)
          after = page[count - 1].name) {
       assert_int_equal (count, MIN ((int)sizes[i], 1500 - seen));
       for (ssize_t k = 0; k < count; k++)
-        assert_int_equal (atoi (page[k].name), seen++);
+        assert_int_equal (strtol (page[k].name, NULL, 10), seen++);
     }
     assert_int_equal (seen, 1500);
   }

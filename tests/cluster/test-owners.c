@@ -295,7 +295,8 @@ test_no_answer_without_the_key (void **state)
   world_start (SECOND / 4, DURABILITY_ASYNC);
   assert_int_equal (store_stat (world_stranger (), AT ("", 0), &stat),
                     -ETIMEDOUT);
-  address.sin_port = htons (atoi (strchr (world_address (0), ':') + 1));
+  address.sin_port =
+      htons (strtol (strchr (world_address (0), ':') + 1, NULL, 10));
   assert_int_equal (
       connect (plain, (struct sockaddr *)&address, sizeof address), 0);
   assert_int_equal (write (plain, greeting, sizeof greeting), sizeof greeting);

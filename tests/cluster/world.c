@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #define SHARDS 12
-#define VOLUME_BYTES (96 * MIB)
+#define VOLUME_SIZE "96M"
 #define KEY "the nodes' own secret"
 
 struct volume {
@@ -51,6 +51,18 @@ print_line (void *context, enum log_level level, const char *line)
 }
 
 static void
+run (const char *const *words)
+{
+  int status;
+  pid_t child;
+
+  assert_int_equal (
+      posix_spawnp (&child, words[0], NULL, NULL, (char **)words, environ), 0);
+  assert_int_equal (waitpid (child, &status, 0), child);
+  assert_int_equal (status, 0);
+}
+
+static void
 start_store (struct volume *volume)
 {
   const struct store_config config = {
@@ -70,7 +82,7 @@ start_store (struct volume *volume)
 static void
 make_volume (struct volume *volume, const struct volume *from)
 {
-  char socket[80], pid[80], command[256];
+  char socket[80], pid[80];
   const char *arguments[] = {
     "nbdkit", "--exit-with-parent", "-U", socket, "-P", pid,
     "file",   volume->path,         NULL
@@ -82,11 +94,9 @@ make_volume (struct volume *volume, const struct volume *from)
   snprintf (pid, sizeof pid, "%s.pid", volume->path);
   snprintf (volume->uri, sizeof volume->uri, "nbd+unix:///?socket=%s", socket);
   if (from != NULL)
-    snprintf (command, sizeof command, "cp %s %s", from->path, volume->path);
+    run ((const char *[]){ "cp", from->path, volume->path, NULL });
   else
-    snprintf (command, sizeof command, "truncate -s %d %s", (int)VOLUME_BYTES,
-              volume->path);
-  assert_int_equal (system (command), 0);
+    run ((const char *[]){ "truncate", "-s", VOLUME_SIZE, volume->path, NULL });
   assert_int_equal (posix_spawnp (&volume->server, "nbdkit", NULL, NULL,
                                   (char **)arguments, environ),
                     0);
@@ -199,8 +209,6 @@ world_start (int64_t patience, enum durability durability)
 int
 world_stop (void **state)
 {
-  char command[64];
-
   store_keep_ledger (NULL);
   for (uint32_t shard = 0; shard < world.shard_count; shard++) {
     assert_int_equal (unhost (shard, true), 0);
@@ -214,8 +222,8 @@ world_stop (void **state)
     cluster_stop (world.clusters[node]);
     close (world.listeners[node]);
   }
-  snprintf (command, sizeof command, "rm -r %s", world.folder);
-  return system (command);
+  run ((const char *[]){ "rm", "-r", world.folder, NULL });
+  return 0;
 }
 
 void
@@ -297,7 +305,7 @@ world_cut (void)
 {
   for (int fd = 3; fd < 512; fd++) {
     const int own = fcntl (fd, F_DUPFD_CLOEXEC, 512);
-    struct sockaddr_storage peer;
+    struct sockaddr_storage peer = { 0 };
     socklen_t size = sizeof peer;
 
     if (own < 0)

@@ -234,7 +234,7 @@ join_by_copy (struct store_file *to, struct store_file *from)
   if (!far_file_of (to)->is_draft)
     return cause_refuse (EXDEV, "the files lie in different shards");
   result = router_file_mark (to, 0, &target);
-  if (result == 0)
+  if (result >= 0)
     result = router_file_mark (from, 0, &source);
   if (result < 0)
     return result;

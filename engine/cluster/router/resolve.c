@@ -194,8 +194,7 @@ resolve_path (struct router *router, const struct store_at *at, bool follow,
   struct resolution walk = { .router = router,
                              .at = at,
                              .patience = call->patience,
-                             .is_append = call->head.operation == CALL_APPEND,
-                             .done = path };
+                             .is_append = call->head.operation == CALL_APPEND };
   int result;
 
   if (size > MEMFIS_PATH_MAX + 1)
@@ -203,6 +202,7 @@ resolve_path (struct router *router, const struct store_at *at, bool follow,
   *resolved = *at;
   resolved->base = STORE_ROOT;
   resolved->path = path;
+  walk.done = path;
   walk.own = walk.space;
   walk.rest = memcpy (walk.space + sizeof walk.space - size, at->path, size);
   result = locate_base (&walk);

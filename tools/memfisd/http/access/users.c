@@ -27,7 +27,8 @@ parse_token (struct pass *pass, const char *hex)
   if (text.size != 2 * PASS_DIGEST_SIZE ||
       gnutls_hex_decode (&text, pass->digest, &size) < 0)
     return "a token is " TOKEN_PREFIX " and 64 hexadecimal digits";
-  pass->is_token = pass->digest_is_set = true;
+  pass->is_token = true;
+  pass->digest_is_set = true;
   return NULL;
 }
 
