@@ -112,6 +112,25 @@ add_version (uint64_t *fingerprint, const struct memfis_stat *stat)
   *fingerprint ^= *fingerprint >> 29;
 }
 
+/* The sticky bit of the folder that holds PATH may keep the user from it. */
+static int
+check_sticky (struct carry *carry, const char *path,
+              const struct memfis_stat *stat)
+{
+  const uint32_t uid = carry->from.user->uid;
+  const struct store_at at = exactly (carry, carry->other_path, STORE_BRIEF);
+  struct memfis_stat folder;
+  int result;
+
+  if (uid == 0 || uid == stat->uid)
+    return 0;
+  *(char *)mempcpy (carry->other_path, path, folder_length (path)) = '\0';
+  result = store_stat (carry->store, &at, &folder);
+  return result == 0 && (folder.mode & S_ISVTX) != 0 && uid != folder.uid
+             ? -EPERM
+             : result;
+}
+
 /* Refuses what could be copied, but not then removed or not as it was. */
 static int
 check_movable (const struct carry *carry, const struct store_at *at,
@@ -169,6 +188,7 @@ copy_member (void *context, const struct store_at *at, const char *rest,
                           ? find_other_name (carry, stat->id, rest)
                           : NULL;
   int result = place_in_copy (carry, rest, carry->path);
+  struct memfis_stat now;
 
   /* The copy may lie within its source. */
   if (strcmp (at->path + (at->path[0] == '/'), carry->spare) == 0)
@@ -176,13 +196,22 @@ copy_member (void *context, const struct store_at *at, const char *rest,
   add_version (&carry->fingerprint, stat);
   if (result == 0 && is_move)
     result = check_movable (carry, at, stat);
+  if (result == 0 && is_move)
+    result = check_sticky (carry, at->path, stat);
   if (result < 0)
     return result;
   if (other != NULL && place_in_copy (carry, other, carry->other_path) == 0)
     return store_link (carry->store, &first, &to, NULL);
   result = twin_make (&carry->copier, at, stat, &to);
-  /* It was removed meanwhile.  A move notices that later. */
-  return result == -ENOENT && !S_ISDIR (stat->mode) ? 0 : result;
+  if (result != -ENOENT || S_ISDIR (stat->mode))
+    return result;
+  /* Unless it is the copy's folder that is missing, it was removed meanwhile.
+   */
+  carry->copier.has_strayed = true;
+  return store_stat (carry->store, at, &now) == 0 && now.id == stat->id
+             ? cause_refuse (EBUSY, "a folder was moved or removed during the "
+                                    "copy to another shard")
+             : 0;
 }
 
 static int
@@ -333,8 +362,12 @@ remove_source (struct carry *carry)
   int result;
 
   file.if_version = carry->top.version;
-  result = S_ISDIR (carry->top.mode) ? remove_tree (carry)
-                                     : store_remove (carry->store, &file);
+  if (carry->copier.has_strayed)
+    result = -ECANCELED;
+  else if (S_ISDIR (carry->top.mode))
+    result = remove_tree (carry);
+  else
+    result = store_remove (carry->store, &file);
   if (result == -ECANCELED)
     return cause_refuse (EBUSY, "the source changed while it was copied to "
                                 "another shard, so both are there");
@@ -346,22 +379,14 @@ remove_source (struct carry *carry)
 static int
 check_removable (struct carry *carry)
 {
-  const struct store_user *user = carry->from.user;
   const struct store_at at = exactly (carry, carry->path, 0);
-  const struct store_at brief = exactly (carry, carry->path, STORE_BRIEF);
-  struct memfis_stat folder;
   int result = check_movable (carry, &carry->from, &carry->top);
 
   *(char *)mempcpy (carry->path, carry->source, folder_length (carry->source)) =
       '\0';
   if (result == 0)
     result = store_access (carry->store, &at, W_OK | X_OK);
-  if (result == 0)
-    result = store_stat (carry->store, &brief, &folder);
-  if (result == 0 && (folder.mode & S_ISVTX) != 0 && user->uid != 0 &&
-      user->uid != folder.uid && user->uid != carry->top.uid)
-    return -EPERM;
-  return result;
+  return result < 0 ? result : check_sticky (carry, carry->source, &carry->top);
 }
 
 static int

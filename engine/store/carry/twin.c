@@ -113,6 +113,26 @@ store_pour (struct store_file *to, struct store_file *from, uint64_t size,
   return result < 0 ? result : store_truncate (to, size);
 }
 
+/* In another shard, a version may be of other bytes. */
+static int
+read_label (const struct copier *copier, const struct memfis_stat *stat,
+            struct store_label *label)
+{
+  const int result = store_get_label (copier->store, stat, label);
+
+  if (result == 0 && label->tag.kind == TAG_VERSION)
+    label->tag = (struct tag){ .kind = TAG_NONE };
+  return result;
+}
+
+static void
+compare (struct copier *copier, const struct memfis_stat *seen,
+         const struct memfis_stat *copied)
+{
+  copier->has_strayed |=
+      seen->id != copied->id || seen->version != copied->version;
+}
+
 static int
 fill_draft (struct copier *copier, struct store_file *draft,
             struct store_file *source, const struct memfis_stat *stat,
@@ -122,7 +142,7 @@ fill_draft (struct copier *copier, struct store_file *draft,
   struct store_at to = { .user = user, .path = "" };
   struct store_label label;
   struct memfis_stat made;
-  int result = store_get_label (copier->store, stat, &label);
+  int result = read_label (copier, stat, &label);
 
   if (result == -ESTALE)
     return cause_refuse (EBUSY, CAUSE_CHANGED);
@@ -137,7 +157,7 @@ fill_draft (struct copier *copier, struct store_file *draft,
 
 static int
 copy_file (struct copier *copier, const struct store_at *from,
-           const struct store_at *to)
+           const struct memfis_stat *seen, const struct store_at *to)
 {
   struct store_file *source, *draft;
   struct memfis_stat stat;
@@ -157,6 +177,7 @@ copy_file (struct copier *copier, const struct store_at *from,
     const struct memfis_attributes attributes =
         attributes_of (copier, to->user, &stat);
 
+    compare (copier, seen, &stat);
     result = fill_draft (copier, draft, source, &stat, to->user);
     if (result == 0)
       result = store_publish (draft, to, &attributes, NULL);
@@ -169,7 +190,7 @@ copy_file (struct copier *copier, const struct store_at *from,
 /* Three calls, where a draft takes a dozen.  Returns 1 if it needs one. */
 static int
 copy_small_file (struct copier *copier, const struct store_at *from,
-                 const struct store_at *to)
+                 const struct memfis_stat *seen, const struct store_at *to)
 {
   struct memfis_attributes attributes;
   struct store_label label;
@@ -180,7 +201,8 @@ copy_small_file (struct copier *copier, const struct store_at *from,
 
   if (length < 0)
     return length == -EOVERFLOW ? 1 : (int)length;
-  if (store_get_label (copier->store, &stat, &label) < 0 || label.has_xattrs)
+  compare (copier, seen, &stat);
+  if (read_label (copier, &stat, &label) < 0 || label.has_xattrs)
     return 1;
   attributes = attributes_of (copier, to->user, &stat);
   result = store_put_labelled (copier->store, to, &attributes, &label,
@@ -236,9 +258,9 @@ twin_make (struct copier *copier, const struct store_at *from,
     return cause_refuse (EBUSY, "a file that is attached as a disk cannot be "
                                 "copied to another shard");
   result = stat->size <= MIN (stat->allocated, TWIN_PIECE)
-               ? copy_small_file (copier, from, to)
+               ? copy_small_file (copier, from, stat, to)
                : 1;
-  return result > 0 ? copy_file (copier, from, to) : result;
+  return result > 0 ? copy_file (copier, from, stat, to) : result;
 }
 
 int

@@ -15,6 +15,10 @@ struct copier {
    * Otherwise it is the user's, and new, as a clone is.
    */
   bool is_move;
+  /* A file was gone, or not the version that had been seen.  The source may
+   * look the same again later, if only a folder above it was renamed.
+   */
+  bool has_strayed;
   char piece[TWIN_PIECE];
   char names[TWIN_NAME_BYTES];
 };
