@@ -14,6 +14,20 @@
  */
 #define STORE_HANDLE_BIRTH_SHIFT 40
 
+/* An id that front ends see is a handle with its shard's number at this bit. */
+#define ID_SHARD_SHIFT 32
+
+_Static_assert(UINT64_C (1) << (STORE_HANDLE_BIRTH_SHIFT - ID_SHARD_SHIFT) ==
+                   STORE_SHARD_LIMIT,
+               "a handle has room for the shard");
+
+/* 0 in a plain store.  Each shard counts versions by itself. */
+static inline uint32_t
+id_shard (uint64_t id)
+{
+  return (uint32_t)(id >> ID_SHARD_SHIFT) % STORE_SHARD_LIMIT;
+}
+
 /* From now on, a handle never comes to mean another inode, but for one chance
  * in eight million.
  */

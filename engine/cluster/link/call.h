@@ -15,19 +15,6 @@
 
 #define CAUSE_SPANS_SHARDS "the folder spans several shards"
 
-/* An id that front ends see is a handle with its shard's number at this bit. */
-#define ID_SHARD_SHIFT 32
-
-_Static_assert(UINT64_C (1) << (STORE_HANDLE_BIRTH_SHIFT - ID_SHARD_SHIFT) ==
-                   STORE_SHARD_LIMIT,
-               "a handle has room for the shard");
-
-static inline uint32_t
-id_shard (uint64_t id)
-{
-  return (uint32_t)(id >> ID_SHARD_SHIFT) % STORE_SHARD_LIMIT;
-}
-
 static inline uint64_t
 id_of_top (uint32_t shard)
 {

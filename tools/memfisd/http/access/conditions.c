@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "engine/base/clock.h"
+#include "engine/store/shard.h"
 #include "tools/memfisd/http/access/site.h"
 #include "tools/memfisd/http/server/reply.h"
 #include "tools/memfisd/http/server/stream.h"
@@ -33,7 +34,7 @@ etag_format (const struct server *server, const struct memfis_stat *stat,
              char out[ETAG_SIZE])
 {
   char *end = add_hex (stpcpy (out, is_attached (stat) ? "W/\"" : "\""),
-                       server->volume_id);
+                       server->volume_id + id_shard (stat->id));
 
   stpcpy (add_hex (stpcpy (end, "-"), stat->version), "\"");
   return out;

@@ -8,6 +8,7 @@
 #include "engine/base/bytes.h"
 #include "engine/base/clock.h"
 #include "engine/store/carry.h"
+#include "engine/store/shard.h"
 #include "tools/memfisd/http/s3/operations/operations.h"
 #include "tools/memfisd/http/s3/operations/put.h"
 #include "tools/memfisd/http/s3/operations/uploads.h"
@@ -118,12 +119,26 @@ read_directive (struct request *request, const char *name, bool *replaces)
                                    "a directive is COPY or REPLACE"));
 }
 
-/* One that gives the copy the same ETag, since it may replace its source. */
+static bool
+leaves_its_shard (const struct request *request, const struct edition *source)
+{
+  const struct store_at at =
+      call_at (request, call_of (request)->name.path, MEMFIS_NOFOLLOW);
+
+  return store_find_shard (request->server->store, &at) !=
+         (int)id_shard (source->stat.id);
+}
+
+/* One that gives the copy the same ETag, since it may replace its source.  But
+ * in another shard, the source's version may be of other bytes.
+ */
 static struct tag
-tag_of (const struct edition *source)
+tag_of (const struct request *request, const struct edition *source)
 {
   struct tag tag = source->metadata.label.tag;
 
+  if (tag.kind < TAG_DIGEST && leaves_its_shard (request, source))
+    return (struct tag){ .kind = TAG_NONE };
   if (tag.kind == TAG_NONE) {
     tag.kind = TAG_VERSION;
     store_le64 (tag.bytes, source->stat.version);
@@ -153,7 +168,7 @@ choose_outfit (struct request *request, const struct origin *origin)
                  "a copy of an object to itself must replace its metadata"));
   if (!has_own_metadata)
     call->outfit.metadata = origin->edition.metadata;
-  call->outfit.metadata.label.tag = tag_of (&origin->edition);
+  call->outfit.metadata.label.tag = tag_of (request, &origin->edition);
   return (!has_own_metadata || wishes_read_metadata (request)) &&
          (has_own_tags ? wishes_read_tags (request)
                        : succeeds (request, tags_load (&call->outfit.extra,
@@ -183,6 +198,17 @@ share_blocks (struct request *request, const struct origin *origin)
          passes (request, CHANGED);
 }
 
+/* Even with --s3-async: a client that moves an object deletes the source next,
+ * and only within a shard does that become durable after the copy.
+ */
+static bool
+outlasts_source (struct request *request, const struct origin *origin)
+{
+  return !leaves_its_shard (request, &origin->edition) ||
+         succeeds (request,
+                   store_commit (request->server->store, request->ledger));
+}
+
 static void
 copy (struct request *request)
 {
@@ -191,7 +217,8 @@ copy (struct request *request)
 
   if (open_origin (request, &origin) && choose_outfit (request, &origin) &&
       share_blocks (request, &origin) &&
-      succeeds (request, object_store (request, 0, &stat)))
+      succeeds (request, object_store (request, 0, &stat)) &&
+      outlasts_source (request, &origin))
     report (request, "CopyObjectResult", &stat,
             &call_of (request)->outfit.metadata.label.tag);
   close_origin (request, &origin);

@@ -7,6 +7,7 @@
 
 #include "engine/base/bytes.h"
 #include "engine/base/clock.h"
+#include "engine/store/shard.h"
 #include "tools/memfisd/http/access/conditions.h"
 #include "tools/memfisd/http/text/date.h"
 
@@ -30,7 +31,8 @@ object_etag (const struct request *request, const struct memfis_stat *stat,
   if (tag->kind == TAG_NONE)
     store_le64 (bytes, stat->version);
   if (tag->kind < TAG_DIGEST)
-    store_le64 (bytes + sizeof stat->version, request->server->volume_id);
+    store_le64 (bytes + sizeof stat->version,
+                request->server->volume_id + id_shard (stat->id));
   out[0] = '"';
   hex_format (bytes, TAG_BYTES, out + 1);
   if (tag->kind > TAG_DIGEST)
