@@ -138,6 +138,17 @@ volume_store_id (struct volume *volume)
   return id;
 }
 
+uint64_t
+volume_store_owner (struct volume *volume)
+{
+  uint64_t owner;
+
+  pthread_mutex_lock (&volume->lock);
+  owner = volume->layout.owner;
+  pthread_mutex_unlock (&volume->lock);
+  return owner;
+}
+
 bool
 volume_is_writable (struct volume *volume, enum source source)
 {

@@ -57,8 +57,9 @@ void volume_close (struct volume *volume);
 
 uint64_t volume_size (struct volume *volume);
 
-/* The id of the store on the volume, or 0. */
+/* The id of the store on the volume, and its owner's token; or 0. */
 uint64_t volume_store_id (struct volume *volume);
+uint64_t volume_store_owner (struct volume *volume);
 
 /* Whether a change from SOURCE would be let through now. */
 bool volume_is_writable (struct volume *volume, enum source source);

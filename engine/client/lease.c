@@ -13,7 +13,7 @@ lease_open (struct memfis *store, const char *path,
 }
 
 int64_t
-lease_open_on (struct memfis *store, uint64_t volume_id, const char *path,
+lease_open_on (struct memfis *store, uint64_t owner, const char *path,
                const struct lease_user *user, bool writable, const char *peer,
                struct memfis_stat *stat)
 {
@@ -29,7 +29,7 @@ lease_open_on (struct memfis *store, uint64_t volume_id, const char *path,
       ids[count++] = user->groups[i];
   }
   return CALL (int64_t, store, .operation = WIRE_LEASE_OPEN, .path = path,
-               .name = peer, .mode = writable, .count = volume_id, .data = ids,
+               .name = peer, .mode = writable, .count = owner, .data = ids,
                .length = count * sizeof *ids, .out.stat = stat);
 }
 

@@ -47,12 +47,11 @@ int64_t lease_open (struct memfis *store, const char *path,
                     const char *peer, struct memfis_stat *stat);
 
 /* A cluster needs this one instead.  It gives EXDEV unless the file lies on
- * the volume VOLUME_ID.
+ * the volume whose superblock has the token OWNER.
  */
-int64_t lease_open_on (struct memfis *store, uint64_t volume_id,
-                       const char *path, const struct lease_user *user,
-                       bool writable, const char *peer,
-                       struct memfis_stat *stat);
+int64_t lease_open_on (struct memfis *store, uint64_t owner, const char *path,
+                       const struct lease_user *user, bool writable,
+                       const char *peer, struct memfis_stat *stat);
 
 /* These five work only on the lease's own connection (EBADF). */
 ssize_t lease_extents (struct memfis *store, int64_t lease, uint64_t offset,

@@ -33,8 +33,10 @@ int store_lease_open (struct store *store, const struct store_at *at,
                       bool writable, const char *peer,
                       struct store_lease **lease, struct memfis_stat *stat);
 
-/* Of the volume that its extents lie on: in a cluster, its shard's. */
-uint64_t store_lease_volume_id (const struct store_lease *lease);
+/* The owner's token on the volume that its extents lie on: in a cluster, its
+ * shard's.  Unlike the volume's id, it tells copies of one image apart.
+ */
+uint64_t store_lease_volume_owner (const struct store_lease *lease);
 
 /* As store_extents.  A checksum here is that of the extent as the lease found
  * it, so the holder can verify it before first use.

@@ -107,7 +107,7 @@ holder_open (struct holder *holder, const char *path, const struct peer *peer,
   else
     snprintf (description, sizeof description, "%s", peer->host);
   holder->lease =
-      lease_open_on (holder->store, volume_store_id (holder->volume), path,
+      lease_open_on (holder->store, volume_store_owner (holder->volume), path,
                      &user, writable, description, stat);
   return holder->lease < 0 ? -errno : 0;
 }

@@ -137,9 +137,9 @@ plain_lease_open (struct store *store, const struct store_at *at, bool writable,
 }
 
 uint64_t
-store_lease_volume_id (const struct store_lease *lease)
+store_lease_volume_owner (const struct store_lease *lease)
 {
-  return lease->store->journal.superblock.volume_id;
+  return lease->store->journal.superblock.owner;
 }
 
 int

@@ -165,7 +165,7 @@ serve_lease_open (struct session *session, struct request *request)
                              request->name, &held->lease, &request->stat_space);
   /* The map of a file in another shard would point into the holder's. */
   if (result == 0 && store_is_cluster (session->store) &&
-      store_lease_volume_id (held->lease) != request->head.count) {
+      store_lease_volume_owner (held->lease) != request->head.count) {
     store_lease_close (held->lease, true);
     result = -EXDEV;
   }
