@@ -114,7 +114,7 @@ open_volume (struct store *store, const struct store_config *config,
   struct geometry wanted;
   int result = journal_read_superblock (&store->journal, error);
 
-  if (result == -ENODATA && !config->salvage) {
+  if (result == -ENODATA && !config->salvage && !config->never_formats) {
     result =
         plan (store, config, &wanted, profile_get (PROFILE_DEFAULT), error);
     if (result == 0)

@@ -79,6 +79,7 @@ struct store_config {
   uint64_t scrub_rate;    /* In bytes a second; 0: 32 MiB. */
   bool keep_space;        /* Never trim. */
   bool salvage;           /* Read-only, with whatever is intact. */
+  bool never_formats;     /* A blank volume gives ENODATA. */
   bool is_shared;         /* Clients may map the table and the cache. */
   struct logger logger;
 };

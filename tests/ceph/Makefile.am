@@ -10,8 +10,8 @@ check_PROGRAMS += %D%/pump
 
 TESTS += %D%/node-options.sh %D%/remote.sh %D%/standby.sh %D%/test-map
 HEAVY_TESTS += %D%/changes.sh %D%/faults.sh %D%/fronts.sh \
-	%D%/membership.sh %D%/mounts.sh %D%/volume.sh
-EXTRA_DIST += %D%/changes.sh %D%/faults.sh %D%/membership.sh \
+	%D%/membership.sh %D%/mishaps.sh %D%/mounts.sh %D%/volume.sh
+EXTRA_DIST += %D%/changes.sh %D%/faults.sh %D%/membership.sh %D%/mishaps.sh \
 	%D%/mounts.sh %D%/node-options.sh %D%/remote.sh %D%/standby.sh \
 	%D%/volume.sh %D%/front_checks.py %D%/fronts.sh %D%/cluster.sh \
 	%D%/load.sh %D%/measure %D%/measure-cluster %D%/nodes.sh

@@ -1,6 +1,7 @@
 #include "tools/memfisd/cluster/board.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -170,6 +171,8 @@ board_start_router (struct board *board, int listener, struct error *error)
   struct scene scene;
 
   board->patience = config.patience;
+  board->grace = board->map->grace;
+  board->is_sync = board->map->is_sync;
   set_scene (&scene, board->map);
   return cluster_start (&board->cluster, &config, &scene.view, error);
 }
@@ -208,14 +211,41 @@ publish (struct board *board, struct error *error)
   return 0;
 }
 
+/* The text was read after the attribute said EARLIER.  They can disagree only
+ * if the map was put back by hand.
+ */
 static int
-read_draft (struct board *board, struct error *error)
+check_epoch (struct board *board, uint64_t earlier, struct error *error)
+{
+  const uint64_t epoch = board->draft->epoch;
+  uint64_t later = earlier;
+  const int result =
+      epoch > earlier ? register_read_epoch (&board->shared, &later) : 0;
+
+  if (result < 0)
+    return blame_ceph (result, "read", error);
+  if (epoch < earlier || epoch > later)
+    return error_set (error, EBADMSG,
+                      "the attribute memfis.epoch of %s must be %" PRIu64
+                      ", as in the map itself",
+                      board->object, epoch);
+  return 0;
+}
+
+/* Only an object with neither a text nor an EPOCH is a new cluster's. */
+static int
+read_draft (struct board *board, uint64_t epoch, struct error *error)
 {
   char *text;
   int result = register_read (&board->shared, &text);
 
-  result = result < 0 ? blame_ceph (result, "read", error)
-                      : map_decode (board->draft, text, (size_t)result, error);
+  if (result < 0)
+    result = blame_ceph (result, "read", error);
+  else if (result == 0 && epoch == 0)
+    map_copy (board->draft, board->map);
+  else if ((result = map_decode (board->draft, text, (size_t)result, error)) ==
+           0)
+    result = check_epoch (board, epoch, error);
   free (text);
   return result;
 }
@@ -229,10 +259,10 @@ refresh (struct board *board, struct error *error)
 
   if (result < 0)
     return blame_ceph (result, "read", error);
-  if (epoch == map->epoch)
+  if (epoch == map->epoch && epoch != 0)
     map_copy (board->draft, map);
-  else if (epoch > map->epoch)
-    result = read_draft (board, error);
+  else if (epoch >= map->epoch)
+    result = read_draft (board, epoch, error);
   if (result < 0)
     return result;
   if (epoch < map->epoch || (map->epoch != 0 && board->draft->id != map->id))

@@ -22,6 +22,8 @@ struct board {
   /* Set once, before there are other threads. */
   struct cluster *cluster;
   int64_t patience;
+  int64_t grace; /* These two are what the map had when this node joined. */
+  bool is_sync;
 
   /* Held across calls to Ceph.  It comes before LOCK. */
   pthread_mutex_t turn;

@@ -126,6 +126,8 @@ configure (struct holding *holding, const struct map_shard *seen,
   options->values[OPTION_VOLUME] = holding->volume;
   options->values[OPTION_TAKEOVER_AFTER] = NULL;
   options->size = seen->new_size;
+  /* Once it has been loaded, a blank image cannot be the shard. */
+  options->store.never_formats = seen->memory != 0;
   options->store.memory_bytes = board->settings->memory_limit;
   options->store.memory_pool = &premises->memory;
   board_lock (board);

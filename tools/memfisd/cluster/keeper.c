@@ -15,6 +15,9 @@
 /* nbdkit starts so much early, and sits out the rest of the silence itself. */
 #define HEAD_START (400 * MILLISECOND)
 #define BACK_OFF_MOST (30 * SECOND)
+/* After so many tries, whoever has the image and is not in the map is no node.
+ */
+#define OUTRUN_LIMIT 8
 
 struct keeper {
   struct premises *premises;
@@ -29,6 +32,7 @@ struct keeper {
   struct beat_place place; /* Its pool is NULL unless it is watched. */
   struct vigil vigil;
   int64_t back_off, resumes_at;
+  unsigned outruns; /* In a row, while the map gave it to this node. */
   struct error told, failure;
 };
 
@@ -111,7 +115,8 @@ strike_out (struct map *map, int me, void *context, struct error *error)
   const struct map_folder *folder = &map->folders[map->folder_count - 1];
 
   (void)error;
-  if (shard == NULL)
+  if (shard == NULL || folder->state != FOLDER_UNDOING ||
+      shard < &map->shards[folder->first])
     return 0;
   shard->is_dropped = true;
   shard->owner = shard->next = NOBODY;
@@ -160,7 +165,8 @@ take (struct keeper *keeper)
       holding_begin (&keeper->holding, keeper->premises, keeper->shard,
                      &keeper->seen, &keeper->vigil, &error);
   /* The owner was alive after all, or another heir was quicker. */
-  const bool is_outrun = result == -EBUSY && keeper->seen.tenure != 0;
+  const bool is_outrun = result == -EBUSY && keeper->seen.tenure != 0 &&
+                         keeper->outruns++ < OUTRUN_LIMIT;
   const bool has_failed =
       result < 0 && !is_outrun && !signals_stop_was_requested ();
 
@@ -180,7 +186,18 @@ take (struct keeper *keeper)
     keeper->resumes_at = clock_monotonic () + LOOK_INTERVAL;
 }
 
-/* Says whether the owner has been silent for nearly long enough. */
+/* Only a node's beats have a tenure. */
+static bool
+hears_stranger (const struct vigil *vigil)
+{
+  const struct beat beat = beat_parse (vigil->beat);
+
+  return vigil->heard_beat && beat.tenure == 0 && !beat.is_farewell;
+}
+
+/* Says whether the owner has been silent for nearly long enough, or another
+ * program has the image, which a try then brings into the map.
+ */
 static bool
 watch (struct keeper *keeper, int64_t grace)
 {
@@ -194,9 +211,12 @@ watch (struct keeper *keeper, int64_t grace)
     back_off (keeper, &error);
     return false;
   }
-  return vigil_look (&keeper->vigil, &keeper->place, LOOK_INTERVAL, grace) ==
-             0 &&
-         keeper->vigil.silence >= enough;
+  if (vigil_look (&keeper->vigil, &keeper->place, LOOK_INTERVAL, grace) < 0)
+    return false;
+  if (!hears_stranger (&keeper->vigil))
+    return keeper->vigil.silence >= enough;
+  keeper->outruns = OUTRUN_LIMIT;
+  return true;
 }
 
 struct refusal {
@@ -302,6 +322,8 @@ keep (void *argument)
     board_unlock (board);
     if (!is_same)
       end_vigil (keeper);
+    if (!is_same || duty != DUTY_TAKE)
+      keeper->outruns = 0;
     perform (keeper, duty, grace);
     me = board_lock (board);
     if (board->generation == generation && !keeper->is_dismissed)

@@ -138,10 +138,26 @@ enter (struct map *map, int me, void *context, struct error *error)
   return 1;
 }
 
+/* A node that starts while this one seems absent takes itself to be alone. */
+static int
+stay (struct map *map, int me, void *context, struct error *error)
+{
+  const struct board *board = context;
+  char print[KEY_PRINT_SIZE];
+
+  settings_print_key (board->settings, map->id, print);
+  if (strcmp (print, map->key_print) != 0 || map->grace != board->grace ||
+      map->is_sync != board->is_sync)
+    return error_set (error, EINVAL,
+                      "a node that started alone has set another key, "
+                      "--takeover-after or --durability");
+  return enter (map, me, context, error);
+}
+
 int
 member_stay (struct board *board, struct error *error)
 {
-  return board_edit (board, enter, board, error);
+  return board_edit (board, stay, board, error);
 }
 
 int
@@ -156,7 +172,7 @@ member_join (struct board *board, struct error *error)
       result = board_refresh (board, error);
     if (result < 0)
       return result;
-    result = member_stay (board, error);
+    result = board_edit (board, enter, board, error);
   } while (
       (result == -EADDRINUSE || result == -EKEYREJECTED || result == -EINVAL) &&
       clock_monotonic () < deadline && !signals_wait_for_stop (RETRY_INTERVAL));

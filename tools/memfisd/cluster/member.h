@@ -9,8 +9,8 @@
 int member_join (struct board *board, struct error *error);
 
 /* Enters it again, if others have taken it out for being absent.  -EADDRINUSE
- * if its address is another node's by now, and -EKEYREJECTED or -EINVAL if the
- * cluster's settings have changed.
+ * if its address is another node's by now, and -EINVAL if the cluster's
+ * settings have changed.
  */
 int member_stay (struct board *board, struct error *error);
 

@@ -177,7 +177,7 @@ hire_keepers (struct node *node, struct error *error)
 }
 
 /* It was given up for dead, and the cluster has gone on in a way that it cannot
- * follow.  Any shard that it had is another's by now.
+ * follow.  Its shards are taken over, if they have not been yet.
  */
 static _Noreturn void
 abandon (const struct node *node, const struct error *cause)
@@ -202,7 +202,7 @@ make_round (struct node *node, struct error *error)
   if (result < 0 || signals_stop_was_requested ())
     return result;
   result = member_stay (board, error);
-  if (result == -EADDRINUSE || result == -EKEYREJECTED || result == -EINVAL)
+  if (result == -EADDRINUSE || result == -EINVAL)
     abandon (node, error);
   return result < 0 ? result : board_edit (board, tidy, node, error);
 }

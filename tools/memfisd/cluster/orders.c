@@ -165,6 +165,26 @@ see_all_served (const struct map *map, void *context, struct error *error)
   return outcome;
 }
 
+/* What a store that joins needs is known only once it has been loaded. */
+static int
+find_room (struct map *map, int me, void *context, struct error *error)
+{
+  const struct addition *addition = context;
+  struct map_shard *shard = &map->shards[addition->first];
+  int node;
+
+  (void)me;
+  if (find_added (map, addition) == NULL || shard->next != NOBODY ||
+      !map_is_eligible (map, shard->owner) ||
+      placement_fits (map, addition->first, shard->owner))
+    return 0;
+  node = placement_pass_on (map, addition->first, shard->owner);
+  if (node == shard->owner)
+    return error_set (error, ENOMEM, "no node has RAM for it");
+  shard->next = node;
+  return 1;
+}
+
 static int
 open_folder (struct map *map, int me, void *context, struct error *error)
 {
@@ -264,6 +284,8 @@ see_through (struct addition *addition, struct error *error)
   } while (result == -EINPROGRESS);
   if (result == 0)
     result = await (board, see_all_served, addition, 0, error);
+  if (result == 0 && addition->volume != NULL)
+    result = board_edit (board, find_room, addition, error);
   if (result == 0)
     result = cluster_seal_folder (board->cluster, addition->path,
                                   addition->volume != NULL, error);

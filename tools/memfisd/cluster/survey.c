@@ -67,6 +67,8 @@ describe_shard (const struct map *map, int me, uint32_t number, bool is_owner,
     COPY_TEXT (told->next_node, map->nodes[shard->next].address);
   if (is_owner)
     COPY_TEXT (told->volume, shard->volume);
+  else if (!shard->is_serving && shard->trouble[0] != '\0')
+    COPY_TEXT (told->trouble, "it cannot be loaded"); /* Names no image. */
   if (is_owner || number == 0)
     snprintf (told->path, sizeof told->path, "/%s", folder->path);
 }
