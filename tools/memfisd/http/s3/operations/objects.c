@@ -316,7 +316,7 @@ subject_find (const struct request *request, struct memfis_stat *stat)
 bool
 owns_bucket (struct request *request)
 {
-  struct memfis_stat bucket;
+  struct memfis_stat bucket = { 0 };
 
   return succeeds (request, subject_find (request, &bucket)) &&
          succeeds (request,
