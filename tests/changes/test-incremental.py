@@ -139,6 +139,29 @@ class Incremental(Case):
         self.assert_fails(1, "to start a new chain", source, *command, state, "/top", lost)
         self.assertFalse(os.path.exists(lost))
 
+    def test_a_file_never_gets_the_attributes_of_its_successor(self):
+        source = self.source
+        source.put("/top/first")
+        self.restore(self.export())
+        for name in "abcd":
+            source.put(f"/top/{name}", noise(900 * KIB))
+        for path, name in (("/top/z", "user.old"), ("/next", "user.new")):
+            source.put(path, name.encode())
+            source.ctl("xattr", "set", path, name, "1")
+        # The full pipe holds it between reading z's bytes and its attributes.
+        export = self.spawn("memfisctl", "--dir", source.run_dir, "export", "--tar",
+                            "--incremental", source.path("state"), "/top", "-")
+        start = export.stdout.buffer.read(64 * KIB)
+        source.ctl("mv", "/next", "/top/z")
+        archive = source.write("raced.tar", start + export.stdout.buffer.read())
+        self.assertEqual(export.wait(), 0)
+        with tarfile.open(archive) as members:
+            self.assertEqual([member.name for member in members
+                              if "SCHILY.xattr.user.new" in member.pax_headers], [])
+        self.restore(archive)
+        self.restore(self.export())
+        self.assert_same()
+
     def test_the_model(self):
         for seed in SEEDS:
             self.setUp()

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "engine/base/text.h"
+#include "engine/shared/acl.h"
 #include "tools/memfisctl/output/message.h"
 #include "tools/memfisctl/transfer/steps.h"
 
@@ -50,6 +52,33 @@ path_below (const struct fetcher *fetcher, const struct fetch *fetch)
 }
 
 static bool
+suits_type (const char *name, uint32_t mode)
+{
+  if (strcmp (name, ACL_DEFAULT_XATTR) == 0)
+    return S_ISDIR (mode);
+  if (text_starts_with (name, "user."))
+    return S_ISDIR (mode) || S_ISREG (mode);
+  return !S_ISLNK (mode) || !text_starts_with (name, ACL_XATTR_PREFIX);
+}
+
+/* They were read by path, which may have led to another file meanwhile.  Only a
+ * copy that will come back can afford to leave a replaced file out.
+ */
+static bool
+are_its_own (const struct fetcher *fetcher, const char *path,
+             const struct item *item)
+{
+  struct memfis_stat now;
+
+  for (size_t i = 0; i < item->xattr_count; i++)
+    if (!suits_type (item->xattrs[i].name, item->stat.mode))
+      return false;
+  return item->xattr_count == 0 || fetcher->copy->excuse == NULL ||
+         (memfis_stat (fetcher->store, path, NO_FOLLOWING, &now) == 0 &&
+          now.id == item->stat.id);
+}
+
+static bool
 read_xattrs (struct fetcher *fetcher, const struct fetch *fetch,
              struct item *item)
 {
@@ -71,6 +100,12 @@ read_xattrs (struct fetcher *fetcher, const struct fetch *fetch,
       item_add_xattr (item, names + at, fetcher->xattr_value, (size_t)length);
     else if (errno != ENODATA)
       size = -errno;
+  }
+  if (!are_its_own (fetcher, fetch->path, item)) {
+    item_free_xattrs (item);
+    item->xattrs = NULL;
+    item->xattr_count = item->xattr_capacity = 0;
+    size = size < 0 ? size : -ENOENT;
   }
   if (size < 0)
     copy_fail_to_read (fetcher->copy, fetch->path, (int)-size);
