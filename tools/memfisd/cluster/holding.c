@@ -271,6 +271,13 @@ holding_report (struct holding *holding)
     holding->noted_at = clock_monotonic ();
 }
 
+void
+holding_report_now (struct holding *holding)
+{
+  holding->noted_at = -NOTE_INTERVAL;
+  holding_report (holding);
+}
+
 int
 holding_withdraw (struct holding *holding, bool force, struct error *error)
 {

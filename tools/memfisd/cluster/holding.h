@@ -32,6 +32,10 @@ int holding_begin (struct holding **holding, struct premises *premises,
 /* Brings the map up to date with the store.  Exits if that was fenced. */
 void holding_report (struct holding *holding);
 
+/* The same, but a size that has changed is noted however new the last note is.
+ */
+void holding_report_now (struct holding *holding);
+
 /* Stops serving.  Without FORCE, it may give -EBUSY and serve on. */
 int holding_withdraw (struct holding *holding, bool force, struct error *error);
 

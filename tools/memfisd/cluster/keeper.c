@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "engine/ceph/image.h"
+#include "tools/memfisd/cluster/placement.h"
 #include "tools/memfisd/messages.h"
 #include "tools/memfisd/signals.h"
 
@@ -238,6 +239,29 @@ refuse (struct map *map, int me, void *context, struct error *error)
   return 1;
 }
 
+/* The move was planned by the map's figure, which may be a second old. */
+static int
+check_fit (struct keeper *keeper, struct error *error)
+{
+  const struct map *map;
+  bool fits;
+  int next;
+
+  holding_report_now (keeper->holding);
+  board_lock (keeper->board);
+  map = keeper->board->map;
+  next = map->shards[keeper->shard].next;
+  fits =
+      !map_is_eligible (map, next) || placement_fits (map, keeper->shard, next);
+  board_unlock (keeper->board);
+  return fits ? 0
+              : error_set (error, ENOMEM,
+                           "shard %" PRIu32
+                           " cannot move: its table does not fit "
+                           "in what is left of that node's --max-memory",
+                           keeper->shard);
+}
+
 /* Returns the failure to save, if any. */
 static int
 let_go (struct keeper *keeper, bool force, struct error *error)
@@ -245,7 +269,8 @@ let_go (struct keeper *keeper, bool force, struct error *error)
   struct refusal refusal = { .shard = keeper->shard };
   int result;
 
-  if (holding_withdraw (keeper->holding, force, &refusal.cause) < 0) {
+  if ((!force && check_fit (keeper, &refusal.cause) < 0) ||
+      holding_withdraw (keeper->holding, force, &refusal.cause) < 0) {
     log_line (&messages, LOG_LEVEL_WARNING, "%s", refusal.cause.text);
     board_edit (keeper->board, refuse, &refusal, NULL);
     return 0;
