@@ -138,6 +138,36 @@ test_threads_share_a_loss (void **state)
   assert_int_equal (store_commit (nodes[0], &shared), 0);
 }
 
+static void *
+commit_shared (void *unused)
+{
+  others_commit = store_commit (nodes[0], &shared);
+  return NULL;
+}
+
+static void
+test_no_durable_reply_for_a_loss_that_another_heard (void **state)
+{
+  int result = 0;
+
+  world_start (20 * SECOND, DURABILITY_SYNC);
+  memset (&shared, 0, sizeof shared);
+  others_commit = 0;
+  store_keep_ledger (&shared);
+  for (int try = 0; try < 20 && others_commit == 0; try++) {
+    pthread_t other;
+
+    assert_true (store_append (nodes[0], AT ("f", 0), NULL, "a", 1) >= 0);
+    world_crash (0, 0);
+    pthread_create (&other, NULL, commit_shared, NULL);
+    pthread_join (other, NULL);
+    result = store_settle (nodes[0], &root);
+  }
+  assert_int_equal (others_commit, -EIO);
+  assert_int_equal (result, -EIO);
+  assert_int_equal (store_settle (nodes[0], &root), 0);
+}
+
 static void
 crash_in_place (void)
 {
@@ -314,6 +344,7 @@ main (void)
   const struct CMUnitTest tests[] = {
     TEST (test_own_change_meets_successor),
     TEST (test_threads_share_a_loss),
+    TEST (test_no_durable_reply_for_a_loss_that_another_heard),
     TEST (test_next_tenure_vouches_for_nothing),
     TEST (test_late_open_replaces_nothing),
     TEST (test_upload_outlasts_its_lanes),

@@ -6,6 +6,21 @@
 
 const struct store_user router_user;
 
+static _Thread_local struct {
+  uint64_t sender, round;
+  uint16_t shard;
+} own_change;
+
+bool
+send_take_own_loss (struct router *router)
+{
+  const uint64_t round = own_change.round;
+
+  own_change.round = 0;
+  return own_change.sender == router->self.sender &&
+         rounds_is_lost (&router->shards[own_change.shard].rounds, round);
+}
+
 int
 call_set_in (struct call *call, const void *data, size_t length)
 {
@@ -78,7 +93,9 @@ send_accept (struct router *router, struct call *call)
           CALL_CHANGES ||
       (answer->traits & ANSWER_DURABLE) != 0)
     return round != 0;
-  call->round = round;
+  call->round = own_change.round = round;
+  own_change.sender = router->self.sender;
+  own_change.shard = shard;
   rounds_enter (rounds, &rounds->changed, round);
   ledger = store_current_ledger ();
   if (ledger != NULL && !rounds_enter (rounds, &ledger->latest[shard], round))

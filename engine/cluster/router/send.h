@@ -33,6 +33,11 @@ int64_t call_give_stat (const struct call *call, int64_t result,
  */
 int64_t router_send (struct router *router, uint32_t shard, struct call *call);
 
+/* Whether this thread's latest change was lost, which it then forgets.  Another
+ * thread that shares its ledger may have taken that news from there.
+ */
+bool send_take_own_loss (struct router *router);
+
 /* The parts of that, for a batch. */
 
 void send_prepare (const struct router *router, uint32_t shard,

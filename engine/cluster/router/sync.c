@@ -165,9 +165,13 @@ int
 router_settle (struct store *store, const struct store_user *user)
 {
   struct router *router = router_of (store);
-  const int result = router->settles_durably
-                         ? router_commit (store, store_current_ledger ())
-                         : 0;
+  int result = 0;
+
+  if (router->settles_durably) {
+    result = router_commit (store, store_current_ledger ());
+    if (send_take_own_loss (router) && result == 0)
+      result = sync_report_loss ();
+  }
 
   for (uint32_t shard = 0; router->has_watcher && !user->is_kernel &&
                            shard < router->map->shard_end;
