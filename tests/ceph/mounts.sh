@@ -60,8 +60,11 @@ check_close_to_open() { # WRITERS_FOLDER READERS_FOLDER BETWEEN...
   assert_equal "" "$(ls "$there")"
   mkdir "$here/d" && echo inner >"$here/d/f" && "$@"
   holds "$there/d/f" inner
-  rm -r "$here/d" && mkdir "$here/d" && echo again >"$here/d/f" && "$@"
-  holds "$there/d/f" again
+  # The old folder lives on while a kernel holds it.
+  {
+    rm -r "$here/d" && mkdir "$here/d" && echo again >"$here/d/f" && "$@"
+    holds "$there/d/f" again
+  } 9<"$here/d"
   for i in 1 3 5; do
     echo $i >>"$here/log"
     echo $((i + 1)) >>"$there/log"

@@ -15,6 +15,22 @@
 
 #define STATFS_BLOCK_SIZE 4096
 
+/* Another node may have put a new folder in place of the one that the kernel
+ * knows.  ESTALE has it walk the path again.
+ */
+static int
+explain_miss (const struct call *call)
+{
+  struct store_at folder = call_at (call, call->at.base, "");
+  struct memfis_stat stat;
+  int result;
+
+  folder.flags |= STORE_BRIEF;
+  result = store_stat (call->store, &folder, &stat);
+  return result == -ESTALE || (result == 0 && stat.links == 0) ? ESTALE
+                                                               : ENOENT;
+}
+
 static void
 on_lookup (fuse_req_t fuse, fuse_ino_t parent, const char *name)
 {
@@ -33,7 +49,7 @@ on_lookup (fuse_req_t fuse, fuse_ino_t parent, const char *name)
     result = store_stat (call.store, &call.at, &stat);
   /* The name might be made on another node, which would not say so. */
   if (result == -ENOENT && store_is_cluster (call.store)) {
-    fuse_reply_err (fuse, ENOENT);
+    fuse_reply_err (fuse, explain_miss (&call));
     return;
   }
   if (result == -ENOENT) {
