@@ -61,6 +61,7 @@ check_close_to_open() { # WRITERS_FOLDER READERS_FOLDER BETWEEN...
   mkdir "$here/d" && echo inner >"$here/d/f" && "$@"
   holds "$there/d/f" inner
   # The old folder lives on while a kernel holds it.
+  # shellcheck disable=SC2094 # It is meant to be removed while it is open.
   {
     rm -r "$here/d" && mkdir "$here/d" && echo again >"$here/d/f" && "$@"
     holds "$there/d/f" again
